@@ -1,0 +1,25 @@
+"""What gpulab raises. Each message is one sentence that names the cause and the remedy."""
+
+
+class Error(Exception):
+    """Base of the failures that gpulab explains itself."""
+
+
+class ArgumentError(Error, ValueError):
+    """An argument has a value that the call does not accept."""
+
+
+class LimitError(Error, ValueError):
+    """An image is too large to be held whole."""
+
+
+class FileError(Error, OSError, ValueError):
+    """A file's content is damaged, or of a kind that gpulab does not read."""
+
+
+class BackendError(Error, RuntimeError):
+    """A backend or an optional package cannot be used here, or refuses the work."""
+
+
+class GpuLabWarning(UserWarning):
+    """The call succeeded, but something was lost or set aside."""
