@@ -1,0 +1,161 @@
+"""Choosing a format by its extension, and writing a file whole or not at all."""
+
+import errno
+import numbers
+import os
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from gpu_lab._errors import ArgumentError, LimitError
+from gpu_lab._files import pnm, tga
+from gpu_lab._files.picture import Metadata, Picture
+from gpu_lab._storage import PathLike, replacing
+
+JPEG_QUALITY = 95
+_FULL_CHROMA_FROM = 90  # at such qualities halved chroma would be the largest loss
+
+
+class Format(NamedTuple):
+    name: str
+    has_alpha: bool
+    has_profile: bool
+    longest_side: int = 2**31 - 1
+
+
+EXTENSIONS = {
+    ".tga": Format("TGA", has_alpha=True, has_profile=False, longest_side=65535),
+    ".bmp": Format("BMP", has_alpha=False, has_profile=False),
+    ".png": Format("PNG", has_alpha=True, has_profile=True),
+    **dict.fromkeys(
+        (".jpg", ".jpeg", ".jpe", ".jfif"),
+        Format("JPEG", has_alpha=False, has_profile=True, longest_side=65500),
+    ),
+    **dict.fromkeys((".tif", ".tiff"), Format("TIFF", has_alpha=True, has_profile=True)),
+    **dict.fromkeys(
+        (".pnm", ".ppm", ".pgm", ".pbm"), Format("PNM", has_alpha=False, has_profile=False)
+    ),
+}
+
+
+def format_of(path: PathLike) -> Format:
+    extension = Path(path).suffix
+    if extension.lower() not in EXTENSIONS:
+        cause = f"the unknown extension {extension}" if extension else "no extension"
+        raise ArgumentError(
+            f"{os.fspath(path)} has {cause}; end it in .tga, .bmp, .png, .jpg, .tif, .pgm or .ppm."
+        )
+    return EXTENSIONS[extension.lower()]
+
+
+def check_output(path: PathLike) -> None:
+    """Refuse a name that cannot be written, so that no work is done in vain."""
+    name, target = os.fspath(path), Path(os.path.realpath(path))
+    if target.is_dir():
+        raise ArgumentError(f"{name} is a folder; name the file to write.")
+    format_of(path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(Path(path).parent))
+    if target.exists() and not target.is_file():
+        raise ArgumentError(f"{name} is not an ordinary file; choose another name.")
+    if not all(os.access(part, os.W_OK) for part in (target.parent, target) if part.exists()):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
+
+
+def check_jpeg_quality(quality: object) -> None:
+    if isinstance(quality, bool) or not isinstance(quality, numbers.Integral):
+        raise TypeError(f"jpeg_quality must be a whole number from 1 to 100, not {quality!r}.")
+    if not 1 <= int(quality) <= 100:
+        raise ArgumentError(f"jpeg_quality must be from 1 to 100, not {quality}.")
+
+
+def encode_file(path: PathLike, picture: Picture, jpeg_quality: int) -> list[str]:
+    """Write the file. Returns a sentence for each thing that its format could not hold."""
+    check_jpeg_quality(jpeg_quality)
+    check_output(path)
+    name, form, pixels = os.fspath(path), format_of(path), _host_pixels(picture.pixels)
+    height, width, channels = pixels.shape
+    if max(width, height) > form.longest_side:
+        raise LimitError(
+            f"{name} would be {width}x{height}, but {form.name} holds at most "
+            f"{form.longest_side} pixels a side; write PNG or TIFF."
+        )
+    notes = []
+    if channels in (2, 4) and not form.has_alpha:
+        pixels = pixels[..., :-1]
+        notes.append(f"{name} was written without alpha, which {form.name} lacks; PNG keeps it.")
+    profile = _profile_for(pixels, picture.metadata)
+    if profile and channels >= 3 and not form.has_profile and not _is_srgb(profile):
+        notes.append(f"{name} was written without the colour profile; PNG, JPEG and TIFF keep it.")
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        if form.name == "TGA":
+            tga.encode(file, pixels)
+        elif form.name == "PNM":
+            notes += _encode_pnm(file, name, pixels)
+        else:
+            _encode_with_pillow(file, form, pixels, picture.metadata, int(jpeg_quality))
+    return notes
+
+
+def _host_pixels(image: Any) -> np.ndarray:
+    """The image as H×W×C on the host."""
+    if hasattr(image, "__cuda_array_interface__") and hasattr(image, "get"):
+        image = image.get()
+    if not isinstance(image, np.ndarray):
+        raise TypeError(f"image must be a NumPy or CuPy array, not {type(image).__name__}.")
+    if image.dtype != np.uint8:
+        raise TypeError(f"image must be uint8, not {image.dtype}; scale it to 0..255 and cast it.")
+    if image.ndim not in (2, 3) or not image.size or np.atleast_3d(image).shape[2] > 4:
+        raise ArgumentError(
+            f"image must be H×W, or H×W×C with 1 to 4 channels, not of shape {image.shape}."
+        )
+    return np.atleast_3d(np.asarray(image))
+
+
+def _profile_for(pixels: np.ndarray, metadata: Metadata) -> bytes | None:
+    """The ICC profile, if it describes pixels of this kind. Its header names their space."""
+    space = b"GRAY" if pixels.shape[2] < 3 else b"RGB "
+    return metadata.profile if metadata.profile and metadata.profile[16:20] == space else None
+
+
+def _is_srgb(profile: bytes) -> bool:
+    """Viewers assume sRGB, so leaving that profile out changes nothing."""
+    return any("sRGB".encode(encoding) in profile for encoding in ("ascii", "utf-16-be"))
+
+
+def _encode_pnm(file: BinaryIO, name: str, pixels: np.ndarray) -> list[str]:
+    """Pixels are never thrown away to suit the extension: Netpbm readers go by content."""
+    extension, is_grey = Path(name).suffix.lower(), pixels.shape[2] == 1
+    bitmap = extension == ".pbm" and is_grey and not ((pixels > 0) & (pixels < 255)).any()
+    pnm.encode(file, pixels, bitmap=bitmap)
+    if extension == ".pbm" and not bitmap:
+        return [f"{name} holds more than black and white; use binarize first for a true PBM."]
+    if extension == ".pgm" and not is_grey:
+        return [f"{name} holds colour; use --gray for a true PGM."]
+    return []
+
+
+def _encode_with_pillow(
+    file: BinaryIO, form: Format, pixels: np.ndarray, metadata: Metadata, quality: int
+) -> None:
+    from PIL import Image, PngImagePlugin
+
+    options: dict[str, Any] = {}
+    if profile := _profile_for(pixels, metadata):
+        options["icc_profile"] = profile
+    if metadata.dpi and (form.name != "JPEG" or max(metadata.dpi) <= 65535):
+        options["dpi"] = metadata.dpi
+    if form.name == "JPEG":
+        options.update(quality=quality, subsampling=0 if quality >= _FULL_CHROMA_FROM else 2)
+    if form.name == "PNG":
+        options["pnginfo"] = PngImagePlugin.PngInfo()
+        for chunk, data in metadata.png_colour:
+            options["pnginfo"].add(chunk, data)
+    image = Image.fromarray(
+        np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    )
+    # Given a descriptor, Pillow writes to it directly and misses a short write on a full disk.
+    stream: Any = SimpleNamespace(write=file.write, seek=file.seek, tell=file.tell)
+    image.save(stream, form.name, **options)
