@@ -61,9 +61,9 @@ def parse_matrix(text_or_path: str) -> list[list[float]]:
 
 
 def _is_file_name(text: str) -> bool:
-    return bool(_WORD.search(_NOT_FINITE.sub("", text))) and not re.search(
-        r"[;\n]|\d[ ,]+-?\d", text
-    )
+    """Whether it ends in an extension, or is a single word."""
+    is_word = _WORD.search(_NOT_FINITE.sub("", text)) and not re.search(r"[\s,;]", text)
+    return bool(is_word or re.search(r"\.[A-Za-z]+$", text))
 
 
 def _file_text(name: str) -> str:

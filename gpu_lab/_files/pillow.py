@@ -37,14 +37,17 @@ def pixels_of(image: Image.Image) -> np.ndarray:
 def array_of(image: Image.Image) -> np.ndarray:
     """The samples, copied out in bands: `np.array(image)` would hold them three times over."""
     image.load()
-    width, height = image.size
-    first = np.atleast_3d(np.asarray(image.transform((1, 1), Image.Transform.EXTENT, (0, 0, 1, 1))))
-    array = np.empty((height, width, first.shape[2]), first.dtype)
+    first = rows_of(image, 0, 1)
+    array = np.empty((image.height, *first.shape[1:]), first.dtype)
     for band in samples.bands(array):
-        part = Image.new(image.mode, (width, len(array[band])), None)
-        part.paste(image, (0, -band.start))
-        array[band] = np.atleast_3d(np.asarray(part))
+        array[band] = rows_of(image, band.start, len(array[band]))
     return array
+
+
+def rows_of(image: Image.Image, top: int, count: int) -> np.ndarray:
+    rows = Image.new(image.mode, (image.width, count))
+    rows.paste(image, (0, -top))  # `crop` would apply Pillow's pixel limit
+    return np.atleast_3d(np.asarray(rows))
 
 
 def metadata_of(image: Image.Image) -> Metadata:

@@ -101,9 +101,7 @@ def _filtered_length(width: int, height: int, bits: int, interlaced: bool) -> in
 
 def _ends_blank(image: Image.Image) -> bool:
     """Whether either of the last two rows, one of which is stored last, is all zero."""
-    rows = Image.new(image.mode, (image.width, 2), None)
-    rows.paste(image, (0, 2 - image.height))
-    return image.height < 2 or not all(row.any() for row in np.asarray(rows))
+    return not all(row.any() for row in pillow.rows_of(image, image.height - 2, 2))
 
 
 def _inflated_length(source: Source, enough: int) -> int:

@@ -4,8 +4,10 @@ Pillow knows a fixed list of layouts, and misreads some planar and 16-bit ones. 
 only to decompress: the pieces are shown to it as the strips of a plain 8-bit grey image.
 """
 
+import ctypes
 import io
 import struct
+from contextlib import suppress
 from itertools import accumulate
 
 import numpy as np
@@ -24,6 +26,11 @@ _DEPTHS = {"u": range(1, 33), "i": (8, 16, 32), "f": (16, 32, 64)}
 _MOST_SAMPLES = 16
 _LARGEST_IDLE_TILE = 1 << 24  # pixels by which tiles may overhang a small image
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+# libtiff prints its errors, besides failing, and Pillow has no switch for that.
+with suppress(OSError, AttributeError):
+    ctypes.CDLL(Image.core.__file__).TIFFSetErrorHandler(None)
 
 
 class StoredImage(TiffImageFile):
