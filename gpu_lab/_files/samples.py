@@ -87,6 +87,8 @@ def expand_palette(indices: np.ndarray, palette: np.ndarray) -> np.ndarray:
     """Look H×W indices up in rows of RGB or RGBA. A palette of greys gives a grey image."""
     if (palette[:, :3] == palette[:, :1]).all():
         palette = palette[:, 2:]
+    if indices.dtype == np.uint8 and np.array_equal(palette, np.arange(256)[:, None]):
+        return indices[..., None]  # this is how BMP stores grey
     return look_up(np.ascontiguousarray(palette), indices)
 
 

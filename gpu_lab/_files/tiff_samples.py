@@ -19,7 +19,17 @@ from gpu_lab._files.picture import Source
 
 Tag = ExifTags.Base
 _UNCOMPRESSED, _PACKBITS = 1, 32773
-_WITH_PREDICTOR = (5, 8, 32946, 34925, 50000)  # LZW, Deflate (twice), LZMA, Zstandard
+# A bound on how far each compression shrinks data. The others are LZW, Deflate (twice), LZMA
+# and Zstandard, and only they have predictors.
+_BEST_RATIO = {
+    _UNCOMPRESSED: 1,
+    _PACKBITS: 64,
+    5: 4096,
+    8: 1032,
+    32946: 1032,
+    34925: 8192,
+    50000: 65536,
+}
 _DIFFERENCES, _FLOAT_DIFFERENCES = 2, 3
 _NUMBER_KINDS = {1: "u", 2: "i", 3: "f", 4: "u"}
 _DEPTHS = {"u": range(1, 33), "i": (8, 16, 32), "f": (16, 32, 64)}
@@ -39,7 +49,7 @@ class StoredImage(TiffImageFile):
     def load_prepare(self) -> None:
         if self.tile:
             self._size = self.tag_v2[Tag.ImageWidth], self.tag_v2[Tag.ImageLength]
-            self.im = Image.new(self.mode, self.size).im
+            self.im = Image.new(self.mode, self.size, None).im
 
     def load_end(self) -> None:
         pass
@@ -55,7 +65,7 @@ def pieces(tags: ImageFileDirectory_v2) -> list[tuple[int, int]]:
 def can_read(tags: ImageFileDirectory_v2) -> bool:
     depths = set(tags.get(Tag.BitsPerSample, (1,)))
     return (
-        tags.get(Tag.Compression, _UNCOMPRESSED) in (_UNCOMPRESSED, _PACKBITS, *_WITH_PREDICTOR)
+        tags.get(Tag.Compression, _UNCOMPRESSED) in _BEST_RATIO
         and len(depths) == 1
         and depths.pop() in _DEPTHS.get(_number_kind(tags), ())
         and 1 <= tags.get(Tag.SamplesPerPixel, 1) <= _MOST_SAMPLES
@@ -111,6 +121,8 @@ def _piece_bytes(
         heights = (min(piece_height, rows - top) for top in range(0, rows, piece_height))
         stored = [(at, height * row_bytes) for (at, _), height in zip(stored, heights, strict=True)]
     source.require(max(offset + length for offset, length in stored))
+    if sum(length for _, length in stored) * _BEST_RATIO[compression] < rows * row_bytes:
+        raise source.cut_off()
     data = bytearray()
     starts: dict[tuple[int, int], int] = {}  # pieces may share their bytes
     for piece in stored:
@@ -154,7 +166,8 @@ def _numbers(
     shape, size = (len(data), width, channels), bits // 8
     if bits not in (8, 16, 32, 64):
         return samples.unpack_bits(data, bits, width * channels).reshape(shape)
-    predictor = tags.get(Tag.Predictor) if tags.get(Tag.Compression) in _WITH_PREDICTOR else None
+    is_plain = tags.get(Tag.Compression, _UNCOMPRESSED) in (_UNCOMPRESSED, _PACKBITS)
+    predictor = None if is_plain else tags.get(Tag.Predictor)
     if predictor == _FLOAT_DIFFERENCES:  # a row holds all first bytes, then all second bytes, ...
         data = data.reshape(len(data), -1, channels).cumsum(axis=1, dtype=np.uint8)
         data = data.reshape(len(data), size, -1).swapaxes(1, 2).copy()

@@ -3,6 +3,7 @@
 import errno
 import numbers
 import os
+import zlib
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, BinaryIO, NamedTuple
@@ -150,6 +151,7 @@ def _encode_with_pillow(
     if form.name == "JPEG":
         options.update(quality=quality, subsampling=0 if quality >= _FULL_CHROMA_FROM else 2)
     if form.name == "PNG":
+        options["compress_type"] = zlib.Z_RLE  # as small on photographs, and much quicker
         options["pnginfo"] = PngImagePlugin.PngInfo()
         for chunk, data in metadata.png_colour:
             options["pnginfo"].add(chunk, data)

@@ -66,9 +66,21 @@ def bmp_rows(rows):
     return b"".join(row + bytes(-len(row) % 4) for row in rows[::-1])
 
 
-def png(values, depth, kind, *, chunks=(), size=None):
+def png(values, depth, kind, *, chunks=(), size=None, interlaced=False):
     height, width = values.shape[:2]
-    header = struct.pack(">IIBB3x", *(size or (width, height)), depth, kind)
+    header = struct.pack(">IIBB2xB", *(size or (width, height)), depth, kind, interlaced)
+    if interlaced:
+        v = values
+        passes = [
+            v[::8, ::8],
+            v[::8, 4::8],
+            v[4::8, ::4],
+            v[::4, 2::4],
+            v[2::4, ::2],
+            v[::2, 1::2],
+            v[1::2],
+        ]
+        values = [row for part in passes for row in part if row.size]
     stream = zlib.compress(b"".join(b"\0" + packed(row, depth) for row in values))
     parts = [(b"IHDR", header), *chunks, (b"IDAT", stream), (b"IEND", b"")]
     return b"\x89PNG\r\n\x1a\n" + b"".join(

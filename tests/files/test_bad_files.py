@@ -60,6 +60,7 @@ def with_size(width, height):
         tiff((width, height), 8, 1, bytes(99)),
         b"P6 %d %d 255\n" % (width, height) + bytes(99),
         b"P3 %d %d 255\n1 2 3" % (width, height),
+        tiff((width, height), 8, 1, bytes(99), more={259: 5}),
         jpeg,
     ]
 
@@ -99,7 +100,7 @@ def test_png_whose_stream_ends_early(read_bytes):
 @pytest.mark.parametrize(
     ("side", "error", "cause"), [(60000, LimitError, "500,000,000"), (20000, FileError, "cut off")]
 )
-@pytest.mark.parametrize("index", range(8))
+@pytest.mark.parametrize("index", range(9))
 def test_huge_header_allocates_nothing(read_bytes, index, side, error, cause):
     data = with_size(side, side)[index]
     with pytest.raises(error, match=cause):

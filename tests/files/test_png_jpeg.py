@@ -29,6 +29,13 @@ def test_sixteen_bits_are_divided_not_shifted(read_bytes, kind, channels):
         assert_array_equal(read_bytes(png(values, 16, kind)), scaled(values, 65535))
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 3), (9, 1), (13, 11)])
+@pytest.mark.parametrize("brightness", [0, 1])
+def test_interlaced_even_when_black(read_bytes, shape, brightness):
+    values = noise(*shape, top=3) * brightness
+    assert_array_equal(read_bytes(png(values, 2, 0, interlaced=True)), values * 85)
+
+
 @pytest.mark.filterwarnings("ignore:.*16-bit")
 @pytest.mark.parametrize(
     ("depth", "kind"), [(1, 0), (2, 0), (4, 0), (8, 0), (16, 0), (8, 2), (16, 2)]
