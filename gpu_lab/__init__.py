@@ -1,4 +1,15 @@
 """Image filters as hand-written CUDA kernels, with a NumPy twin and a fast CPU path."""
 
+from gpu_lab._core.chain import chain as chain
+from gpu_lab._errors import ArgumentError as ArgumentError
+from gpu_lab._errors import BackendError as BackendError
+from gpu_lab._errors import Error as Error
+from gpu_lab._errors import FileError as FileError
+from gpu_lab._errors import GpuLabWarning as GpuLabWarning
+from gpu_lab._errors import LimitError as LimitError
 from gpu_lab._files import read as read
 from gpu_lab._files import write as write
+from gpu_lab._ops.edges import roberts as roberts
+from gpu_lab._ops.edges import sobel as sobel
+from gpu_lab._ops.edges import sobel_direction as sobel_direction
+from gpu_lab._ops.sharpen import sharpen as sharpen

@@ -1,0 +1,1 @@
+"""Choosing a backend, and the host code that `cuda` and `sim` share."""

@@ -1,0 +1,1 @@
+"""What all operations share: declaring one, planning it for an image, and running the plan."""

@@ -1,0 +1,104 @@
+"""An engine runs stages on one backend."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.device import Device, DeviceArray
+from gpu_lab._backends.launcher import Gpu
+from gpu_lab._core.options import Options, usable_cores
+
+if TYPE_CHECKING:
+    from gpu_lab._core.plan import Plan
+    from gpu_lab._core.recipe import Stages
+
+
+class Engine(ABC):
+    @abstractmethod
+    def run(self, work: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """Call this backend's method of a plan, or of anything with `twin`, `cpu` and `gpu`."""
+
+    def empty(self, shape: tuple[int, ...]) -> Any:
+        return np.empty(shape, np.uint8)
+
+    def made_by(self, plan: Plan, images: Any) -> Any:
+        out = self.empty(plan.result.shape(images.shape[0]))
+        self.run(plan, [images], [out])
+        return out
+
+    def run_stages(self, stages: Stages, images: Any, out: Any) -> None:
+        """From one of the engine's own batches to another, which does not overlap it."""
+        for stage in stages[:-1]:
+            made = self.empty(stage.result.shape(images.shape[0]))
+            self._for(stage.name)
+            stage.run(self, images, made)
+            images = made
+        self._for(stages[-1].name)
+        stages[-1].run(self, images, out)
+
+    def run_on_host(self, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
+        """From one contiguous NumPy batch to another, which does not overlap it."""
+        self.run_stages(stages, images, out)
+
+    def _for(self, operation: str) -> None:  # noqa: B027 (only the GPU tunes by operation)
+        """Told which operation runs next."""
+
+
+class TwinEngine(Engine):
+    def run(self, work: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        results = work.twin(*inputs)
+        for i, out in enumerate(outputs):
+            np.copyto(out, results[i] if len(outputs) > 1 else results, casting="no")
+
+
+class CpuEngine(Engine):
+    def __init__(self, workers: int | None) -> None:
+        import gpu_lab._cpu.launcher  # loads LLVM, which --help and the GPU do not need
+
+        self.cpu = gpu_lab._cpu.launcher.Cpu(workers or usable_cores())
+
+    def run(self, work: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        work.cpu(self.cpu, *inputs, *outputs)
+
+
+class GpuEngine(Engine):
+    """`cuda` and `sim`, which differ only in their device."""
+
+    def __init__(self, device: Device, options: Options) -> None:
+        self.device = device
+        self.options = options
+        self.gpu = Gpu(device, options.threads, options.blocks)
+
+    def run(self, work: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        work.gpu(self.gpu, *inputs, *outputs)
+
+    def empty(self, shape: tuple[int, ...]) -> DeviceArray:
+        return self.device.empty(shape, np.uint8)
+
+    def run_on_host(self, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
+        result = self.empty(out.shape)
+        self.run_stages(stages, self.device.upload(images), result)
+        self.device.download(result, out)
+
+    def _for(self, operation: str) -> None:
+        self.gpu.threads = self.options.threads or self.device.saved_threads(operation)
+
+
+def engine_for(options: Options) -> Engine:
+    backend = resolve(options.backend)
+    if backend == "cpu":
+        return CpuEngine(options.workers)
+    if backend == "numpy":
+        return TwinEngine()
+    if backend == "sim":
+        from gpu_lab._backends.simulated import SimulatedDevice
+
+        return GpuEngine(SimulatedDevice(), options)
+    from gpu_lab._backends.cuda import CudaDevice
+
+    return GpuEngine(CudaDevice(), options)

@@ -1,0 +1,115 @@
+"""A plan: one operation, with its parameters, worked out for one size of image."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._kernel import round_up
+
+if TYPE_CHECKING:
+    from gpu_lab._backends.device import DeviceArray
+    from gpu_lab._backends.launcher import Gpu
+    from gpu_lab._cpu.launcher import Cpu
+
+
+class Alpha(Enum):
+    """What becomes of an alpha channel. `Stage` sees to it; a plan never meets one."""
+
+    KEPT = auto()  # left as it is
+    MOVED = auto()  # goes through the plan like a grey image
+    FILTERED = auto()  # likewise, and colour is weighted by it according to `Plan.taps`
+
+
+class Taps(NamedTuple):
+    """A linear filter along one axis, as the definition has it.
+
+    Output i is the mean of the inputs from `first[i]` on, weighted by row `i % len(weights)`.
+    Beyond the image the edge repeats. Integer weights are used exactly.
+    """
+
+    first: np.ndarray
+    weights: np.ndarray
+
+
+class Piece(NamedTuple):
+    """How to make part of a result: run `plan` on `source`, and keep `crop` of what comes out."""
+
+    source: Region
+    plan: Plan
+    crop: Region
+
+
+@dataclass(frozen=True)
+class Plan(ABC):
+    """Subclasses are frozen dataclasses whose further fields are the operation's parameters.
+
+    Plans are cached, so weights belong in a `cached_property`. `source` has 1 or 3 channels.
+    Arrays are contiguous uint8 batches, K×H×W×C, and `out` never overlaps `images`.
+    """
+
+    source: Frame
+
+    alpha: ClassVar[Alpha] = Alpha.KEPT
+    needs_survey: ClassVar[bool] = False
+
+    @property
+    def result(self) -> Frame:
+        return self.source
+
+    @abstractmethod
+    def twin(self, images: np.ndarray) -> np.ndarray:
+        """The definition in plain NumPy, in the arithmetic that the kernels share."""
+
+    @abstractmethod
+    def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        """Launch the CPU kernels."""
+
+    @abstractmethod
+    def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+        """Launch the CUDA kernels."""
+
+    def taps(self) -> tuple[Taps, Taps]:
+        """The filter along x and along y. Only plans with `Alpha.FILTERED` have them."""
+        raise NotImplementedError
+
+    # What follows lets an image be processed in pieces, with the same result.
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        """How far from a result pixel, in x and y, its inputs lie."""
+        return 0, 0
+
+    @property
+    def grid(self) -> int:
+        """Pieces start and end on multiples of this."""
+        return 1
+
+    def piece(self, region: Region) -> Piece:
+        """How to make `region` of the result. A plan that changes the size has its own way."""
+        (reach_x, reach_y), grid = self.halo, self.grid
+        source = Region(
+            max(region.left - reach_x, 0) // grid * grid,
+            max(region.top - reach_y, 0) // grid * grid,
+            min(round_up(region.right + reach_x, grid), self.source.width),
+            min(round_up(region.bottom + reach_y, grid), self.source.height),
+        )
+        return Piece(source, self.moved_to(source), region.moved(-source.left, -source.top))
+
+    def moved_to(self, source: Region) -> Plan:
+        """This plan for a part of its input. Override it if results depend on position."""
+        return replace(self, source=source.frame(self.source.channels))
+
+    def survey(self, image: np.ndarray) -> Any:
+        """With `needs_survey`: what must be known of a part (H×W×C) before any piece is made."""
+        raise NotImplementedError
+
+    def surveyed(self, findings: Sequence[Any]) -> Plan:
+        """With `needs_survey`: the plan for an image whose parts gave these findings."""
+        raise NotImplementedError

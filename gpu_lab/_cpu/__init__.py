@@ -1,0 +1,1 @@
+"""Compiling, caching and running the CPU kernels. Nothing here knows of images."""

@@ -1,0 +1,58 @@
+"""The processor that the CPU kernels are compiled for."""
+
+import os
+from functools import cache
+
+import llvmlite.binding as llvm
+
+_PROBE = """
+define void @probe(<64 x i8>* %p) {
+  %v = load <64 x i8>, <64 x i8>* %p
+  %sum = add <64 x i8> %v, %v
+  store <64 x i8> %sum, <64 x i8>* %p
+  ret void
+}"""
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """LLVM's name and feature list for this machine, or for the one in NUMBA_CPU_NAME."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if name := os.environ.get("NUMBA_CPU_NAME"):
+        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def target_machine() -> llvm.TargetMachine:
+    name, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    # The same choice as Numba's own JIT makes.
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+@cache
+def instruction_set() -> str:
+    """ "avx512" or "avx2" where their byte arithmetic exists, else "portable"."""
+    if forced_vector_bytes():
+        return "portable"
+    assembly = target_machine().emit_assembly(llvm.parse_assembly(_PROBE))
+    sums = " ".join(line for line in assembly.splitlines() if "vpaddb" in line)
+    return "avx512" if "zmm" in sums else "avx2" if "ymm" in sums else "portable"
+
+
+def forced_vector_bytes() -> int:
+    """GPULAB_VECTOR_BYTES (16, 32 or 64) runs the portable code at another processor's width."""
+    width = os.environ.get("GPULAB_VECTOR_BYTES")
+    return int(width) if width in ("16", "32", "64") else 0
+
+
+def vector_bytes() -> int:
+    return forced_vector_bytes() or {"avx512": 64, "avx2": 32, "portable": 16}[instruction_set()]

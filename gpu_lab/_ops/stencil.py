@@ -1,0 +1,59 @@
+"""What the 3×3 filters share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from gpu_lab._backends.launcher import Cells, aligned
+from gpu_lab._core.plan import Plan
+from gpu_lab._kernel import Kernel, ceil_div
+
+if TYPE_CHECKING:
+    from gpu_lab._backends.device import DeviceArray
+    from gpu_lab._backends.launcher import Gpu
+    from gpu_lab._cpu.launcher import Cpu
+
+CELL_BYTES, CELL_ROWS = 16, 4  # as in stencil.cuh
+
+
+def correlate(
+    images: np.ndarray, weights: Sequence[Sequence[int]] | np.ndarray, dtype: type = np.int32
+) -> np.ndarray:
+    """Σ weights[j][i]·I(x+i−rx, y+j−ry), with the edge repeated."""
+    _, height, width, _ = images.shape
+    ry, rx = (side // 2 for side in np.shape(weights))
+    padded: np.ndarray = np.pad(images, ((0, 0), (ry, ry), (rx, rx), (0, 0)), "edge").astype(dtype)
+    total: np.ndarray = np.zeros(images.shape, dtype)
+    for (j, i), weight in np.ndenumerate(weights):
+        if weight:
+            total += int(weight) * padded[:, j : j + height, i : i + width]
+    return total
+
+
+@dataclass(frozen=True)
+class Stencil(Plan):
+    """A plan whose kernels are built on `stencil.cuh` and `_kernels_cpu/stencil.py`."""
+
+    kernel: ClassVar[tuple[str, str]]  # family and name
+    extra: ClassVar[tuple[np.ndarray, ...]] = ()  # further arguments of the kernels
+    cost: ClassVar[float] = 1
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        return 1, 1
+
+    def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        _, height, channels = frame = self.source
+        arguments = (images, out, frame.row_bytes, height, channels, *self.extra)
+        cpu.launch(Kernel(*self.kernel), height, *arguments, cost=self.cost)
+
+    def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+        _, height, channels = frame = self.source
+        kernel = Kernel(*self.kernel, CHANNELS=channels, ALIGNED=aligned(images, out))
+        columns, rows = ceil_div(frame.row_bytes, CELL_BYTES), ceil_div(height, CELL_ROWS)
+        cells = Cells(columns, rows, images.shape[0])
+        gpu.launch(kernel, cells, images, out, frame.row_bytes, height, *self.extra)

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Keep the user's own cache, with its saved sweeps, out of the tests.
+os.environ.setdefault("GPULAB_CACHE_DIR", str(Path(__file__).parent.parent / ".test_cache"))
+
+settings.register_profile(
+    "gpulab",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("gpulab")
+pytest.register_assert_rewrite("tests.harness")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-gpu", action="store_true", help="fail if no GPU works")
+
+
+def pytest_sessionstart(session):
+    from gpu_lab._backends.choice import cuda_obstacle
+
+    if session.config.getoption("--require-gpu") and cuda_obstacle():
+        pytest.exit(f"These tests need a GPU: {cuda_obstacle()}.", returncode=1)
+
+
+def pytest_generate_tests(metafunc):
+    """A test that takes `backend` runs on each, and on cuda whenever a GPU works."""
+    from tests.harness import BACKENDS
+
+    marks = metafunc.definition.iter_markers("parametrize")
+    if "backend" in metafunc.fixturenames and not any("backend" in m.args[0] for m in marks):
+        metafunc.parametrize("backend", BACKENDS)

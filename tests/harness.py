@@ -1,0 +1,85 @@
+"""Pictures, and the checks that make an operation's test a line or two."""
+
+import ctypes
+import mmap
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from gpu_lab._backends.choice import cuda_obstacle
+
+SAMPLES = Path(__file__).parent.parent / "samples"
+# NVIDIA ships no NVRTC for macOS.
+GPU_BACKENDS = ["sim"] * (sys.platform != "darwin") + ["cuda"] * (cuda_obstacle() is None)
+BACKENDS = ["numpy", "cpu", *GPU_BACKENDS]
+
+
+@cache
+def photograph(name="camera"):
+    image = np.array(Image.open(SAMPLES / f"{name}.png"))
+    image.flags.writeable = False
+    return image
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).integers(0, 256, shape, np.uint8)
+
+
+def hard_pictures(height=45, width=67, channels=1):
+    """A batch of a photograph, black-and-white noise and step edges."""
+    photo = photograph("astronaut")[80 : 80 + height, 150 : 150 + width, :channels]
+    y, x, c = np.indices((height, width, channels))
+    steps = ((x > width // 2 + c) ^ (y > height // 3)) * 255
+    return np.stack([photo, noise(height, width, channels) // 128 * 255, steps]).astype(np.uint8)
+
+
+def rounded(values):
+    """Halves upward, then clamped."""
+    return np.floor(np.asarray(values) + 0.5).clip(0, 255).astype(np.uint8)
+
+
+def assert_exact(result, definition):
+    np.testing.assert_array_equal(result, rounded(definition), strict=True)
+
+
+def assert_close(result, definition):
+    assert result.shape == definition.shape
+    assert np.abs(result - np.clip(definition, 0, 255)).max() <= 0.6
+
+
+def fenced(array, at_end):
+    """A copy that lies against a page which it is fatal to touch."""
+    if sys.platform == "win32":
+        return array.copy()
+    page = mmap.PAGESIZE
+    room = -(-array.nbytes // page) * page
+    memory = np.frombuffer(mmap.mmap(-1, room + 2 * page), np.uint8)
+    for offset in (0, page + room):
+        assert not ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + offset), page, 0)
+    start = page + (room - array.nbytes if at_end else 0)
+    copy = memory[start : start + array.nbytes].reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
+def everywhere(operation, image, *args, backends=BACKENDS, within=0, **keywords):
+    """The twin's result, after checking that every backend gives the same bytes.
+
+    The CPU kernels run on fenced arrays, so a stray read or write ends the test run.
+    """
+    expected = operation(image, *args, backend="numpy", **keywords)
+    for backend in backends:
+        if backend == "cpu":
+            outs = [fenced(~expected, at_end) for at_end in (False, True)]
+            for at_end, out in enumerate(outs):
+                operation(fenced(image, at_end), *args, backend=backend, out=out, **keywords)
+        else:
+            outs = [operation(image, *args, backend=backend, **keywords)] * (backend != "numpy")
+        for out in outs:
+            assert out.shape == expected.shape, backend
+            wrong = np.argwhere(np.abs(out.astype(int) - expected) > within)
+            assert not len(wrong), f"{backend} differs in {len(wrong)} places, first at {wrong[0]}"
+    return expected
