@@ -2,8 +2,8 @@
 
     text --parser--> Module --linker--> Program --scheduler--> Counts, or a fault
 
-Arithmetic is defined in `integers` and `floats`, and `forms` compiles each opcode to a small native
-function. `scheduler`, `memory`, `races` and `collectives` are Numba code that runs a warp at a time.
+Arithmetic is defined in `integers` and `floats`, and `forms` compiles each opcode to a native
+function. `scheduler`, `memory`, `races` and `collectives` are Numba code, run a warp at a time.
 """
 
 from gpu_lab._sim.counts import Counts as Counts

@@ -26,7 +26,7 @@ def describe(
         what = f"never reaches a barrier that others wait at ({reason})"
     else:
         what = {
-            layout.MISSED_COLLECTIVE: "waits for lanes of its mask that never reach the instruction",
+            layout.MISSED_COLLECTIVE: "waits for lanes of its mask that never arrive",
             layout.ABSENT_LANE: f"shuffles from the absent lane {other}",
             layout.OUTSIDE_MASK: f"is not in its own mask {other & 0xFFFFFFFF:#010x}",
             layout.TRAPPED: "traps",

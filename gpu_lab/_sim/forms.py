@@ -1,7 +1,8 @@
 """Compile each arithmetic opcode, once, to a native function over a warp's lanes.
 
-A kernel of any length uses a few dozen opcodes, so it starts at once and still runs at native speed.
-The function is `void (int64 registers[][32], int32 rows[], int64 lanes)`; results come first in rows.
+A kernel of any length uses a few dozen opcodes, so it starts at once and runs at native speed.
+The function is `void (int64 registers[][32], int32 rows[], int64 lanes)`. `rows` says where the
+operands are, results first.
 """
 
 import functools

@@ -48,5 +48,5 @@ def check_launch(
     static = sum(each.size for each in link(module, name).variables if each.space == "shared")
     require(
         0 <= shared_bytes <= MAX_SHARED_BYTES - static,
-        f"a block has {static + shared_bytes} bytes of shared memory, of at most {MAX_SHARED_BYTES}",
+        f"it has {static + shared_bytes} bytes of shared memory, of at most {MAX_SHARED_BYTES}",
     )

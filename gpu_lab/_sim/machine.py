@@ -35,7 +35,7 @@ class _Storage:
             self.written[:] = 1
 
     def region(self, base: int) -> tuple[int, ...]:
-        arrays = (self.data, self.written, *self.stamps)
+        arrays: list[np.ndarray] = [self.data, self.written, *self.stamps]
         return self.space, base, self.size, *(array.ctypes.data for array in arrays)
 
 
@@ -170,7 +170,7 @@ class Machine:
         thread = np.arange(warps * WARP).reshape(warps, WARP)
         lane = thread % WARP
         bit = 1 << lane
-        special = {
+        special: dict[str, Any] = {
             "%tid.x": thread % block[0],
             "%tid.y": thread // block[0] % block[1],
             "%tid.z": thread // (block[0] * block[1]),

@@ -1,16 +1,19 @@
 """The few things that the simulator's Numba code needs and Python cannot say."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numba.extending
 from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import types
+
+intrinsic: Any = numba.extending.intrinsic
 
 _I64 = ir.IntType(64)
 
 # Nothing here allocates, and counting references to arrays would cost more than the work.
-native: Callable[..., Any] = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+jit: Any = partial(numba.njit, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
+native = jit(no_cpython_wrapper=True)
 
 
 class Fault(Exception):

@@ -4,18 +4,17 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from numba import njit
-
 from gpu_lab._sim import layout
 from gpu_lab._sim.collectives import release_barrier, run_in_warp, true_lanes
 from gpu_lab._sim.layout import WARP
 from gpu_lab._sim.memory import access
-from gpu_lab._sim.native import bytes_at, compute, fail, lowest, native, population
+from gpu_lab._sim.native import bytes_at, compute, fail, jit, lowest, native, population
 
 
 def _entry_point() -> Any:
     # Numba's cache watches only this file, but its key does include a closure's variables.
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    names = ("collectives", "counts", "layout", "memory", "native", "races")
+    sources = [Path(__file__).with_name(f"{name}.py") for name in names]
     fingerprint = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()[:7]
     version = int.from_bytes(fingerprint, "little")
 
@@ -37,9 +36,9 @@ def _entry_point() -> Any:
         return version
 
     try:
-        return njit(run, cache=True, nogil=True, _nrt=False)
+        return jit(run, cache=True, nogil=True)
     except RuntimeError:  # no folder that the cache can be written to
-        return njit(run, nogil=True, _nrt=False)
+        return jit(run, nogil=True)
 
 
 run = _entry_point()
