@@ -9,6 +9,7 @@ from gpu_lab._errors import GpuLabWarning as GpuLabWarning
 from gpu_lab._errors import LimitError as LimitError
 from gpu_lab._files import read as read
 from gpu_lab._files import write as write
+from gpu_lab._folders import chain_folder as chain_folder
 from gpu_lab._ops.edges import roberts as roberts
 from gpu_lab._ops.edges import sobel as sobel
 from gpu_lab._ops.edges import sobel_direction as sobel_direction

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpu_lab._files import samples
 from gpu_lab._files.picture import Picture, Source
+from gpu_lab._kernel import Kernel, ceil_div
 
 _HEADER = struct.Struct("<BBBHHBHHHHBB")
 _FOOTER = struct.Struct("<II18s")
@@ -17,6 +18,7 @@ _STRAIGHT_ALPHA, _PREMULTIPLIED_ALPHA = 3, 4
 _MAPPED, _COLOUR, _GREY, _RUN_LENGTH = 1, 2, 3, 8
 _COLOUR_DEPTHS = (15, 16, 24, 32)
 _DEPTHS = {_MAPPED: (8, 16), _COLOUR: _COLOUR_DEPTHS, _GREY: (1, 8, 16)}
+_LONGEST_RUN = 128
 _RIGHT_FIRST, _TOP_FIRST = 0x10, 0x20
 
 
@@ -77,14 +79,26 @@ def _stored_pixels(source: Source, header: _Header) -> np.ndarray:
     offset, size = header.map_offset + header.map_bytes, _whole_bytes(header.depth)
     count = header.height * _whole_bytes(header.width if header.depth == 1 else header.width * 8)
     if header.image_type & _RUN_LENGTH:
-        from gpu_lab._files.tga_packets import expand_packets
-
-        rows = expand_packets(source, offset, count, size).reshape(header.height, -1)
+        rows = _expand_packets(source, offset, count, size).reshape(header.height, -1)
     else:
         rows = source.take(offset, count * size).reshape(header.height, -1)
     if header.depth == 1:
         rows = samples.unpack_bits(rows, 1, header.width) * np.uint8(255)
     return rows.reshape(header.height, header.width, size)
+
+
+def _expand_packets(source: Source, offset: int, count: int, size: int) -> np.ndarray:
+    """The bytes of `count` pixels of `size` bytes each. Packets may cross rows."""
+    source.require(offset + ceil_div(count, _LONGEST_RUN) * (1 + size))
+    from gpu_lab._cpu.launcher import Cpu
+
+    packets = source.take(offset, min(source.length - offset, count * (1 + size)))
+    pixels, filled = np.empty(count * size, np.uint8), np.zeros(1, np.int64)
+    kernel = Kernel("tga", "expand", size=size)
+    Cpu(workers=1).launch(kernel, 1, packets, len(packets), pixels, count, filled)
+    if filled[0] < count:
+        raise source.cut_off()
+    return pixels
 
 
 def _in_order(stored: np.ndarray, descriptor: int) -> np.ndarray:

@@ -11,12 +11,15 @@ Tag = ExifTags.Base
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK = 0, 1, 2, 3, 5
 _COLOUR_CHANNELS = {_WHITE_IS_ZERO: 1, _BLACK_IS_ZERO: 1, _RGB: 3, _PALETTE: 1, _CMYK: 4}
 _UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
+_MOST_SAMPLES = 16
 _UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
 def decode(source: Source) -> Picture:
     tags = _first_directory(source)
     source.check_size(tags[Tag.ImageWidth], tags[Tag.ImageLength])
+    if tags.get(Tag.SamplesPerPixel, 1) > _MOST_SAMPLES:
+        raise source.unsupported(f"a TIFF with {tags[Tag.SamplesPerPixel]} samples a pixel")
     if tags.next and tags.next != tags.offset:
         source.note_more_frames()
     if tiff_samples.can_read(tags) and _photometric(tags) in _COLOUR_CHANNELS:

@@ -33,7 +33,6 @@ _BEST_RATIO = {
 _DIFFERENCES, _FLOAT_DIFFERENCES = 2, 3
 _NUMBER_KINDS = {1: "u", 2: "i", 3: "f", 4: "u"}
 _DEPTHS = {"u": range(1, 33), "i": (8, 16, 32), "f": (16, 32, 64)}
-_MOST_SAMPLES = 16
 _LARGEST_IDLE_TILE = 1 << 24  # pixels by which tiles may overhang a small image
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -68,7 +67,6 @@ def can_read(tags: ImageFileDirectory_v2) -> bool:
         tags.get(Tag.Compression, _UNCOMPRESSED) in _BEST_RATIO
         and len(depths) == 1
         and depths.pop() in _DEPTHS.get(_number_kind(tags), ())
-        and 1 <= tags.get(Tag.SamplesPerPixel, 1) <= _MOST_SAMPLES
     )
 
 

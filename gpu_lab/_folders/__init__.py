@@ -1,0 +1,52 @@
+"""Whole folders: `listing` names the files, `pipeline` and `streams` keep the machine busy."""
+
+import warnings
+from pathlib import Path
+from typing import Unpack
+
+from gpu_lab._core.chain import StepLike, recipe_of
+from gpu_lab._core.options import Keywords, Options
+from gpu_lab._errors import GpuLabWarning
+from gpu_lab._files import JPEG_QUALITY
+from gpu_lab._folders.listing import Outcome
+from gpu_lab._folders.run import Summary, explain, process_folder
+from gpu_lab._storage import PathLike
+
+__all__ = ["Outcome", "Summary", "chain_folder", "explain", "process_folder"]
+
+
+def chain_folder(
+    source: PathLike,
+    target: PathLike,
+    *steps: StepLike | list[StepLike],
+    format: str | None = None,
+    recursive: bool = False,
+    skip_existing: bool = False,
+    gray: bool = False,
+    jpeg_quality: int = JPEG_QUALITY,
+    **keywords: Unpack[Keywords],
+) -> Summary:
+    """Apply one or more steps, as `chain` takes them, to every image in the folder `source`.
+
+    Results go to the folder `target` under the same names, or with the extension `format`.
+    A bad file stops nothing and gets a `GpuLabWarning`. The record that is returned has the counts
+    `written`, `skipped` and `ignored`, and `failed`, which maps each bad input to the reason.
+    """
+    if "out" in keywords:
+        raise TypeError("There is no argument named 'out'; results go to the folder target.")
+    notes: list[str] = []
+    summary = process_folder(
+        recipe_of(steps),
+        Path(source),
+        Path(target),
+        options=Options.of(keywords),
+        format=format,
+        recursive=recursive,
+        skip_existing=skip_existing,
+        gray=gray,
+        jpeg_quality=jpeg_quality,
+        on_file=lambda outcome: notes.extend(outcome.notes),
+    )
+    for note in (*notes, *summary.failed.values()):
+        warnings.warn(note, GpuLabWarning, stacklevel=2)
+    return summary

@@ -1,0 +1,104 @@
+"""One run over a folder: check the call, list the images, and account for each of them."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gpu_lab._core.options import Options
+from gpu_lab._core.recipe import Recipe
+from gpu_lab._errors import ArgumentError
+from gpu_lab._files import JPEG_QUALITY, check_jpeg_quality
+from gpu_lab._folders import listing
+from gpu_lab._folders.listing import Outcome
+
+
+@dataclass
+class Summary:
+    """How a run went. `ignored` counts files that are hidden or no images."""
+
+    written: int = 0
+    skipped: int = 0
+    ignored: int = 0
+    failed: dict[Path, str] = field(default_factory=dict)  # the input, and one sentence on why
+
+    def _count(self, outcome: Outcome) -> None:
+        if outcome.error:
+            self.failed[Path(outcome.source)] = explain(outcome)
+        elif outcome.skipped:
+            self.skipped += 1
+        else:
+            self.written += 1
+
+
+def process_folder(
+    recipe: Recipe,
+    source: Path,
+    target: Path,
+    *,
+    options: Options,
+    format: str | None = None,
+    recursive: bool = False,
+    skip_existing: bool = False,
+    gray: bool = False,
+    jpeg_quality: int = JPEG_QUALITY,
+    on_start: Callable[[int], None] = lambda count: None,
+    on_file: Callable[[Outcome], None] = lambda outcome: None,
+) -> Summary:
+    """Apply the recipe to every image. Both callbacks are called on the caller's thread."""
+    from gpu_lab._folders.pipeline import Pipeline
+
+    extension = listing.extension_for(format)
+    check_jpeg_quality(jpeg_quality)
+    _check_folders(source, target, skip_existing)
+    pipeline = Pipeline(recipe, options, gray, jpeg_quality)
+    images, others = listing.list_images(source, target, extension, recursive)
+    if not images:
+        remedy = "name another folder" if recursive else "add --recursive to look in subfolders"
+        raise ArgumentError(f"There are no images in {source}; {remedy}.")
+    target.mkdir(parents=True, exist_ok=True)
+    listing.refuse_clashes(images, target)
+
+    on_start(len(images))
+    summary, waiting = Summary(ignored=others), []
+    for image in images:
+        if skip_existing and not image.error:
+            image.skipped = os.path.isfile(image.target)  # noqa: PTH113 (Path's can raise)
+        if image.error or image.skipped:
+            summary._count(image)
+            on_file(image)
+        else:
+            waiting.append(image)
+    with closing(pipeline.run(waiting)) as outcomes:
+        for outcome in outcomes:
+            summary._count(outcome)
+            on_file(outcome)
+    return summary
+
+
+def explain(outcome: Outcome) -> str:
+    """One sentence on a failure, which names the input."""
+    error, source = outcome.error, outcome.source
+    if isinstance(error, OSError) and error.strerror:
+        if os.fspath(error.filename or source) == source:
+            return (
+                f"{source} cannot be read ({error.strerror}); check the file and its permissions."
+            )
+        return (
+            f"The result of {source} cannot be written to {error.filename} ({error.strerror}); "
+            "check that name and its permissions."
+        )
+    return str(error) if source in str(error) else f"{source}: {error}"
+
+
+def _check_folders(source: Path, target: Path, skip_existing: bool) -> None:
+    if target.exists() and not target.is_dir():
+        raise ArgumentError(
+            f"{target} is a file, but the input is a folder; name an output folder."
+        )
+    if skip_existing and listing.is_same_folder(source, target):
+        raise ArgumentError(
+            "--skip-existing cannot tell results from inputs in one folder; "
+            "choose another output folder."
+        )

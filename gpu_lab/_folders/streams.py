@@ -1,0 +1,81 @@
+"""Keeping a GPU busy: one image uploads while another is computed and a third downloads.
+
+That takes pinned memory, without which a copy holds up the host, and a stream for each image
+in flight, since the work of one stream runs in order.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_lab._backends.cuda import CudaDevice, cupy, pinned_empty
+from gpu_lab._core.call import as_batch, prepare
+from gpu_lab._core.engines import GpuEngine
+from gpu_lab._core.options import Options
+from gpu_lab._core.recipe import Recipe
+from gpu_lab._folders.pipeline import Job
+
+STREAMS = 3
+
+
+class _Flight(NamedTuple):
+    job: Job
+    stream: Any
+    source: np.ndarray | None  # CuPy does not keep it, and its pool would hand it out again
+
+
+class Streams:
+    def __init__(self, recipe: Recipe, options: Options) -> None:
+        self.recipe = recipe
+        self.max_pixels = options.max_pixels
+        self.engine = GpuEngine(CudaDevice(), options)
+        self.device_id = cupy.cuda.Device().id
+        self.streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(STREAMS)]
+        self.flights: deque[_Flight] = deque()
+
+    def pin(self, job: Job) -> Job:
+        """Move the pixels to pinned memory. Any thread may call this."""
+        if job.pixels is not None:
+            with job.attempt(), cupy.cuda.Device(self.device_id):
+                pinned = pinned_empty(job.pixels.shape)
+                pinned[...] = job.pixels
+                job.pixels = pinned
+        return job
+
+    def compute(self, jobs: Iterable[Job], room: Callable[[], int]) -> Iterator[Job]:
+        """The jobs, in order, each once its result has arrived."""
+        for job, stream in zip(jobs, cycle(self.streams)):
+            self.flights.append(_Flight(job, stream, job.pixels))
+            if job.pixels is not None:
+                with job.attempt(), stream:
+                    job.pixels = self._queue(job.pixels)
+            while len(self.flights) >= min(room(), STREAMS):
+                yield self._land()
+        while self.flights:
+            yield self._land()
+
+    def _queue(self, image: np.ndarray) -> np.ndarray:
+        """Queue upload, kernels and download on the current stream, and wait for none of them.
+
+        Device memory may be let go at once: CuPy's pool reuses it only on the same stream.
+        """
+        stages, shape = prepare(self.recipe, image, self.max_pixels)
+        result = pinned_empty(shape)
+        made = self.engine.empty(as_batch(result).shape)
+        self.engine.run_stages(stages, self.engine.device.upload(as_batch(image)), made)
+        made.owner.get(out=as_batch(result), blocking=False)
+        return result
+
+    def _land(self) -> Job:
+        self.flights[0].stream.synchronize()
+        return self.flights.popleft().job
+
+    def close(self) -> None:
+        """Pinned buffers must outlive the copies, also when a run is cut short."""
+        while self.flights:
+            self._land()
+        for stream in self.streams:
+            cupy.get_default_memory_pool().free_all_blocks(stream)

@@ -1,0 +1,100 @@
+"""The GPU's path, on the double: there, work happens only when something waits for it."""
+
+import pytest
+
+import gpu_lab as gl
+from tests.double import Copy, Launch
+from tests.folders.checks import wrong_results
+
+NAMES = [f"{number:02}.tga" for number in range(12)]
+PIXELS = 6 * 16
+
+
+def run(source, target, *steps, **keywords):
+    return gl.chain_folder(source, target, *steps or ["sharpen"], backend="cuda", **keywords)
+
+
+def image_copies(double):
+    return [work for work in double.log if isinstance(work, Copy) and work.nbytes == PIXELS]
+
+
+def overlap(first, second):
+    return first.start < second.end and second.start < first.end
+
+
+def test_results_are_right(double, source, target, fill):
+    images = fill(*NAMES) | fill("05-colour.png", shape=(7, 16, 3))
+    (source / "03-empty.tga").touch()
+    with pytest.warns(gl.GpuLabWarning, match="empty"):
+        assert run(source, target).written == 13
+    assert not wrong_results(target, images)
+
+
+def test_a_missing_wait_gives_wrong_results(double, source, target, fill, monkeypatch):
+    from gpu_lab._folders.streams import Streams
+
+    images = fill(*NAMES, shape=(5, 16))
+    monkeypatch.setattr(Streams, "_land", lambda self: self.flights.popleft().job)
+    run(source, target)
+    assert wrong_results(target, images)
+
+
+def test_a_source_let_go_too_soon_gives_wrong_results(double, source, target, fill, monkeypatch):
+    from gpu_lab._folders import streams
+
+    images, flight = fill(*NAMES), streams._Flight
+    monkeypatch.setattr(streams, "_Flight", lambda job, stream, _: flight(job, stream, None))
+    run(source, target)
+    assert wrong_results(target, images)
+
+
+def test_pinned_copies_overlap_kernels(double, source, target, fill):
+    fill(*NAMES)
+    # Unequal times, so that streams which start together fall out of step.
+    double.duration = lambda work: 1 + work.stream % 3 if isinstance(work, Copy | Launch) else 0
+    run(source, target)
+    copies, kernels = image_copies(double), double.launches[-12:]
+    uploads, downloads = copies[::2], copies[1::2]
+    assert {(copy.source, copy.target) for copy in uploads} == {("pinned", "device")}
+    assert {(copy.source, copy.target) for copy in downloads} == {("device", "pinned")}
+    streams = {work.stream for work in copies + kernels}
+    assert len(streams) == 3 and streams <= double.streams.non_blocking
+    for group in (uploads, downloads):
+        assert any(overlap(copy, kernel) for copy in group for kernel in kernels)
+    # Each image is queued before the two in front of it have come back.
+    assert all(up.queued < down.end for up, down in zip(uploads[2:], downloads, strict=False))
+
+
+def test_a_chain_copies_each_image_once_each_way(double, source, target, fill):
+    fill(*NAMES[:4])
+    run(source, target, "sharpen", "sharpen", "sharpen")
+    assert len(image_copies(double)) == 2 * 4
+
+
+def test_buffers_are_reused_and_given_back(double, cupy, source, target, fill):
+    fill(*[f"{number}.tga" for number in range(60)])
+    run(source, target, workers=1)
+    assert double.calls["hostAlloc"] <= 12 and double.calls["malloc"] <= 8
+    assert cupy.get_default_memory_pool().total_bytes() <= 512  # the probe's
+
+
+def test_image_too_large_for_the_gpu_fails_alone(double, source, target, fill):
+    images = fill(*NAMES[:5])
+    fill("02-large.tga", shape=(512, 512))
+    double.memory = double.memory_used + 100_000
+    with pytest.warns(gl.GpuLabWarning, match=r"02-large\.tga.*not enough memory"):
+        run(source, target)
+    assert not wrong_results(target, images)
+
+
+def test_nothing_is_left_in_flight_when_a_run_stops(double, source, target, fill, monkeypatch):
+    from gpu_lab._folders import pipeline
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    fill(*NAMES)
+    monkeypatch.setattr(pipeline, "encode_file", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run(source, target, workers=1)
+    assert 3 <= len(double.launches) < 12 and all(work.end is not None for work in double.log)
