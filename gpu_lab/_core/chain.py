@@ -45,7 +45,7 @@ def _step(step: StepLike, examples: bool) -> Step:
         if operation.function is named:
             return operation.step(given, examples)
     raise TypeError(
-        f"Each of steps must be text, an operation or (operation, parameters), not {describe(step)}."
+        f"A step must be text, an operation or (operation, parameters), not {describe(step)}."
     )
 
 

@@ -1,0 +1,82 @@
+"""The `gpulab` command. It parses, calls the library and words the outcome."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import typer
+
+from gpu_lab._cli.app import application
+from gpu_lab._cli.messages import explain, say
+from gpu_lab._errors import ArgumentError, GpuLabWarning
+
+WRONG_CALL, FAILURE, INTERRUPTED = 2, 1, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and give its exit status."""
+    with _plain_messages(), _cleanup_on_sigterm():
+        try:
+            status = application().main(arguments, "gpulab", standalone_mode=False)
+        except (KeyboardInterrupt, typer.Abort):
+            status = INTERRUPTED
+        except Exception as error:
+            if os.environ.get("GPULAB_DEBUG"):
+                raise
+            say(explain(error))
+            if isinstance(error, ArgumentError):
+                return WRONG_CALL
+            return getattr(error, "exit_code", FAILURE)  # Typer's errors carry their own
+    if status == INTERRUPTED:
+        say("Interrupted.")
+    return status if isinstance(status, int) else 0
+
+
+class _EachOnce(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self.said:
+            self.said.add(text)
+            say(text)
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    """The library's warnings and notes as single lines, and other libraries' not at all."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("gpu_lab"), _EachOnce()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", GpuLabWarning)
+            warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
+def _cleanup_on_sigterm() -> Iterator[None]:
+    """End as Ctrl-C does, so that no half-written file stays behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,178 @@
+"""Commands made from the operations' declarations.
+
+A command is a Typer function. Two parameters are special: `request: Request` stands for an
+operation's own flags (or a chain's steps), and `options: Options` for the common flags.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from gpu_lab._core.chain import recipe_of
+from gpu_lab._core.operation import OPERATIONS, REQUIRED, Operation
+from gpu_lab._core.options import OPTIONS, Options
+from gpu_lab._core.parameters import Parameter, Switch
+from gpu_lab._core.recipe import Recipe
+
+Command = Any  # Click's, which Typer does not export
+Function = Callable[..., None]
+
+CHAIN_HELP = """Apply several operations in a row, with one upload and one download.
+
+For instance: gpulab chain in.png out.png "gaussian --sigma 1" sobel autocontrast"""
+_SETTINGS = {"help_option_names": ["--help", "-h"]}
+_OWN, _COMMON = "own_", "common_"  # keep generated parameters apart from the function's
+
+
+@dataclass(frozen=True)
+class Request:
+    """An operation with its flags as typed, or (with no `operation`) the steps of a chain."""
+
+    operation: Operation | None
+    flags: Mapping[str, str]
+    steps: tuple[str, ...] = ()
+
+    def recipe(self, examples: bool = False) -> Recipe:
+        """With `examples`, a required flag that was left out gets an example value."""
+        if self.operation is None:
+            return recipe_of(self.steps, examples)
+        given = _parsed(self.operation.parameters, self.flags)
+        return Recipe((self.operation.step(given, examples),))
+
+
+class Menu(TyperGroup):
+    """A group that builds only the command it is asked for, to start quickly."""
+
+    def __init__(self, name: str, help: str, builders: Mapping[str, Callable[[], Command]]) -> None:
+        super().__init__(name=name, help=help, context_settings=_SETTINGS, rich_markup_mode=None)
+        self.builders = builders
+        self.commands = dict.fromkeys(builders)  # type: ignore[arg-type]  # for "did you mean"
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(self.builders)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Command:
+        build = self.builders.get(cmd_name)
+        return build and build()
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if not args:
+            typer.echo(ctx.get_help(), err=True)
+            raise typer.Exit(2)
+        return super().parse_args(ctx, args)
+
+
+def per_operation(function: Function) -> Menu:
+    """`gpulab FUNCTION OP ...`, for each operation and for `chain`."""
+    return Menu(function.__name__, inspect.getdoc(function) or "", builders_for(function))
+
+
+def builders_for(function: Function) -> dict[str, Callable[[], Command]]:
+    operations = sorted(name for name, operation in OPERATIONS.items() if not operation.flag_of)
+    return {name: partial(single, function, name) for name in (*operations, "chain")}
+
+
+def single(function: Function, name: str | None = None) -> Command:
+    """One command. If `function` takes a request, `name` is its operation's, or "chain"."""
+    declared = inspect.signature(function, eval_str=True).parameters
+    name = name or function.__name__.replace("_", "-")
+    operation = OPERATIONS.get(name) if "request" in declared else None
+    is_chain = "request" in declared and operation is None
+    own = _flags_of(operation) if operation else []
+    plain = [
+        _giving_way(parameter, operation)
+        for parameter in declared.values()
+        if parameter.name not in ("request", "options")
+    ]
+    # `bench chain [IN] STEP...`: only the words themselves tell whether the first is IN.
+    source_in_steps = is_chain and "source" in declared and declared["source"].default is None
+    if source_in_steps:
+        plain = [parameter for parameter in plain if parameter.name != "source"]
+    if is_chain:
+        steps = typer.Argument(metavar=f"{'[IN] ' * source_in_steps}STEP...", show_default=False)
+        own = [_parameter("steps", Annotated[list[str], steps], REQUIRED)]
+    common = [
+        _flag(_COMMON, key, parameter, Options._field_defaults[key])
+        for key, parameter in OPTIONS.items()
+        if "options" in declared and key not in declared
+    ]
+
+    def run(**values: Any) -> None:
+        flags, options = _take(values, _OWN), _take(values, _COMMON)
+        if "options" in declared:
+            values["options"] = Options.of(_parsed(OPTIONS, options))
+        if is_chain:
+            words = values.pop("steps")
+            if source_in_steps and words[0].partition(" ")[0].replace("-", "_") not in OPERATIONS:
+                values["source"] = Path(words.pop(0))
+            values["request"] = Request(None, {}, tuple(words))
+        elif operation:
+            chosen = [other for flag, other in operation.variants().items() if flags.pop(flag, 0)]
+            values["request"] = Request(chosen[0] if chosen else operation, flags)
+        function(**values)
+
+    arguments = [p for p in plain if isinstance(_info(p), typer.models.ArgumentInfo)]
+    parameters = [*arguments, *own, *(p for p in plain if p not in arguments), *common]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    help = operation.help if operation else CHAIN_HELP if is_chain else inspect.getdoc(function)
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    app.command(name, help=(help or "").replace("`", ""), context_settings=_SETTINGS)(run)
+    return typer.main.get_command(app)
+
+
+def _flags_of(operation: Operation) -> list[inspect.Parameter]:
+    switches = {
+        flag: Switch(help=variant.help.partition("\n")[0])
+        for flag, variant in operation.variants().items()
+    }
+    return [
+        _flag(_OWN, key, parameter, operation.defaults.get(key))
+        for key, parameter in (operation.parameters | switches).items()
+    ]
+
+
+def _flag(prefix: str, key: str, parameter: Parameter, default: Any) -> inspect.Parameter:
+    flag = f"--{key.replace('_', '-')}"
+    if isinstance(parameter, Switch):
+        option = typer.Option(flag, help=parameter.help)
+        return _parameter(prefix + key, Annotated[bool, option], False)
+    note = "" if default is None else f"  [default: {default}]"
+    help = parameter.help + ("  [required]" if default is REQUIRED else note)
+    option = typer.Option(flag, help=help, metavar=parameter.metavar, show_default=False)
+    return _parameter(prefix + key, Annotated[str | None, option], None)
+
+
+def _parameter(name: str, annotation: Any, default: Any) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, annotation=annotation, default=default)
+
+
+def _info(parameter: inspect.Parameter) -> Any:
+    return getattr(parameter.annotation, "__metadata__", (None,))[0]
+
+
+def _giving_way(parameter: inspect.Parameter, operation: Operation | None) -> inspect.Parameter:
+    """Where the operation has a flag of the same name, the command's becomes --input-NAME."""
+    annotation = parameter.annotation
+    if operation and parameter.name in operation.parameters:
+        info = _info(parameter)
+        option = typer.Option(f"--input-{parameter.name}", help=info.help, metavar=info.metavar)
+        annotation = Annotated[annotation.__origin__, option]
+    return _parameter(parameter.name, annotation, parameter.default)
+
+
+def _take(values: dict[str, Any], prefix: str) -> dict[str, str]:
+    """Remove the generated flags with this prefix, and return those that were given."""
+    taken = {key[len(prefix) :]: values.pop(key) for key in list(values) if key.startswith(prefix)}
+    return {key: str(value) for key, value in taken.items() if value not in (None, False)}
+
+
+def _parsed(parameters: Mapping[str, Parameter], flags: Mapping[str, str]) -> dict[str, Any]:
+    return {key: parameters[key].parse(key, text) for key, text in flags.items()}

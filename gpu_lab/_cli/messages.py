@@ -1,0 +1,53 @@
+"""What the command says on standard error."""
+
+import errno
+import os
+import sys
+
+from gpu_lab._backends.choice import cuda_obstacle, resolve
+from gpu_lab._core.options import Options
+from gpu_lab._errors import Error
+
+_REMEDIES = {
+    errno.ENOENT: "check the name",
+    errno.ENOSPC: "free some space",
+    errno.EDQUOT: "free some space",
+    errno.EACCES: "check its permissions",
+    errno.EROFS: "write somewhere else",
+    errno.EISDIR: "name a file",
+}
+
+
+def say(text: str) -> None:
+    """One line, in which no file name can act on the terminal."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    print(f"gpulab: {shown}", file=sys.stderr)
+
+
+def explain(error: BaseException) -> str:
+    """One sentence for any failure."""
+    if isinstance(error, Error):
+        return str(error)
+    if hasattr(error, "format_message"):  # a wrong call, as Typer found it
+        command = getattr(getattr(error, "ctx", None), "command_path", "gpulab")
+        message = " ".join(error.format_message().split()).rstrip(".")
+        return message if message.endswith("?") else f"{message}; see {command} --help."
+    if isinstance(error, OSError) and error.strerror:
+        name = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        remedy = f"; {_REMEDIES[error.errno]}" if error.errno in _REMEDIES else ""
+        return f"{name}{error.strerror}{remedy}."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this image; use --tile."
+    return f"{type(error).__name__}: {error} (set GPULAB_DEBUG=1 for the traceback)."
+
+
+def announce_backend(options: Options) -> None:
+    """Say why the CPU stands in for the GPU, and which flags do nothing on it."""
+    if resolve(options.backend) in ("cuda", "sim"):
+        return
+    given = [f"--{name}" for name in ("threads", "blocks") if getattr(options, name)]
+    idle = f"{' and '.join(given)} had no effect" if given else ""
+    if options.backend == "auto":
+        say(f"Running on the CPU{f', so {idle}' if idle else ''}: {cuda_obstacle()}.")
+    elif idle:
+        say(f"{idle} on the {options.backend} backend.")
