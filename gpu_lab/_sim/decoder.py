@@ -46,6 +46,10 @@ def decode(opcode: str, operands: list[str], names: Names) -> Fields:
         verb = "unpack" if operands[0][0] == "{" else "pack"
         operands = [*elements(operands[0]), *elements(operands[1])]
         opcode = f"{verb}{len(operands) - 1}{opcode[3:]}"
+    if ".cc." in opcode:
+        operands = [operands[0], "%carry", *operands[1:]]
+    if opcode.startswith(("addc.", "subc.", "madc.")):
+        operands = [*operands, "%carry"]
     return {"kind": layout.COMPUTE, **_arithmetic(opcode, operands, names)}
 
 

@@ -9,6 +9,7 @@ from llvmlite import ir
 from gpu_lab._sim.values import Value, bits_of, define, larger, saturate, smaller, where
 
 INTEGER = r"\.(?P<T>[su](?:16|32|64))"
+WORD = r"\.(?P<T>[su](?:32|64))"
 BITS = r"\.(?P<T>b(?:16|32|64))"
 ANY = r"\.(?P<T>[bsu](?:16|32|64)|f32|f64|pred)"
 COMBINE = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
@@ -103,6 +104,25 @@ def _divide(m: Match[str], a: Value, b: Value) -> Value:
 def _multiply_24(m: Match[str], a: Value, b: Value, c: Value | int = 0) -> Value:
     product = a.field(0, 24, m["T"] == "s32") * b.field(0, 24, m["T"] == "s32")
     return (product >> 16 if m["half"] == "hi" else product) + c
+
+
+@define(rf"(?P<op>add|sub)\.cc{WORD}", "#T pred = #T #T")
+@define(rf"(?P<op>add|sub)c{WORD}", "#T = #T #T pred")
+@define(rf"(?P<op>add|sub)c\.cc{WORD}", "#T pred = #T #T pred")
+def _add_with_carry(m: Match[str], a: Value, b: Value, carry: Value | int = 0) -> list[Value]:
+    total = a + b + carry if m["op"] == "add" else a - b - carry
+    return [total, total.field(bits_of(m["T"]), 1)]
+
+
+@define(r"mad\.(?P<half>lo|hi)\.cc\.(?P<T>u32|u64)", "T pred = T T T")
+@define(r"madc\.(?P<half>lo|hi)\.(?P<T>u32|u64)", "T = T T T pred")
+@define(r"madc\.(?P<half>lo|hi)\.cc\.(?P<T>u32|u64)", "T pred = T T T pred")
+def _multiply_with_carry(
+    m: Match[str], a: Value, b: Value, c: Value, carry: Value | int = 0
+) -> list[Value]:
+    bits = bits_of(m["T"])
+    total = (a * b).field(bits if m["half"] == "hi" else 0, bits) + c + carry
+    return [total, total.field(bits, 1)]
 
 
 @define(r"setp\.(?P<is>eq|ne|lt|le|gt|ge|lo|ls|hi|hs)\.(?P<T>[bsu](16|32|64))", "pred = T T")

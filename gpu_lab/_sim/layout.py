@@ -31,7 +31,7 @@ SPECIAL_REGISTERS = (
     *(f"%{name}.{axis}" for name in ("ctaid", "tid", "ntid", "nctaid") for axis in "xyz"),
     *("%laneid", "%warpid", "%dynamic_smem_size", "%approximation_error"),
     *(f"%lanemask_{relation}" for relation in ("eq", "lt", "le", "gt", "ge")),
-    *("%atomic_old", "%atomic_new", "_"),
+    *("%atomic_old", "%atomic_new", "%carry", "_"),
 )
 ATOMIC_OLD = SPECIAL_REGISTERS.index("%atomic_old")
 ATOMIC_NEW = SPECIAL_REGISTERS.index("%atomic_new")
@@ -61,7 +61,15 @@ INSTRUCTION = np.dtype(
     ]
 )
 
-REGION = np.dtype(_integers("space base size data written last_write last_read"))
+ACCESS_KINDS = 4  # reads and writes, plain and strong
+REGION = np.dtype(
+    [
+        *_integers("space base size"),
+        *_integers("data written"),  # addresses on the host
+        ("stamps", np.int64, ACCESS_KINDS),  # likewise
+        ("latest", np.int64, ACCESS_KINDS),  # the time of the newest stamp
+    ]
+)
 
 WARP_STATE = np.dtype(
     [

@@ -29,14 +29,14 @@ class _Storage:
         self.data = np.zeros(size * copies, np.uint8)
         self.written = np.zeros(size * copies, np.uint8)
         can_race = space in (layout.GLOBAL, layout.SHARED)
-        self.stamps = [np.zeros(size * can_race, np.int64) for _ in ("write", "read")]
+        self.stamps = [np.zeros(size * can_race, np.int64) for _ in range(layout.ACCESS_KINDS)]
         if initial is not None:
             self.data[: len(initial)] = np.frombuffer(initial, np.uint8)
             self.written[:] = 1
 
-    def region(self, base: int) -> tuple[int, ...]:
-        arrays: list[np.ndarray] = [self.data, self.written, *self.stamps]
-        return self.space, base, self.size, *(array.ctypes.data for array in arrays)
+    def region(self, base: int) -> tuple[Any, ...]:
+        data, written = self.data.ctypes.data, self.written.ctypes.data
+        return self.space, base, self.size, data, written, [s.ctypes.data for s in self.stamps], 0
 
 
 class Machine:

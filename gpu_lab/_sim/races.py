@@ -1,8 +1,8 @@
 """Find races by what orders two accesses, never by the order in which they happened to run.
 
-Each byte keeps a stamp of its last write and of its last read: when, and by which thread. The clock
-ticks at every block, barrier and `__syncwarp`. Two threads race on a byte if one of them writes it,
-no barrier lies between them, and they are not both atomic.
+For each kind of access, each byte keeps a stamp of the last one: when, and by which thread. The
+clock ticks at every block, barrier and `__syncwarp`. Two threads race on a byte if one of them
+writes it, no barrier lies between them, and they are not both atomic.
 """
 
 from typing import Any
@@ -11,11 +11,12 @@ from gpu_lab._sim import layout
 from gpu_lab._sim.layout import WARP
 from gpu_lab._sim.native import fail, native, words_at
 
+_WRITES, _STRONG = 1, 2  # the bits of a kind of access
+
 _THREAD = 1023
-_STRONG = 1 << 10  # every access that the stamp stands for was atomic
-_MANY_LANES = 1 << 11  # it stands for several threads of one warp
-_MANY_WARPS = 1 << 12
-_TIME_SHIFT = 13
+_MANY_LANES = 1 << 10  # the stamp stands for several threads of one warp
+_MANY_WARPS = 1 << 11
+_TIME_SHIFT = 12
 
 
 @native
@@ -25,27 +26,28 @@ def record_access(
     """Check `size` bytes against earlier accesses, and stamp them."""
     is_global = region.space == layout.GLOBAL
     since = state.launch_time if is_global else state.block_time
+    kind = 0 if op.kind == layout.LOAD else _WRITES
     # `volatile` makes no warp-synchronous use of shared memory safe.
-    strong = _STRONG if op.kind == layout.ATOMIC or (op.strong and is_global) else 0
-    mine = state.clock << _TIME_SHIFT | strong | thread
-    writes, reads = words_at(region.last_write), words_at(region.last_read)
-    stamps = reads if op.kind == layout.LOAD else writes
-    seen_write = seen_read = stamp = -1
-    for at in range(offset, offset + size):
-        write, read = writes[at], reads[at]
-        if write != seen_write or read != seen_read:  # neighbours mostly share their history
-            seen_write, seen_read = write, read
-            after_write = _is_ordered(state, warp, write, thread, since)
-            after_read = _is_ordered(state, warp, read, thread, since)
-            if not (after_write or write & strong):
-                fail(state, layout.RACE_WITH_WRITE, thread, region.base + at, _who(state, write))
-            if not (after_read or read & strong or op.kind == layout.LOAD):
-                fail(state, layout.RACE_WITH_READ, thread, region.base + at, _who(state, read))
-            if op.kind == layout.LOAD:
-                stamp = mine if after_read else _merged(state, read, mine)
-            else:
-                stamp = mine if after_write else _merged(state, write, mine)
-        stamps[at] = stamp
+    if op.kind == layout.ATOMIC or (op.strong and is_global):
+        kind |= _STRONG
+    mine = state.clock << _TIME_SHIFT | thread
+    region.latest[kind] = state.clock
+
+    for earlier in range(layout.ACCESS_KINDS):
+        conflicts = (kind | earlier) & _WRITES and not kind & earlier & _STRONG
+        if region.latest[earlier] < since or not (conflicts or earlier == kind):
+            continue
+        stamps, seen, stamp = words_at(region.stamps[earlier]), -1, mine
+        for at in range(offset, offset + size):
+            if stamps[at] != seen:  # neighbours mostly share their history
+                seen, stamp = stamps[at], mine
+                if not _is_ordered(state, warp, seen, thread, since):
+                    if conflicts:
+                        fault = layout.RACE_WITH_READ + (earlier & _WRITES)
+                        fail(state, fault, thread, region.base + at, _who(state, seen))
+                    stamp = _merged(state, seen, mine)
+            if earlier == kind:
+                stamps[at] = stamp
 
 
 @native
@@ -67,11 +69,10 @@ def _is_ordered(state: Any, warp: Any, stamp: int, thread: int, since: int) -> b
 @native
 def _merged(state: Any, old: int, new: int) -> int:
     """One stamp for two accesses that nothing orders."""
-    both_strong = new | ~_STRONG
     if old >> _TIME_SHIFT < state.block_time:
-        return old & both_strong  # another block's access races with all that this one's would
+        return old  # another block's access races with all that this one's would
     crowd = _MANY_LANES if (old & _THREAD) // WARP == (new & _THREAD) // WARP else _MANY_WARPS
-    return new & (old | ~_STRONG) | old & _MANY_WARPS | crowd
+    return new | old & _MANY_WARPS | crowd
 
 
 @native
