@@ -63,6 +63,11 @@ class Plan(ABC):
     def result(self) -> Frame:
         return self.source
 
+    @property
+    def tolerance(self) -> int:
+        """By how many levels a backend's result may differ from the twin's."""
+        return 0
+
     @abstractmethod
     def twin(self, images: np.ndarray) -> np.ndarray:
         """The definition in plain NumPy, in the arithmetic that the kernels share."""
