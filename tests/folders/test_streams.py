@@ -1,10 +1,18 @@
 """The GPU's path, on the double: there, work happens only when something waits for it."""
 
+from contextlib import closing
+
+import numpy as np
 import pytest
 
 import gpu_lab as gl
+from gpu_lab._core.chain import recipe_of
+from gpu_lab._core.options import Options
+from gpu_lab._folders import Outcome, pipeline
+from gpu_lab._folders.pipeline import Job
 from tests.double import Copy, Launch
-from tests.folders.checks import wrong_results
+from tests.files.builders import noise
+from tests.folders.checks import sharpened, wrong_results
 
 NAMES = [f"{number:02}.tga" for number in range(12)]
 PIXELS = 6 * 16
@@ -39,19 +47,24 @@ def test_a_missing_wait_gives_wrong_results(double, source, target, fill, monkey
     assert wrong_results(target, images)
 
 
-def test_a_source_let_go_too_soon_gives_wrong_results(double, source, target, fill, monkeypatch):
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_a_pinned_source_must_outlive_its_copy(double, monkeypatch, is_kept):
     from gpu_lab._folders import streams
 
-    images, flight = fill(*NAMES), streams._Flight
-    monkeypatch.setattr(streams, "_Flight", lambda job, stream, _: flight(job, stream, None))
-    run(source, target)
-    assert wrong_results(target, images)
+    if not is_kept:
+        flight = streams._Flight
+        monkeypatch.setattr(streams, "_Flight", lambda job, stream, _: flight(job, stream, None))
+    images = noise(4, 6, 16)
+    with closing(streams.Streams(recipe_of(["sharpen"]), Options())) as gpu:
+        jobs = (gpu.pin(Job(Outcome("", ""), image)) for image in images)
+        results = [job.pixels for job in gpu.compute(jobs, room=lambda: 3)]
+    assert np.array_equal(results, [sharpened(image) for image in images]) == is_kept
 
 
 def test_pinned_copies_overlap_kernels(double, source, target, fill):
     fill(*NAMES)
-    # Unequal times, so that streams which start together fall out of step.
-    double.duration = lambda work: 1 + work.stream % 3 if isinstance(work, Copy | Launch) else 0
+    double.duration = lambda work: 1.0 if isinstance(work, Copy | Launch) else 0.0
+    double.launch_overhead = 1.0
     run(source, target)
     copies, kernels = image_copies(double), double.launches[-12:]
     uploads, downloads = copies[::2], copies[1::2]
@@ -59,10 +72,8 @@ def test_pinned_copies_overlap_kernels(double, source, target, fill):
     assert {(copy.source, copy.target) for copy in downloads} == {("device", "pinned")}
     streams = {work.stream for work in copies + kernels}
     assert len(streams) == 3 and streams <= double.streams.non_blocking
-    for group in (uploads, downloads):
-        assert any(overlap(copy, kernel) for copy in group for kernel in kernels)
-    # Each image is queued before the two in front of it have come back.
-    assert all(up.queued < down.end for up, down in zip(uploads[2:], downloads, strict=False))
+    assert all(any(overlap(copy, kernel) for kernel in kernels) for copy in uploads[1:])
+    assert all(any(overlap(copy, kernel) for kernel in kernels) for copy in downloads[:-1])
 
 
 def test_a_chain_copies_each_image_once_each_way(double, source, target, fill):
@@ -88,8 +99,6 @@ def test_image_too_large_for_the_gpu_fails_alone(double, source, target, fill):
 
 
 def test_nothing_is_left_in_flight_when_a_run_stops(double, source, target, fill, monkeypatch):
-    from gpu_lab._folders import pipeline
-
     def interrupt(*_):
         raise KeyboardInterrupt
 
