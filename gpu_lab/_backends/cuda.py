@@ -45,7 +45,19 @@ class CudaDevice:
             ) from error
 
     def saved_threads(self, operation: str) -> tuple[int, int] | None:
-        return None
+        return saved_threads_on(cupy.cuda.runtime.getDevice(), operation)
+
+
+@cache
+def saved_threads_on(device: int, operation: str) -> tuple[int, int] | None:
+    """Read once a process; a sweep clears this cache when it saves."""
+    from gpu_lab._timing import saved
+
+    return saved.load(gpu_name(device), operation)
+
+
+def gpu_name(device: int) -> str:
+    return str(cupy.cuda.runtime.getDeviceProperties(device)["name"], "utf-8", "replace")
 
 
 @cache

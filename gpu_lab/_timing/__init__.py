@@ -1,0 +1,6 @@
+"""Timing operations: `bench`, `sweep`, `report` and `doctor`.
+
+    subject + picture --twin--> Case --verify, measure--> Rows --> findings, tables, charts
+
+`api` has the public functions, and imports the rest only when one is called.
+"""
