@@ -12,7 +12,9 @@ from gpu_lab._files import write as write
 from gpu_lab._folders import chain_folder as chain_folder
 from gpu_lab._inspect import Inspection as Inspection
 from gpu_lab._inspect import inspect as inspect
+from gpu_lab._ops.autocontrast import autocontrast as autocontrast
 from gpu_lab._ops.convolve import convolve as convolve
+from gpu_lab._ops.dct import dct as dct
 from gpu_lab._ops.edges import roberts as roberts
 from gpu_lab._ops.edges import sobel as sobel
 from gpu_lab._ops.edges import sobel_direction as sobel_direction
