@@ -127,6 +127,8 @@ def _piece_bytes(
         if compression == _UNCOMPRESSED or piece not in starts:
             starts[piece] = len(data)
             data += source.peek(*piece)
+        if len(data) > source.length:
+            raise source.damaged("its strips or tiles overlap")
     if tags.get(Tag.FillOrder) == 2:
         data = data.translate(_REVERSED_BITS)
     if compression == _UNCOMPRESSED:

@@ -135,3 +135,12 @@ def test_lab(read_bytes):
 def test_unknown_colour_model_is_named(read_bytes):
     with pytest.raises(FileError, match="unusual compression or colour model"):
         read_bytes(tiff((1, 1), 8, 32803, b"\0"))
+
+
+def test_overlapping_strips_cannot_multiply_a_small_file(read_bytes):
+    data = bytearray(written(noise(9, 999), rowsperstrip=1))
+    with tifffile.TiffFile(io.BytesIO(data)) as file:
+        first, tag = file.pages[0].dataoffsets[0], file.pages[0].tags["StripOffsets"]
+    data[tag.valueoffset : tag.valueoffset + 36] = np.full(9, first, "u4").tobytes()
+    with pytest.raises(FileError, match="overlap"):
+        read_bytes(data[: first + 999])

@@ -179,3 +179,8 @@ def test_interrupt_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         gpu_lab.write(path, noise(1, 1))
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"old"
+
+
+def test_cupy_array(tmp_path, cupy):
+    gpu_lab.write(tmp_path / "a.tga", cupy.asarray(noise(3, 4, 3)))
+    assert_array_equal(gpu_lab.read(tmp_path / "a.tga"), noise(3, 4, 3))
