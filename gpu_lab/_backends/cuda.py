@@ -1,5 +1,7 @@
 """A real GPU as a device, through CuPy. Its pools reuse device and pinned memory."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any
 
@@ -8,21 +10,34 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpu_lab._backends.device import DeviceArray, Launch, Program
-from gpu_lab._errors import BackendError
+from gpu_lab._errors import ArgumentError, BackendError
 
 DEFAULT_SHARED_BYTES = 48 * 1024  # more must be asked for
+
+
+@contextmanager
+def _explained(doing: str) -> Iterator[None]:
+    """Work runs in the background, so the call that reports a failure may not be its cause."""
+    try:
+        yield
+    except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
+        raise BackendError(
+            f"The GPU failed at {doing} ({error}); run gpulab doctor, or use --backend cpu."
+        ) from error
 
 
 class CudaDevice:
     """CuPy's current device and stream, whichever they are at each call."""
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
-        return lend(cupy.empty(shape, dtype))
+        with _explained("allocating"):
+            return lend(cupy.empty(shape, dtype))
 
     def upload(self, host: np.ndarray) -> DeviceArray:
         """A pinned `host` is read later, so it must stay as it is until the stream gets there."""
-        array = cupy.empty(host.shape, host.dtype)
-        array.set(host)
+        with _explained("an upload"):
+            array = cupy.empty(host.shape, host.dtype)
+            array.set(host)
         return lend(array)
 
     def table(self, host: np.ndarray) -> DeviceArray:
@@ -30,19 +45,17 @@ class CudaDevice:
         return _table(host.tobytes(), host.dtype, place)
 
     def download(self, array: DeviceArray, host: np.ndarray) -> None:
-        array.owner.get(out=host)
+        with _explained("a download"):
+            array.owner.get(out=host)
 
     def launch(self, launch: Launch) -> None:
         kernel = _raw_kernel(launch.program, launch.name)
-        try:
+        with _explained(
+            f"{launch.name}, with blocks of {launch.block[0]}x{launch.block[1]} threads"
+        ):
             if launch.shared_bytes > DEFAULT_SHARED_BYTES:
                 kernel.max_dynamic_shared_size_bytes = launch.shared_bytes
             kernel(launch.grid, launch.block, tuple(launch.args), shared_mem=launch.shared_bytes)
-        except cupy.cuda.driver.CUDADriverError as error:
-            shape = "x".join(map(str, launch.block[:2]))
-            raise BackendError(
-                f"The GPU refused {launch.name} with blocks of {shape} threads ({error})."
-            ) from error
 
     def saved_threads(self, operation: str) -> tuple[int, int] | None:
         return saved_threads_on(cupy.cuda.runtime.getDevice(), operation)
@@ -83,6 +96,18 @@ def as_cupy(array: Any) -> Any:
     if hasattr(array, "__cuda_array_interface__"):
         return cupy.asarray(array)
     return cupy.from_dlpack(array)
+
+
+def as_target(out: Any) -> Any:
+    """`as_cupy` for an array to write into. CuPy itself pays no heed to the read-only flag."""
+    if getattr(out, "__cuda_array_interface__", {"data": (0, False)})["data"][1]:
+        raise ArgumentError("out is read-only.")
+    return as_cupy(out)
+
+
+def overlap(a: Any, b: Any) -> bool:
+    """For contiguous arrays. `cupy.may_share_memory` misses views that another library made."""
+    return bool(a.data.ptr < b.data.ptr + b.nbytes and b.data.ptr < a.data.ptr + a.nbytes)
 
 
 def pinned_empty(shape: tuple[int, ...]) -> np.ndarray:
