@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["tests.double.fixtures"]
+
 # Keep the user's own cache, with its saved sweeps, out of the tests.
 os.environ.setdefault("GPULAB_CACHE_DIR", str(Path(__file__).parent.parent / ".test_cache"))
 

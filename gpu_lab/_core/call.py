@@ -50,7 +50,7 @@ def call_on_host(
 
 def _call_on_gpu(recipe: Recipe, image: Any, options: Options, out: Any) -> Any:
     engine = engine_for_gpu_arrays(options)
-    from gpu_lab._backends.cuda import as_cupy, cupy, lend
+    from gpu_lab._backends.cuda import as_cupy, as_target, cupy, lend, overlap
 
     image = as_cupy(image)
     stages, shape = prepare(recipe, image, options.max_pixels)
@@ -58,17 +58,13 @@ def _call_on_gpu(recipe: Recipe, image: Any, options: Options, out: Any) -> Any:
     if out is not None:
         if not is_on_gpu(out):
             raise TypeError(f"out must be on the GPU, as image is, not {type(out).__name__}.")
-        target = as_cupy(out)
+        target = as_target(out)
         _check_out(target, shape)
         if target.device != image.device:
             raise ArgumentError("out must be on the same GPU as image.")
     with image.device:
         images = as_batch(cupy.ascontiguousarray(image))
-        direct = (
-            target is not None
-            and target.flags.c_contiguous
-            and not cupy.may_share_memory(target, images)
-        )
+        direct = target is not None and target.flags.c_contiguous and not overlap(target, images)
         result: Any = target if direct else cupy.empty(shape, np.uint8)
         engine.run_stages(stages, lend(images), lend(as_batch(result)))
         _deliver(result, target)
