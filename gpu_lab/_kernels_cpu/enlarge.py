@@ -1,0 +1,131 @@
+"""Enlarging with 2 or 6 taps. Each input row is filtered across once, into a ring of rows.
+
+The result rows that share the ring's rows are then made together, from pairs that are interleaved
+once. The work goes in strips, so that the ring and the tables stay in the nearest cache.
+"""
+
+import numpy as np
+
+from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._kernels_cpu.simd.lanes import splat, view
+from gpu_lab._kernels_cpu.simd.memory import load, store, store_within
+from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, look_up, narrow
+from gpu_lab._kernels_cpu.windows import BLOCK, in_table, load_groups, readable
+
+HALF = VECTOR_BYTES // 2
+WEIGHT_BITS, FRACTION_BITS = 14, 6
+BIAS = (1 << WEIGHT_BITS - FRACTION_BITS - 1) + (1 << WEIGHT_BITS - 1)  # as `first_bias`
+ROWS_TOGETHER = 8  # more streams of stores than this defeat the prefetcher
+
+Pairs = tuple[tuple[Lanes, Lanes], ...]
+Ring = tuple[Memory, ...]
+
+
+@inline
+def _across(row: Memory, channels: int, starts: Memory, table: Memory, pairs: int) -> Lanes:
+    """Eight outputs to a group. They share a window, which moves on for each pair of taps."""
+    tables = table, table + BLOCK * (1 + pairs)
+    low = high = splat(BIAS, np.int32)
+    for k in range(pairs):
+        window = load_groups(row + 2 * k * channels, starts)
+        low += _weighted(window, tables[0], k)
+        high += _weighted(window, tables[1], k)
+    shift = WEIGHT_BITS - FRACTION_BITS
+    return narrow(low >> shift, high >> shift, np.int16)
+
+
+@inline
+def _weighted(window: Lanes, table: Memory, k: int) -> Lanes:
+    pixels = view(look_up(window, load(table, 0)), np.int16)
+    return dot_pairs(pixels, view(load(table, BLOCK * (1 + k)), np.int16))
+
+
+@inline
+def _interleaved(ring: Ring, x: int) -> Pairs:
+    return (
+        interleave(load(ring[0], x), load(ring[1], x)),
+        interleave(load(ring[2], x), load(ring[3], x)),
+        interleave(load(ring[4], x), load(ring[5], x)),
+    )
+
+
+@inline
+def _down(rows: Pairs, weights: Memory, pairs: int) -> Lanes:
+    low = high = splat(0, np.int32)
+    for k in range(pairs):
+        weight = view(splat(weights[k], np.int32), np.int16)
+        low += dot_pairs(rows[k][0], weight)
+        high += dot_pairs(rows[k][1], weight)
+    shift = WEIGHT_BITS + FRACTION_BITS
+    return narrow(low >> shift, high >> shift, np.int16)
+
+
+def enlarge(taps: int) -> Band:
+    pairs = taps // 2
+    # A result row's entry in `rows`: its pairs of weights, its first tap, and whether it is a copy.
+    first_at, copy_at, entry = pairs, pairs + 1, pairs + 2
+
+    @inline
+    def make_rows(ring: Ring, rows: Memory, count: int, to: Memory, pitch: int, size: int) -> None:
+        for x in range(0, size, VECTOR_BYTES):
+            left, right = _interleaved(ring, x), _interleaved(ring, x + HALF)
+            for j in range(count):
+                row = rows + j * entry
+                if row[copy_at]:
+                    low = load(ring[pairs - 1], x) >> FRACTION_BITS
+                    high = load(ring[pairs - 1], x + HALF) >> FRACTION_BITS
+                else:
+                    low, high = _down(left, row, pairs), _down(right, row, pairs)
+                store_within(to + j * pitch, x, narrow(low, high, np.uint8), size)
+
+    @inline
+    def band(
+        top: int,
+        bottom: int,
+        scratch: Memory,
+        image: Memory,
+        out: Memory,
+        row_bytes: int,
+        height: int,
+        channels: int,
+        out_bytes: int,
+        strip: int,
+        starts: Memory,
+        table: Memory,
+        rows: Memory,
+    ) -> None:
+        slots, spare = pointer_at(scratch, np.int16), scratch + 2 * taps * strip
+        for part_number in range((out_bytes + strip - 1) // strip):
+            left = part_number * strip
+            size, y, ready = min(strip, out_bytes - left), top, 0
+            lowest = max(starts[left >> 3] - 2, 0)  # red may come after blue
+            while y < bottom:
+                first = rows[y * entry + first_at]
+                for r in range(max(ready, first), first + taps):
+                    start = min(r, height - 1) * row_bytes + lowest
+                    reach = min(size, row_bytes - lowest) + BLOCK
+                    row = readable(image, height * row_bytes, start, reach, spare) + -lowest
+                    slot = slots + r % taps * strip
+                    for x in range(0, size, VECTOR_BYTES):
+                        for half in range(2):
+                            at = starts + ((in_table(left + x, 2) + BLOCK * half) >> 4)
+                            part = in_table(left + x, 4 + 4 * pairs) + BLOCK * (2 + taps) * half
+                            made = _across(row, channels, at, table + part, pairs)
+                            store(slot, x + HALF * half, made)
+                ready, count = first + taps, 1
+                most = min(ROWS_TOGETHER, bottom - y)
+                while count < most and rows[(y + count) * entry + first_at] == first:
+                    count += 1
+                ring = (
+                    slots + first % taps * strip,
+                    slots + (first + 1) % taps * strip,
+                    slots + (first + 2) % taps * strip,
+                    slots + (first + 3) % taps * strip,
+                    slots + (first + 4) % taps * strip,
+                    slots + (first + 5) % taps * strip,
+                )
+                to = out + (y * out_bytes + left)
+                make_rows(ring, rows + y * entry, count, to, out_bytes, size)
+                y += count
+
+    return band

@@ -1,0 +1,114 @@
+"""Bilinear enlargement by a whole factor, exact in integers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._core.operation import Image, Operation
+from gpu_lab._core.options import Keywords
+from gpu_lab._core.parameters import Whole
+from gpu_lab._core.plan import Alpha, Piece, Plan, Taps
+from gpu_lab._kernel import Kernel, ceil_div, round_up
+from gpu_lab._ops.nearest import Nearest, aligned_cells
+from gpu_lab._ops.weights import filtered
+from gpu_lab._ops.windows import BLOCK, GROUP, by_block, byte_offsets, padded, windows
+
+if TYPE_CHECKING:
+    from gpu_lab._backends.device import DeviceArray
+    from gpu_lab._backends.launcher import Gpu
+    from gpu_lab._cpu.launcher import Cpu
+
+FACTOR = Whole(1, 64, help="Steps from one input pixel to the next.")
+ROWS_PER_THREAD = 8
+
+
+def bilinear(image: Image, factor: int = 2, **keywords: Unpack[Keywords]) -> Image:
+    """Enlarge by interpolating linearly between pixels, to (W−1)·factor+1 by (H−1)·factor+1."""
+    return BILINEAR.run(image, keywords, factor)
+
+
+@dataclass(frozen=True)
+class Bilinear(Plan):
+    factor: int
+
+    alpha = Alpha.FILTERED
+
+    @property
+    def result(self) -> Frame:
+        width, height, channels = self.source
+        return Frame((width - 1) * self.factor + 1, (height - 1) * self.factor + 1, channels)
+
+    def taps(self) -> tuple[Taps, Taps]:
+        steps = np.arange(self.factor)
+        weights = np.stack([self.factor - steps, steps], axis=1)
+        across, down = (Taps(np.arange(side) // self.factor, weights) for side in self.result[:2])
+        return across, down
+
+    def piece(self, region: Region) -> Piece:
+        n = self.factor
+        right, bottom = (ceil_div(stop - 1, n) + 1 for stop in (region.right, region.bottom))
+        source = Region(region.left // n, region.top // n, right, bottom)
+        return Piece(source, self.moved_to(source), region.moved(-source.left * n, -source.top * n))
+
+    def twin(self, images: np.ndarray) -> np.ndarray:
+        across, down = self.taps()
+        total = self.factor**2
+        sums = filtered(filtered(images, across, axis=2), down, axis=1)
+        return ((sums + total // 2) // total).astype(np.uint8)
+
+    def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        if self.factor == 1:
+            return self._copy.cpu(cpu, images, out)
+        kernel, args, scratch = self._on_cpu
+        cpu.launch(kernel, images.shape[1], images, out, *args, scratch=scratch, cost=0.25)
+
+    @cached_property
+    def _on_cpu(self) -> tuple[Kernel, tuple[Any, ...], int]:
+        source, out_bytes, channels = self.source, self.result.row_bytes, self.source.channels
+        first, weights = self.taps()[0]
+        starts, places = windows(padded(byte_offsets(first, channels), BLOCK), GROUP // 2)
+        orders = places[..., None] + [0, channels]
+        weights = weights[np.arange(places.size) // channels % self.factor]
+        table = np.stack([orders.reshape(-1, GROUP), weights.reshape(-1, GROUP)], axis=1)
+        multiplier, shift = _short_reciprocal(self.factor**2)
+        args = (
+            *(source.row_bytes, source.height, out_bytes, self.factor, multiplier, shift),
+            *(by_block(starts[:, None], 2), by_block(table.astype(np.uint8), 4)),
+        )
+        scratch = 4 * round_up(out_bytes, BLOCK) + source.row_bytes + GROUP
+        return Kernel("bilinear", "bilinear", short=multiplier > 0), args, scratch
+
+    def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+        if self.factor == 1:
+            return self._copy.gpu(gpu, images, out)
+        source, result = self.source, self.result
+        gpu.launch(
+            Kernel("bilinear", "bilinear", CHANNELS=source.channels, ROWS=ROWS_PER_THREAD),
+            aligned_cells(out, 4 * self.factor, ROWS_PER_THREAD),
+            *(images, out, source.row_bytes, source.height, result.row_bytes, result.height),
+            *(self.factor, ceil_div(2**32, self.factor**2)),
+        )
+
+    @cached_property
+    def _copy(self) -> Nearest:
+        """For factor 1, which has no reciprocal below 1."""
+        return Nearest.of(self.source, self.source[:2])
+
+
+def _short_reciprocal(total: int) -> tuple[int, int]:
+    """m and s such that (v·m) >> (16 + s) is v // total for every sum v, if 16 bits can do it."""
+    if 255 * total + total // 2 < 2**16:
+        sums = np.arange(255 * total + total // 2 + 1)
+        for shift in range((total - 1).bit_length()):
+            multiplier = ceil_div(2 ** (16 + shift), total)
+            if np.array_equal(sums * multiplier >> (16 + shift), sums // total):
+                return multiplier, shift
+    return 0, 0
+
+
+BILINEAR = Operation(bilinear, Bilinear, factor=FACTOR)
