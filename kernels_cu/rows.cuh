@@ -32,15 +32,50 @@ INLINE u32 gather_word(const u8* row, int x, int bytes) {
     return word;
 }
 
+// The __byte_perm selector that makes the word at x < 0 of the row's first word. For RGB, the
+// sequence 0 1 2 0 1 2 is entered at the channel that x falls on.
+INLINE u32 before_row(int x) { return CHANNELS == 1 ? 0 : 0x210210 >> 4 * (2 - u32(~x) % 3); }
+
 // The word at x in an aligned row. Beyond the ends it is the nearest word, its edge pixel repeated.
 INLINE u32 load_word(const u8* row, int x, int bytes) {
     const int nearest = clamp(x, 0, bytes - 4);
     const u32 word = __ldg(reinterpret_cast<const u32*>(row + nearest));
-    // For RGB, the selectors 0 1 2 0 1 2 are entered at the channel that x falls on.
-    const u32 before = CHANNELS == 1 ? 0 : 0x210210 >> 4 * (2 - u32(~x) % 3);
     const u32 after = CHANNELS == 1 ? 0x3333 : 0x321321 >> 4 * (u32(x) % 3);
-    return __byte_perm(word, 0, x < 0 ? before : x > nearest ? after : 0x3210);
+    return __byte_perm(word, 0, x < 0 ? before_row(x) : x > nearest ? after : 0x3210);
 }
+
+// The first four and last eight bytes of a row that is not aligned. Every word that reaches past
+// the row's aligned words is one byte permutation of these.
+struct RowEnds {
+    u32 head = 0, tail[2] = {};
+    int bytes;
+
+    INLINE RowEnds(const u8* row, int bytes) : bytes(bytes) {
+        if (bytes < 8) {
+            head = gather_word(row, 0, bytes);
+            tail[0] = gather_word(row, bytes - 8, bytes);
+            tail[1] = gather_word(row, bytes - 4, bytes);
+            return;
+        }
+        const u8* last = row + bytes - 8;
+#pragma unroll
+        for (int i = 3; i >= 0; --i) {
+            head = head * 256 + __ldg(row + i);
+            tail[0] = tail[0] * 256 + __ldg(last + i);
+            tail[1] = tail[1] * 256 + __ldg(last + 4 + i);
+        }
+    }
+
+    // The word at x, if it is at either end, or else `inner`.
+    INLINE u32 word_or(int x, u32 inner) const {
+        const u32 skip = x - (bytes - 8);
+        const u32 in_tail =
+            CHANNELS == 1 ? __funnelshift_rc(0x76543210, 0x77777777, 4 * skip)
+                          : __funnelshift_r(0x76543210, 0x765, 4 * min(skip, 5 + (skip + 1) % 3));
+        const u32 at_end = x + 8 > bytes ? __byte_perm(tail[0], tail[1], in_tail) : inner;
+        return x <= 0 ? __byte_perm(head, 0, x < 0 ? before_row(x) : 0x3210) : at_end;
+    }
+};
 
 // WORDS (1, 2 or 4) words with one instruction.
 template <int WORDS>
@@ -88,12 +123,18 @@ struct Span {
             }
             return;
         }
+        // The whole warp waits for a thread at a row's end, so this way has no loop either.
+        const RowEnds ends(row, bytes);
+        const auto covering = [&](int i) {
+            const int at = start + 4 * i;
+            return at >= 4 && at + 4 <= bytes ? __ldg(cover + i) : 0;
+        };
+        u32 low = covering(0);
 #pragma unroll
         for (int i = 0; i < COUNT; ++i) {
-            const int at = start + 4 * i;
-            words[i] = at >= 4 && at + 8 <= bytes
-                           ? __funnelshift_r(__ldg(cover + i), __ldg(cover + i + 1), 8 * skew)
-                           : gather_word(row, at, bytes);
+            const u32 high = covering(i + 1);
+            words[i] = ends.word_or(start + 4 * i, __funnelshift_r(low, high, 8 * skew));
+            low = high;
         }
     }
 
