@@ -34,7 +34,10 @@ def llvm_module(
     module = llvm.parse_assembly(compiled.inspect_llvm())
     _keep_only(module, compiled.native_name)
     if needed := [f.name for f in module.functions if _NEEDS_PYTHON.match(f.name)]:
-        raise TypeError(f"{family}.{name} must not raise or allocate, but it calls {needed}.")
+        raise TypeError(
+            f"{family}.{name} calls {needed[0]}, but a kernel must not allocate or raise "
+            "(as range does when its step is not a constant)."
+        )
     return module
 
 
