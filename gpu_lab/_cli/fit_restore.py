@@ -1,0 +1,108 @@
+"""`gpulab fit-restore FILTER.json`: fit a deblurring filter and save it."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gpu_lab._cli.flags import Command, single
+from gpu_lab._core.options import OPTIONS
+from gpu_lab._errors import ArgumentError
+from gpu_lab._files import read
+from gpu_lab._limits import MAX_PIXELS
+from gpu_lab._restoration.fit import DEFAULT_NOISE, fit_with_examples, mean_squared_error
+from gpu_lab._restoration.spectra import modelled_errors
+
+
+def command() -> Command:
+    built = single(fit_restore)
+    parse = built.parse_args
+    built.parse_args = lambda context, words: parse(context, _one_name_each(words))
+    return built
+
+
+def _one_name_each(words: list[str]) -> list[str]:
+    """`--pair A B` as `--pair A --pair B`: no Typer option both repeats and takes two values."""
+    rest = [part for w in words for part in (w.split("=", 1) if w.startswith("--pair=") else [w])]
+    spelled = []
+    while rest:
+        spelled.append(rest.pop(0))
+        if spelled[-1] == "--pair":
+            if len(rest) < 2 or any(name.startswith("--") for name in rest[:2]):
+                raise ArgumentError("--pair takes two images; write --pair BLURRED SHARP.")
+            spelled += [rest.pop(0), "--pair", rest.pop(0)]
+    return spelled
+
+
+def fit_restore(
+    target: Annotated[Path, Argument(metavar="FILTER.json", readable=False)],
+    pair: Annotated[
+        list[str] | None,
+        Option(
+            metavar="BLURRED SHARP", help="A chart or a fragment, and its original. Repeatable."
+        ),
+    ] = None,
+    image: Annotated[
+        str | None, Option(metavar="BLURRED", help="A blurred image that has no sharp original.")
+    ] = None,
+    edge: Annotated[
+        list[str] | None,
+        Option(metavar="X,Y,WxH", help="A part of --image with one straight edge. Repeatable."),
+    ] = None,
+    sigma: Annotated[
+        float | None, Option(metavar="S", help="In place of examples: the σ of a Gaussian blur.")
+    ] = None,
+    noise: Annotated[
+        float | None,
+        Option(
+            metavar="N", help=f"With --sigma: the noise's σ in levels. Default: {DEFAULT_NOISE}."
+        ),
+    ] = None,
+    method: Annotated[
+        str, Option(metavar="summed|ls|lad", help="summed restores best; lad withstands outliers.")
+    ] = "summed",
+    max_pixels: Annotated[int, Option(metavar="N", help=OPTIONS["max_pixels"].help)] = MAX_PIXELS,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Fit a filter for gpulab restore from example pairs, sharp edges or a known blur.
+
+    It prints the PSNR before and after restoring.
+    """
+    if (image is None) != (not edge):
+        raise ArgumentError("--image and --edge go together; give both.")
+    if (sigma is None) == (not pair and not edge):
+        raise ArgumentError("Give either examples (--pair, or --image with --edge) or --sigma.")
+    edges = [_box(text) for text in edge] if edge else None
+    for name in (*(pair or ()), image):
+        if name is not None and target.exists() and target.samefile(name):
+            raise ArgumentError(f"The filter would overwrite the image {name}; name a .json file.")
+
+    images = [read(name, max_pixels=max_pixels) for name in pair or ()]
+    pairs = list(zip(images[::2], images[1::2], strict=True))
+    blurred = None if image is None else read(image, max_pixels=max_pixels)
+    filter, examples = fit_with_examples(pairs or None, method, blurred, edges, sigma, noise)
+    if sigma is None:
+        errors = mean_squared_error(examples), mean_squared_error(examples, filter)
+        basis = "on the examples" if pairs else "against the ideal edges"
+    else:
+        errors = modelled_errors(sigma, DEFAULT_NOISE if noise is None else noise, filter)
+        basis = "expected on a typical photograph"
+    filter.save(target)
+
+    before, after = (10 * math.log10(255**2 / error) if error else math.inf for error in errors)
+    if as_json:
+        finite = [None if math.isinf(psnr) else psnr for psnr in (before, after)]
+        outcome = {"psnr_before": finite[0], "psnr_after": finite[1], "psnr_basis": basis}
+        print(json.dumps({"filter": str(target), "method": method, **outcome}))
+    else:
+        print(f"PSNR {basis}: {before:.2f} dB before, {after:.2f} dB after")
+
+
+def _box(text: str) -> tuple[int, ...]:
+    found = re.fullmatch(r"(\d{1,9}),(\d{1,9}),(\d{1,9})[xX×](\d{1,9})", text.replace(" ", ""))
+    if found is None:
+        raise ArgumentError(f"--edge must be X,Y,WxH, such as 40,120,16x16, not {text!r}.")
+    return tuple(map(int, found.groups()))
