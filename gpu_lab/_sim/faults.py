@@ -66,7 +66,7 @@ def _place(program: Program, regions: np.ndarray, address: int) -> str:
     region = regions[row]
     name = "a global allocation"
     if row < layout.VARIABLE_ROWS:
-        variable = program.variables[row - 1]
+        variable = list(program.variables)[row - 1]
         name = f"the {variable.space} variable {_plain_name(variable.name)}"
         name = name if variable.size else variable.name
     return f"byte {address - region['base']} of {name} ({region['size']} bytes)"

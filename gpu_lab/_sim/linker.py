@@ -18,7 +18,7 @@ class Program:
     module: Module
     code: np.ndarray
     statements: list[Statement]
-    variables: list[Variable]
+    variables: dict[Variable, int]  # their addresses
     initial_values: dict[Variable, bytes]
     register_rows: int
     constant_rows: np.ndarray
@@ -48,7 +48,7 @@ def link(module: Module, name: str) -> Program:
         module,
         _assemble(linker.records),
         linker.statements,
-        list(linker.addresses),
+        linker.addresses,
         linker.initial_values,
         linker.row_count,
         np.array(list(linker.constants.values()), np.intp),
@@ -131,7 +131,8 @@ class _Linker:
             region = len(self.addresses) + 1
             if region == layout.VARIABLE_ROWS or variable.size >= 1 << layout.VARIABLE_SHIFT - 1:
                 raise Unsupported(f"so many or such large variables as {variable.name}")
-            self.addresses[variable] = region << layout.VARIABLE_SHIFT
+            # No better aligned than it was declared, since a GPU promises no more.
+            self.addresses[variable] = (region << layout.VARIABLE_SHIFT) + variable.alignment
             size = variable.element_size
             self.initial_values[variable] = b"".join(
                 (self._number(text.strip(), "") % 256**size).to_bytes(size, "little")
@@ -194,7 +195,7 @@ class _Linker:
         return record
 
 
-_DYNAMIC_SHARED = Variable("dynamic shared memory", "shared", 0, 1)
+_DYNAMIC_SHARED = Variable("dynamic shared memory", "shared", 0, 1, 1024)
 
 
 def _assemble(records: list[decoder.Fields]) -> np.ndarray:

@@ -147,7 +147,7 @@ class Machine:
         self, program: Program, args: Sequence[bytes], threads: int, shared_bytes: int
     ) -> list[_Storage]:
         placed = []
-        for index, variable in enumerate(program.variables):
+        for index, (variable, address) in enumerate(program.variables.items()):
             space = layout.SPACES[variable.space]
             if space == layout.PARAMETER:
                 storage = _Storage(space, variable.size, initial=args[index])
@@ -159,7 +159,7 @@ class Machine:
                 storage = _Storage(space, variable.size, initial=program.initial_values[variable])
                 if space == layout.GLOBAL:  # it keeps its value from launch to launch
                     storage = self._module_variables.setdefault(variable, storage)
-            self._regions[index + 1] = storage.region(index + 1 << layout.VARIABLE_SHIFT)
+            self._regions[index + 1] = storage.region(address)
             placed.append(storage)
         return placed
 

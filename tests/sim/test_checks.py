@@ -22,7 +22,7 @@ BROKEN = {
     "null pointer": ("*(int*)(size_t)data[0] = 1;", {}, "address 0x0, which is not allocated"),
     "pointer cut to 32 bits": ("*(int*)(size_t)(unsigned)(size_t)data = 1;", {}, "out of bounds"),
     "into the next shared array": (
-        f"{SHARED} __shared__ int next[64]; next[t] = s[t + 33] = t; data[t] = next[t] + s[data[t]];",
+        f"{SHARED} __shared__ int u[64]; u[t] = s[t + 33] = t; data[t] = u[t] + s[data[t]];",
         {},
         r"out of bounds: byte 256 of the shared variable s \(256 bytes\)",
     ),
@@ -53,9 +53,14 @@ BROKEN = {
     ),
     "misaligned word": ("*(int*)((char*)data + 2) = 1;", {"block": 1}, "4 bytes misaligned"),
     "misaligned vector": ("data[0] = __ldg((int4*)(data + 2)).w;", {"block": 1}, "16 bytes misal"),
+    "bytes taken to be aligned": (
+        '__shared__ char c[64]; asm("st.u32 [%0], 1;" :: "l"(c));',
+        {"block": 1},
+        "4 bytes misaligned: byte 0 of the shared variable c",
+    ),
     "shared never written": (f"{SHARED} s[t] = t; data[t] = s[t + 32];", {}, "never written"),
     "shared left by the last block": (
-        f"{SHARED} if (blockIdx.x == 0) s[t] = t; __syncthreads(); data[32 * blockIdx.x + t] = s[t];",
+        f"{SHARED} if (!blockIdx.x) s[t] = t; __syncthreads(); data[32 * blockIdx.x + t] = s[t];",
         {"grid": 2},
         r"block \(1, 0, 0\) reads memory that was never written",
     ),
