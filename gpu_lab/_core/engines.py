@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.device import Device, DeviceArray
 from gpu_lab._backends.launcher import Gpu
 from gpu_lab._core.options import Options, usable_cores
+from gpu_lab._core.pieces import run_in_pieces
 
 if TYPE_CHECKING:
     from gpu_lab._core.plan import Plan
@@ -43,6 +45,10 @@ class Engine(ABC):
 
     def run_on_host(self, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
         """From one contiguous NumPy batch to another, which does not overlap it."""
+        self.run_whole(stages, images, out)
+
+    def run_whole(self, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
+        """`run_on_host` in one piece, or a `MemoryError`."""
         self.run_stages(stages, images, out)
 
     def _for(self, operation: str) -> None:  # noqa: B027 (only the GPU tunes by operation)
@@ -81,6 +87,12 @@ class GpuEngine(Engine):
         return self.device.empty(shape, np.uint8)
 
     def run_on_host(self, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
+        # Not in an `except` block, whose traceback would keep the failed attempt's memory.
+        with suppress(MemoryError):
+            return self.run_whole(stages, images, out)
+        run_in_pieces(self, stages, images, out)
+
+    def run_whole(self, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
         result = self.empty(out.shape)
         self.run_stages(stages, self.device.upload(images), result)
         self.device.download(result, out)

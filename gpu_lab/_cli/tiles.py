@@ -1,0 +1,65 @@
+"""`gpulab OP IN OUT --tile N`, and `--cluster`."""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from gpu_lab._cli.messages import announce_backend, say
+from gpu_lab._tiles.run import process_in_tiles
+
+if TYPE_CHECKING:
+    from gpu_lab._cli.process import Job
+
+
+def run_tiled(job: Job) -> None:
+    with _without_logs(), _progress_bar() as progress:
+        frame, tiles = process_in_tiles(
+            job.recipe,
+            job.source,
+            job.target,
+            job.options,
+            tile=job.tile,
+            cluster=job.cluster,
+            gray=job.gray,
+            jpeg_quality=job.jpeg_quality,
+            progress=progress,
+        )
+    if job.cluster in (None, "local"):
+        announce_backend(job.options)
+    else:  # what this machine has says nothing of the workers
+        shares = ", ".join(f"{count} on {backend}" for backend, count in tiles.most_common())
+        say(f"Tiles made by the cluster: {shares}.")
+    if job.as_json:
+        record = {"output": str(job.target), **frame._asdict()}
+        print(json.dumps({**record, "backend": "+".join(sorted(tiles)), "tiles": tiles}))
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask and tifffile log at length what is then reported in one sentence, or recovered from."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal. Logs and pipes get none."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

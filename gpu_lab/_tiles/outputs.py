@@ -1,0 +1,173 @@
+"""Writing OUT a region at a time, in any order. It appears only once it is whole."""
+
+import errno
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._errors import ArgumentError, LimitError
+from gpu_lab._files import Metadata, Picture, check_output, save
+from gpu_lab._kernel import ceil_div, round_up
+from gpu_lab._storage import replacing
+from gpu_lab._tiles.extra import need
+from gpu_lab._tiles.scene import GeoTags
+
+Writer = Callable[[Region, np.ndarray], None]  # takes H×W×C pixels that fill whole cells
+
+TIFF_SUFFIXES = (".tif", ".tiff", ".btf")
+CELL_MULTIPLE = 16  # TIFF requires it
+LARGEST_TIFF_CELL = 256  # what viewers and GIS programs expect
+LARGEST_CELL = 1024
+
+
+class Target(NamedTuple):
+    path: Path
+    shape: tuple[int, ...]
+    cell: int  # the side of the file's own tiles or chunks
+    metadata: Metadata
+    geo_tags: GeoTags
+    jpeg_quality: int
+    max_pixels: int
+
+    @property
+    def frame(self) -> Frame:
+        return Frame.of(self.shape)
+
+
+def is_tiff(path: Path) -> bool:
+    return path.suffix.lower() in TIFF_SUFFIXES
+
+
+def cell_side(path: Path, tile: int) -> int:
+    """A side of which a whole number make `tile`, or a little more."""
+    count = ceil_div(tile, LARGEST_TIFF_CELL if is_tiff(path) else LARGEST_CELL)
+    return round_up(ceil_div(tile, count), CELL_MULTIPLE)
+
+
+def check_target(path: Path) -> None:
+    """Refuse an OUT that cannot be written, before any work is done."""
+    suffix, real = path.suffix.lower(), Path(os.path.realpath(path))
+    if suffix not in (".zarr", ".npy", *TIFF_SUFFIXES):
+        check_output(path)
+        return
+    if not real.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(path.parent))
+    if not all(os.access(part, os.W_OK) for part in (real.parent, real) if part.exists()):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+    if suffix == ".zarr":
+        from gpu_lab._tiles.zarr_output import check_replaceable
+
+        check_replaceable(path)
+    elif real.exists() and not real.is_file():
+        raise ArgumentError(f"{path} is not an ordinary file; choose another name.")
+
+
+def writing(target: Target) -> AbstractContextManager[Writer]:
+    if is_tiff(target.path):
+        return _writing_tiff(target)
+    if target.path.suffix.lower() == ".zarr":
+        from gpu_lab._tiles.zarr_output import writing_zarr
+
+        return writing_zarr(target)
+    return _writing_npy(target) if target.path.suffix.lower() == ".npy" else _writing_whole(target)
+
+
+@contextmanager
+def _writing_whole(target: Target) -> Iterator[Writer]:
+    width, height, channels = target.frame
+    if width * height > target.max_pixels:
+        raise LimitError(
+            f"The result is {width}x{height}, past the limit of {target.max_pixels:,} pixels for a "
+            f"{target.path.suffix} file; write .tif, .zarr or .npy, or raise --max-pixels."
+        )
+    image = np.empty((height, width, channels), np.uint8)
+    yield lambda region, pixels: np.copyto(image[region.slices], pixels)
+    save(target.path, Picture(image, target.metadata), jpeg_quality=target.jpeg_quality)
+
+
+@contextmanager
+def _writing_npy(target: Target) -> Iterator[Writer]:
+    width, _, channels = target.frame
+    header = {"descr": "|u1", "fortran_order": False, "shape": target.shape}
+    with replacing(target.path) as temporary, temporary.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        start = file.tell()
+
+        def write(region: Region, pixels: np.ndarray) -> None:
+            runs = [pixels] if pixels.shape[1] == width else pixels
+            for y, run in enumerate(runs, region.top):
+                file.seek(start + (y * width + region.left) * channels)
+                file.write(np.ascontiguousarray(run).data)
+
+        yield write
+
+
+@contextmanager
+def _writing_tiff(target: Target) -> Iterator[Writer]:
+    """Tiles are not compressed, so each one's place is known before any is made."""
+    tifffile = need("tifffile", "Writing a TIFF in pieces")
+    (width, height, channels), cell = target.frame, target.cell
+    across, size = ceil_div(width, cell), cell * cell * channels
+    count = across * ceil_div(height, cell)
+    with replacing(target.path) as temporary:
+        start = _write_first_cell(temporary, target)
+        with temporary.open("r+b") as file:
+
+            def write(region: Region, pixels: np.ndarray) -> None:
+                for top in range(0, len(pixels), cell):
+                    first = (region.top + top) // cell * across + region.left // cell
+                    file.seek(start + first * size)
+                    file.write(_as_cells(pixels[top : top + cell], cell).data)
+
+            yield write
+        with tifffile.TiffFile(temporary, mode="r+b") as written:
+            tags = written.pages.first.tags
+            tags["ImageWidth"].overwrite(width, dtype="I")
+            tags["ImageLength"].overwrite(height, dtype="I")
+            tags["TileOffsets"].overwrite(range(start, start + count * size, size), dtype="Q")
+            tags["TileByteCounts"].overwrite([size] * count, dtype="Q")
+
+
+def _write_first_cell(path: Path, target: Target) -> int:
+    """A BigTIFF of one blank tile, which ends the file. Returns the tile's offset.
+
+    Given the true size, tifffile would first write the whole image in zeros.
+    """
+    import tifffile
+
+    frame, (profile, dpi) = target.frame, (target.metadata.profile, target.metadata.dpi)
+    is_grey = frame.channels < 3
+    describes_it = profile and profile[16:20] == (b"GRAY" if is_grey else b"RGB ")
+    blank = np.zeros((target.cell, target.cell, frame.channels), np.uint8)
+    tifffile.imwrite(
+        path,
+        blank if frame.channels > 1 else blank[..., 0],
+        align=4096,  # whole pages are quicker to write
+        bigtiff=True,
+        tile=(target.cell, target.cell),
+        photometric="minisblack" if is_grey else "rgb",
+        planarconfig="contig" if frame.channels > 1 else None,
+        extrasamples=["unassalpha"] * frame.has_alpha,
+        resolution=dpi,
+        iccprofile=profile if describes_it else None,
+        extratags=target.geo_tags,
+        metadata=None,
+        software=False,
+    )
+    return path.stat().st_size - blank.nbytes
+
+
+def _as_cells(band: np.ndarray, cell: int) -> np.ndarray:
+    """Up to `cell` rows as square tiles, one after another; those at the edges are padded."""
+    rows, width, channels = band.shape
+    full, rest = divmod(width, cell)
+    allocate = np.zeros if rest or rows < cell else np.empty
+    cells = allocate((ceil_div(width, cell), cell, cell, channels), np.uint8)
+    cells[:full, :rows] = band[:, : full * cell].reshape(rows, full, cell, channels).swapaxes(0, 1)
+    cells[full:, :rows, :rest] = band[:, full * cell :]
+    return cells

@@ -1,0 +1,182 @@
+"""A TIFF's first page, read in pieces.
+
+tifffile decodes the strips or tiles. What the samples mean is left to `_files.tiff`, so the
+picture is the one that `read` gives.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gpu_lab._core.geometry import Region
+from gpu_lab._errors import Error
+from gpu_lab._files import samples, tiff
+from gpu_lab._files.picture import Source
+from gpu_lab._files.tiff import Tag
+from gpu_lab._kernel import ceil_div
+from gpu_lab._tiles.blocks import Decoded, RawRows, assembled
+from gpu_lab._tiles.extra import need
+from gpu_lab._tiles.inputs import check_block, open_whole
+from gpu_lab._tiles.scene import GeoTags, Scene
+
+# Pixel scale, tie points, transformation, the three of the key directory, and RPC coefficients.
+GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+GDAL_METADATA, GDAL_NO_DATA = 42112, 42113
+_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
+_UNCOMPRESSED, _OLD_JPEG, _JPEG = 1, 6, 7
+_UNSIGNED, _SIGNED = 1, 2
+_GREY, _RGB, _YCBCR, _ASCII = 1, 2, 6, 2
+
+
+def open_tiff(path: Path, max_pixels: int) -> Scene:
+    tifffile = need("tifffile", "Reading a TIFF in pieces")
+    with path.open("rb") as file:
+        source = Source(file, str(path), max_pixels)
+        with _damage_explained(source):
+            tags = tiff._first_directory(source)
+            page = tifffile.TiffFile(file, offset=0).pages.first
+            geo_tags = _geo_tags(source, page)
+            if _can_be_read_in_pieces(page, tags, tifffile.TIFF.DECOMPRESSORS):
+                scene = _in_pieces(path, source, tags, page)
+            else:
+                scene = open_whole(path, max_pixels)
+    return replace(scene, geo_tags=geo_tags, notes=tuple(source.notes))
+
+
+@contextmanager
+def _damage_explained(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except (Error, MemoryError):
+        raise
+    except Exception as error:  # each codec has its own kind
+        if isinstance(error, OSError) and error.errno is not None:
+            raise
+        raise source.damaged("its content cannot be decoded") from error
+
+
+def _can_be_read_in_pieces(page: Any, tags: Any, codecs: Any) -> bool:
+    """Floats and 32-bit samples cannot: their scale depends on the largest in the image."""
+    photometric = tiff._photometric(tags)
+    if page.compression in (_JPEG, _OLD_JPEG):
+        is_plain = page.compression == _JPEG and page.bitspersample == 8 and not page.extrasamples
+        return is_plain and page.planarconfig == 1 and photometric in (_GREY, _RGB, _YCBCR)
+    return (
+        photometric in tiff._COLOUR_CHANNELS
+        and page.compression in codecs
+        and page.sampleformat in (_UNSIGNED, _SIGNED)
+        and page.bitspersample in (range(1, 17) if page.sampleformat == _UNSIGNED else (8, 16))
+        and page.imagedepth == 1
+    )
+
+
+def _in_pieces(path: Path, source: Source, tags: Any, page: Any) -> Scene:
+    stored = _Samples(path, source, page)
+    if tags.next and tags.next != tags.offset:
+        source.note_more_frames()
+    if page.sampleformat == _SIGNED:
+        source.note("has signed samples, of which any negative ones were taken as 0")
+    if tiff._photometric(tags) == _YCBCR:  # the JPEG decoder has made it RGB
+        tags[Tag.PhotometricInterpretation] = _RGB
+    # One pixel tells the channels, and what will be set aside.
+    channels = tiff._interpret(source, tags, stored.read(Region(0, 0, 1, 1))).shape[2]
+    unheard = Source(source.file, source.name, source.max_pixels)
+
+    def read(region: Region) -> np.ndarray:
+        return tiff._interpret(unheard, tags, stored.read(region))
+
+    shape = (page.imagelength, page.imagewidth) + (channels,) * (channels > 1)
+    scene = Scene(shape, read, stored.block, metadata=tiff._metadata(tags))
+    return scene.upright(tags.get(Tag.Orientation))
+
+
+class _Samples:
+    """The numbers that the file holds, before they are given a meaning."""
+
+    def __init__(self, path: Path, source: Source, page: Any) -> None:
+        self.path, self.source = path, source
+        width, height = page.imagewidth, page.imagelength
+        self.block = (width, min(page.rowsperstrip or height, height))
+        if page.is_tiled:
+            self.block = (page.tilewidth, page.tilelength)
+        if min(width, height, *self.block) < 1:
+            raise source.damaged(f"its size is given as {width}x{height}")
+        self.planes = page.samplesperpixel if page.planarconfig == 2 else 1
+        self.samples, self.bits = page.samplesperpixel // self.planes, page.bitspersample
+        self.dtype = np.dtype("u1" if page.dtype == bool else page.dtype)
+        self.offsets, self.lengths = page.dataoffsets, page.databytecounts
+        self.across, self.down = ceil_div(width, self.block[0]), ceil_div(height, self.block[1])
+        if len(self.offsets) < self.planes * self.down * self.across:
+            raise source.damaged("some of its strips or tiles are missing")
+        source.require(max(self.offsets) + 1)
+
+        self.is_raw = page.compression == _UNCOMPRESSED and page.fillorder == 1
+        self.rows = RawRows(
+            self.block[0], self.samples, self.dtype.newbyteorder(page.parent.byteorder)
+        )
+        if not self.is_raw:
+            check_block(path, self.block, source.max_pixels)
+            self.codec = partial(page.decode, jpegtables=page.jpegtables)
+            size = self.block[0] * self.block[1] * self.samples * self.dtype.itemsize
+            self.decoded = Decoded(self._decode, size, least=self.planes)
+        elif page.is_contiguous and not page.is_tiled and self.down > 1:  # as one strip: one read
+            self.offsets = self.offsets[:: self.down]
+            self.block, self.down = (width, height), 1
+
+    def read(self, region: Region) -> np.ndarray:
+        with self.path.open("rb") as file:
+            layers = [
+                assembled(region, self.block, partial(self._part, file, plane))
+                for plane in range(self.planes)
+            ]
+        values = np.dstack(layers) if self.planes > 1 else layers[0]
+        return values.astype(self.dtype, copy=False)
+
+    def _part(
+        self, file: BinaryIO, plane: int, column: int, row: int, wanted: Region
+    ) -> np.ndarray:
+        index = (plane * self.down + row) * self.across + column
+        if not self.offsets[index]:  # a sparse file leaves out its empty blocks
+            return np.zeros(wanted.frame(self.samples).shape(1)[1:], self.dtype)
+        if not self.is_raw:
+            part = self.decoded(index)[wanted.slices]
+            if part.shape != wanted.frame(self.samples).shape(1)[1:]:
+                raise self.source.damaged("one of its strips or tiles has the wrong size")
+            return part
+        if self.bits in (8, 16):
+            return self.rows.read(file, self.offsets[index], wanted)
+        count = self.block[0] * self.samples
+        packed = RawRows(ceil_div(count * self.bits, 8), 1, np.dtype("u1"))
+        data = packed.read(file, self.offsets[index], wanted._replace(left=0, right=packed.width))
+        values = samples.unpack_bits(data[..., 0], self.bits, wanted.right * self.samples)
+        return values.reshape(len(data), -1, self.samples)[:, wanted.left :]
+
+    def _decode(self, index: int) -> np.ndarray:
+        self.source.require(self.offsets[index] + self.lengths[index])
+        with self.path.open("rb") as file, _damage_explained(self.source):
+            file.seek(self.offsets[index])
+            block: np.ndarray = self.codec(file.read(self.lengths[index]), index)[0][0]
+        return block.astype(self.dtype, copy=False)
+
+
+def _geo_tags(source: Source, page: Any) -> GeoTags:
+    """What still holds of a result of the same size."""
+    codes: tuple[int, ...] = GEO_TAGS
+    if page.dtype == np.uint8 and page.photometric in (_GREY, _RGB, _YCBCR):
+        codes += (GDAL_METADATA, GDAL_NO_DATA)  # they speak of levels, which keep their meaning
+    kept = []
+    for tag in (page.tags[code] for code in codes if code in page.tags):
+        value = tag.value
+        if tag.dtype == _ASCII:  # tifffile strips text, and the key directory counts its bytes
+            value = _STATISTICS.sub(b"", source.peek(tag.valueoffset, tag.count))
+        kept.append((tag.code, int(tag.dtype), tag.count, value, True))
+    if kept and page.tags.valueof(int(Tag.Orientation), 1) != 1:
+        source.note("was turned upright, so its GeoTIFF tags were left out")
+        return ()
+    return tuple(kept)
