@@ -1,0 +1,182 @@
+"""Symmetric separable filters: sum down into a row buffer that stays in L1, then along it.
+
+The two samples under equal weights are added first, and one multiply-add of 16-bit pairs then
+covers four taps. Weights come in such pairs, from the centre outwards.
+"""
+
+import numpy as np
+
+from gpu_lab._kernels_cpu.blur_rows import (
+    SHORTS,
+    Source,
+    address_of,
+    bytes_of_shorts,
+    edge_repeater,
+    room_for,
+    row_at,
+    source_rows,
+)
+from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._kernels_cpu.simd.lanes import convert, splat, view
+from gpu_lab._kernels_cpu.simd.memory import load, prefetch, store, store_within
+from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, shuffle, widen
+
+Halves = tuple[Lanes, Lanes]
+Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # int32, for one vector of bytes
+
+_repeat_edges = edge_repeater(np.int16)
+# Undo the split of `widen`.
+_ORDER = [
+    side + start + i for start in range(0, SHORTS, 8) for side in (0, SHORTS) for i in range(8)
+]
+_first_half, _second_half = shuffle(_ORDER[:SHORTS]), shuffle(_ORDER[SHORTS:])
+
+
+@inline
+def _add_taps(sums: Sums, near: Halves, far: Halves, weight_pair: int) -> Sums:
+    weights = view(splat(weight_pair, np.int32), np.int16)
+    a, b = interleave(near[0], far[0])
+    c, d = interleave(near[1], far[1])
+    return (
+        sums[0] + dot_pairs(a, weights),
+        sums[1] + dot_pairs(b, weights),
+        sums[2] + dot_pairs(c, weights),
+        sums[3] + dot_pairs(d, weights),
+    )
+
+
+@inline
+def _list_rows(rows: Memory, source: Source, y: int, reach: int) -> None:
+    for j in range(-reach, reach + 1):
+        rows[j] = address_of(row_at(source, y + j))
+
+
+@inline
+def _above_plus_below(rows: Memory, distance: int, x: int) -> Halves:
+    above, below = pointer_at(rows[-distance], np.uint8), pointer_at(rows[distance], np.uint8)
+    low, high = interleave(load(above, x), load(below, x))
+    return dot_pairs(low, splat(1, np.int8)), dot_pairs(high, splat(1, np.int8))
+
+
+@inline
+def _sum_down(rows: Memory, x: int, weights: Memory, pairs: int, shift: int) -> Sums:
+    half = splat(1 << shift >> 1, np.int32)
+    centre = widen(load(pointer_at(rows[0], np.uint8), x))
+    sums = _add_taps((half, half, half, half), centre, _above_plus_below(rows, 1, x), weights[0])
+    for i in range(1, pairs):
+        near, far = _above_plus_below(rows, 2 * i, x), _above_plus_below(rows, 2 * i + 1, x)
+        sums = _add_taps(sums, near, far, weights[i])
+    return sums[0] >> shift, sums[1] >> shift, sums[2] >> shift, sums[3] >> shift
+
+
+@inline
+def _left_plus_right(here: Memory, distance: int) -> Halves:
+    left, right = here + -distance, here + distance
+    return load(left, 0) + load(right, 0), load(left, SHORTS) + load(right, SHORTS)
+
+
+@inline
+def _levels(sums: Sums, shift: int) -> Lanes:
+    def level(total: Lanes) -> Lanes:
+        return view(view(total, np.uint32) >> shift, np.int32)
+
+    first = narrow(level(sums[0]), level(sums[1]), np.int16)
+    return bytes_of_shorts(first, narrow(level(sums[2]), level(sums[3]), np.int16))
+
+
+@inline
+def _sum_across(here: Memory, channels: int, weights: Memory, pairs: int, shift: int) -> Lanes:
+    half = splat(1 << shift >> 1, np.int32)
+    centre = load(here, 0), load(here, SHORTS)
+    sums = _add_taps((half, half, half, half), centre, _left_plus_right(here, channels), weights[0])
+    for i in range(1, pairs):
+        near = _left_plus_right(here, 2 * i * channels)
+        sums = _add_taps(sums, near, _left_plus_right(here, (2 * i + 1) * channels), weights[i])
+    return _levels(sums, shift)
+
+
+def two_passes(unrolled: int) -> Band:
+    """Column sums must fit in 14 bits. `unrolled` is the count of pairs on both axes, or 0."""
+
+    @inline
+    def band(
+        top: int,
+        bottom: int,
+        scratch: Memory,
+        image: Memory,
+        out: Memory,
+        row_bytes: int,
+        height: int,
+        channels: int,
+        weights: Memory,
+        pairs_x: int,
+        pairs_y: int,
+        shift_x: int,
+        shift_y: int,
+    ) -> None:
+        if unrolled:
+            pairs_x = pairs_y = unrolled
+        source = source_rows(image, row_bytes, height, scratch)
+        reach = 2 * pairs_x * channels
+        columns = pointer_at(scratch + room_for(row_bytes), np.int16) + room_for(reach)
+        rows = pointer_at(columns + room_for(row_bytes + reach), np.int64) + 2 * pairs_y
+        for y in range(top, bottom):
+            _list_rows(rows, source, y, 2 * pairs_y - 1)
+            for x in range(0, row_bytes, VECTOR_BYTES):
+                a, b, c, d = _sum_down(rows, x, weights + pairs_x, pairs_y, shift_y)
+                low, high = narrow(a, b, np.int16), narrow(c, d, np.int16)
+                store(columns, x, _first_half(low, high))
+                store(columns, x + SHORTS, _second_half(low, high))
+            _repeat_edges(columns, row_bytes, channels, reach)
+            coming = row_at(source, y + 2 * pairs_y)
+            for x in range(0, row_bytes, VECTOR_BYTES):
+                prefetch(coming, x)
+                levels = _sum_across(columns + x, channels, weights, pairs_x, shift_x)
+                store_within(out + y * row_bytes, x, levels, row_bytes)
+
+    return band
+
+
+@inline
+def _quotient(total: Lanes, divisor: int) -> Lanes:
+    """Rounded. The further quarter keeps an exact half clear of the reciprocal's error."""
+    exact = convert(view(total, np.uint32), np.float64) + (divisor / 2 + 0.25)
+    return convert(exact * (1 / divisor), np.int32)
+
+
+def direct() -> Band:
+    """Every pixel sums its own whole window. Rows of `padded` have their end pixels repeated."""
+
+    @inline
+    def band(
+        top: int,
+        bottom: int,
+        scratch: Memory,
+        padded: Memory,
+        out: Memory,
+        row_bytes: int,
+        height: int,
+        channels: int,
+        across: Memory,
+        taps_x: int,
+        down: Memory,
+        pairs_y: int,
+        shift_y: int,
+        divisor: int,
+    ) -> None:
+        padded_bytes = row_bytes + (taps_x - 1) * channels
+        source = source_rows(padded, padded_bytes, height, scratch)
+        rows = pointer_at(scratch + room_for(padded_bytes), np.int64) + 2 * pairs_y
+        for y in range(top, bottom):
+            _list_rows(rows, source, y, 2 * pairs_y - 1)
+            for x in range(0, row_bytes, VECTOR_BYTES):
+                a = b = c = d = splat(0, np.int32)
+                for i in range(taps_x):
+                    sums = _sum_down(rows, x + i * channels, down, pairs_y, shift_y)
+                    a, b = a + across[i] * sums[0], b + across[i] * sums[1]
+                    c, d = c + across[i] * sums[2], d + across[i] * sums[3]
+                low = narrow(_quotient(a, divisor), _quotient(b, divisor), np.int16)
+                high = narrow(_quotient(c, divisor), _quotient(d, divisor), np.int16)
+                store_within(out + y * row_bytes, x, narrow(low, high, np.uint8), row_bytes)
+
+    return band

@@ -1,0 +1,97 @@
+// Gaussian blur, both passes in one kernel. A block sums down the columns of its tile into shared
+// memory, and then along the rows of that, so the image is read once and written once.
+//
+// What makes it fast:
+// - The radius is known when compiling, so the loops vanish, and each weight is an operand in
+//   constant memory that needs neither a load nor a register.
+// - Going down, a thread makes 8 rows of 4 columns. Every word that it loads serves all 8, and
+//   dp2a does two taps at once on bytes that are never unpacked.
+// - Going across, a thread makes 8 neighbours from a few 16-byte loads, free of bank conflicts.
+//   The weights are scaled so that the result is the sum's top byte: no shift, no clamp.
+//
+// RADIUS  of both passes, up to 18; separable.cu does the larger ones.
+// TAPS    2 * RADIUS + 2, the length of the weight tables.
+#include "columns.cuh"
+
+constexpr int SPAN_BYTES = 512, TILE_ROWS = 8;
+constexpr int HALO = (RADIUS * CHANNELS + 15) / 16 * 16;
+constexpr int TILE_BYTES = SPAN_BYTES - 2 * HALO;
+using Weights = Values<u32, TAPS>;
+
+// Word t of `down` holds the weights of taps t - 1 and t.
+INLINE void sum_down(const Column& column, int top, const Weights& down, int shift, u16* to) {
+    const u32 half = 1 << (shift - 1);
+    uint4 sums[TILE_ROWS];
+#pragma unroll
+    for (int row = 0; row < TILE_ROWS; ++row) sums[row] = {half, half, half, half};
+    const auto word = [&](int j) { return j < 0 ? column.above(top + j) : column.below(top + j); };
+#pragma unroll
+    for (int j = -RADIUS; j < TILE_ROWS + RADIUS; j += 2) {
+        const RowPair pair(word(j), word(j + 1));
+#pragma unroll
+        for (int row = 0; row < TILE_ROWS; ++row) {
+            const int lower_tap = j + 1 - row + RADIUS;
+            if (lower_tap >= 0 && lower_tap < TAPS) pair.add_to(sums[row], down.at[lower_tap]);
+        }
+    }
+#pragma unroll
+    for (int row = 0; row < TILE_ROWS; ++row) {
+        const uint4 s = sums[row];
+        *reinterpret_cast<uint2*>(to + row * SPAN_BYTES) = {
+            __byte_perm(s.x >> shift, s.y >> shift, 0x5410),
+            __byte_perm(s.z >> shift, s.w >> shift, 0x5410)};
+    }
+}
+
+INLINE u32 top_bytes(const u32* sums) {
+    return __byte_perm(__byte_perm(sums[0], sums[1], 0x73), __byte_perm(sums[2], sums[3], 0x73),
+                       0x5410);
+}
+
+// The 8 results from `here` on. Each column sum is unpacked once and added to all that it reaches.
+INLINE void sum_across(const u16* here, const Weights& across, u32 (&words)[2]) {
+    constexpr int REACH = (RADIUS * CHANNELS + 7) / 8 * 8;
+    u32 sums[8];
+#pragma unroll
+    for (int i = 0; i < 8; ++i) sums[i] = 1 << 23;
+#pragma unroll
+    for (int start = -REACH; start < 8 + REACH; start += 8) {
+        const uint4 loaded = *reinterpret_cast<const uint4*>(here + start);
+        const u32 pairs[4] = {loaded.x, loaded.y, loaded.z, loaded.w};
+#pragma unroll
+        for (int k = 0; k < 8; ++k) {
+            const u32 value = k % 2 ? pairs[k / 2] >> 16 : pairs[k / 2] & 0xffff;
+#pragma unroll
+            for (int i = 0; i < 8; ++i) {
+                const int distance = start + k < i ? i - start - k : start + k - i;
+                if (distance % CHANNELS == 0 && distance <= RADIUS * CHANNELS)
+                    sums[i] += across.at[RADIUS + distance / CHANNELS] * value;
+            }
+        }
+    }
+    words[0] = top_bytes(sums), words[1] = top_bytes(sums + 4);
+}
+
+KERNEL gaussian(Cells tiles, const u8* images, u8* results, int bytes, int height,
+                Values<u32, TAPS> across, Values<u32, TAPS> down, int shift) {
+    __shared__ __align__(16) u16 columns[TILE_ROWS][SPAN_BYTES];
+    for_each_tile(tiles, [&](int tile_x, int tile_y, int image) {
+        const Rows in(images, image, bytes, height);
+        const Rows out(results, image, bytes, height);
+        const int left = tile_x * TILE_BYTES, top = tile_y * TILE_ROWS;
+        const int groups = (min(TILE_BYTES, bytes - left) + 7) / 8;  // of 8 results, in a row
+
+        share_out(2 * groups + HALO / 2, [&](u32 word) {
+            sum_down(Column(in, left - HALO + 4 * word), top, down, shift, &columns[0][4 * word]);
+        });
+        __syncthreads();
+        // A row takes 64 places, whatever it fills, so that finding one needs no division.
+        share_out(min(TILE_ROWS, height - top) * SPAN_BYTES / 8, [&](u32 place) {
+            const int row = place / (SPAN_BYTES / 8), group = place % (SPAN_BYTES / 8);
+            if (group >= groups) return;
+            u32 words[2];
+            sum_across(&columns[row][HALO + 8 * group], across, words);
+            store_words(out[top + row], left + 8 * group, bytes, words);
+        });
+    });
+}

@@ -1,0 +1,144 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpu_lab as gl
+from gpu_lab._core.geometry import Frame
+from gpu_lab._ops.gaussian import Gaussian
+from tests.harness import GPU_BACKENDS, assert_close, everywhere, hard_pictures, noise
+from tests.ops.blurs import (
+    BLOCKS,
+    SHAPES,
+    filtered,
+    flat_levels,
+    pair,
+    pictures,
+    premultiplied,
+    see_through,
+)
+
+
+def weights(sigma, radius=None):
+    radius = math.ceil(3 * sigma) if radius is None else radius
+    bell = np.exp(-(np.arange(-radius, radius + 1) ** 2) / (2 * sigma**2))
+    return bell / bell.sum()
+
+
+def definition(images, sigma, radius=None):
+    return filtered(images, *map(weights, pair(sigma), pair(radius)))
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize(
+    ("sigma", "radius"),
+    [
+        (3, None),
+        (0.5, None),
+        (1e-3, 2),
+        (85, None),
+        (85, 1),
+        (0.8, 255),
+        ((7, 0.6), None),
+        (9, (0, 30)),
+    ],
+)
+def test_is_close(channels, sigma, radius):
+    images = hard_pictures(channels=channels)
+    assert_close(everywhere(gl.gaussian, images, sigma, radius), definition(images, sigma, radius))
+
+
+def test_the_largest_unrolled_radius():
+    images = hard_pictures(channels=3)
+    assert_close(everywhere(gl.gaussian, images, 6), definition(images, 6))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    ("sigma", "method"), [(3, "separable"), ((7, 1), "separable"), (1, "direct")]
+)
+def test_any_shape(shape, sigma, method):
+    images = noise(*shape)
+    assert_close(everywhere(gl.gaussian, images, sigma, method=method), definition(images, sigma))
+
+
+@pytest.mark.parametrize("backend", GPU_BACKENDS)
+@pytest.mark.parametrize(("threads", "blocks"), BLOCKS)
+@pytest.mark.parametrize(("sigma", "method"), [(7, "separable"), (1, "direct")])
+def test_any_block(backend, threads, blocks, sigma, method):
+    images = noise(2, 9, 261, 3)
+    result = gl.gaussian(
+        images, sigma, None, method, backend=backend, threads=threads, blocks=blocks
+    )
+    np.testing.assert_array_equal(result, gl.gaussian(images, sigma, backend="numpy"))
+
+
+sigmas = st.floats(0.05, 4) | st.floats(4, 85)
+
+
+@given(pictures, st.tuples(sigmas, sigmas), st.none() | st.tuples(*[st.integers(0, 255)] * 2))
+def test_is_close_for_any_parameters(images, sigma, radius):
+    result = everywhere(gl.gaussian, images, sigma, radius, backends=["cpu"])
+    assert_close(result, definition(images, sigma, radius))
+
+
+@given(pictures, st.tuples(sigmas, sigmas), st.tuples(*[st.integers(0, 20)] * 2))
+def test_the_methods_agree(images, sigma, radius):
+    direct = everywhere(gl.gaussian, images, sigma, radius, "direct", backends=["cpu"])
+    np.testing.assert_array_equal(direct, gl.gaussian(images, sigma, radius, backend="numpy"))
+
+
+@pytest.mark.parametrize("radius", [None, 1, 4, 100, 255])
+def test_no_image_at_all_could_be_off_by_more(radius):
+    """The worst image is white wherever a weight is too large, and black elsewhere."""
+
+    def worst_error(integers, exact):
+        padded = np.pad(integers, (len(exact) - len(integers)) // 2)
+        return 255 * (padded / padded.sum() - exact).clip(min=0).sum()
+
+    across = down = 0
+    for sigma in np.geomspace(0.05, 85, 600):
+        blur = Gaussian(Frame(1, 1, 1), pair(sigma), radius and pair(radius), "separable").filter
+        assert 0 <= blur.down.min() <= blur.down.max() < 2**15 > blur.across.max()
+        across = max(across, worst_error(blur.across, weights(sigma, radius)))
+        down = max(down, worst_error(blur.down, weights(sigma, radius)))
+        column_rounding = 0.5 * 2**blur.shift / blur.down.sum()
+        assert across + down + column_rounding < 0.1
+
+
+@pytest.mark.parametrize(("sigma", "method"), [(3, "separable"), (85, "separable"), (1, "direct")])
+def test_flat_stays_flat(backend, sigma, method):
+    images = flat_levels()
+    np.testing.assert_array_equal(gl.gaussian(images, sigma, None, method, backend=backend), images)
+
+
+@pytest.mark.parametrize("sigma", [0, 5e-324])
+def test_no_sigma_is_no_blur(backend, sigma):
+    image = noise(9, 11)
+    np.testing.assert_array_equal(gl.gaussian(image, sigma, backend=backend), image)
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+@pytest.mark.parametrize("sigma", [3, (0.5, 1)])
+def test_colour_is_weighted_by_alpha(channels, sigma):
+    images = see_through(channels)
+    expected = premultiplied(images, lambda values: definition(values, sigma))
+    assert_close(everywhere(gl.gaussian, images, sigma), expected)
+
+
+def test_opaque_rgba_gives_the_rgb_result(backend):
+    rgb = noise(20, 31, 3)
+    result = gl.gaussian(np.dstack([rgb, np.full((20, 31), 255, np.uint8)]), backend=backend)
+    np.testing.assert_array_equal(result[..., :3], gl.gaussian(rgb, backend=backend))
+    assert (result[..., 3] == 255).all()
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"sigma": s} for s in (-1, 85.1, math.nan, (1, 2, 3))] + [{"radius": 256}, {"method": "fft"}],
+)
+def test_refusals_name_the_argument(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        gl.gaussian(noise(3, 3), **wrong)
