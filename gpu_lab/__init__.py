@@ -14,7 +14,9 @@ from gpu_lab._inspect import Inspection as Inspection
 from gpu_lab._inspect import inspect as inspect
 from gpu_lab._ops.autocontrast import autocontrast as autocontrast
 from gpu_lab._ops.bilinear import bilinear as bilinear
+from gpu_lab._ops.binarize import binarize as binarize
 from gpu_lab._ops.box import box as box
+from gpu_lab._ops.compare import compare as compare
 from gpu_lab._ops.convolve import convolve as convolve
 from gpu_lab._ops.dct import dct as dct
 from gpu_lab._ops.edges import roberts as roberts
@@ -26,6 +28,7 @@ from gpu_lab._ops.nearest import nearest as nearest
 from gpu_lab._ops.resize import resize as resize
 from gpu_lab._ops.restore import restore as restore
 from gpu_lab._ops.sharpen import sharpen as sharpen
+from gpu_lab._ops.totals import Comparison as Comparison
 from gpu_lab._ops.unsharp import unsharp as unsharp
 from gpu_lab._restoration.filter import RestoreFilter as RestoreFilter
 from gpu_lab._restoration.fit import fit_restore as fit_restore

@@ -4,7 +4,7 @@
 // a launch to merge them or to clear a target for atomics.
 //
 // Both move 16 bytes an instruction whatever the width, and neither divides per pixel.
-#include "reduce.cuh"
+#include "run.cuh"
 
 // The top bytes of `low` and `high` hold the range. Words compare by their top byte first, so a
 // pixel need only be shifted there: what lies below it does no harm.
@@ -31,31 +31,6 @@ INLINE uint2 levels_of_block(Range range) {
     const uint2 levels = {low >> 24, high >> 24};
     __syncthreads();  // before the next part overwrites them
     return levels;
-}
-
-// Calls on_vector(offset) for this thread's aligned 16 bytes of an image, and on_byte(offset) for
-// its share of the `head` bytes before them and of those left at the end.
-template <typename OnVector, typename OnByte>
-INLINE void for_each_piece(i64 size, i64 head, u32 part, u32 parts, OnVector on_vector,
-                           OnByte on_byte) {
-    const u32 first = part * threads_in_block() + thread_in_block();
-    const u32 threads = parts * threads_in_block();
-    const i64 body = (size - head) & ~15, end = head + body;
-    const u32 step = 16 * threads;
-    i64 at = head + 16 * first;
-#pragma unroll 1
-    for (; at + 3 * step < end; at += 4 * step) {  // four loads in flight hide the memory's delay
-#pragma unroll
-        for (int i = 0; i < 4; ++i) on_vector(at + i * step);
-    }
-#pragma unroll 1
-    for (; at < end; at += step) on_vector(at);
-#pragma unroll 1
-    for (i64 i = first; i < size - body; i += threads) on_byte(i < head ? i : i + body);
-}
-
-INLINE i64 bytes_before_vector(const u8* image, i64 size) {
-    return min(i64(-reinterpret_cast<u64>(image) & 15), size);
 }
 
 KERNEL find_ranges(const u8* images, u8* ranges, i64 size, u32 parts, u32 tasks) {
@@ -108,10 +83,8 @@ KERNEL stretch(const u8* __restrict__ images, const u8* ranges, u8* __restrict__
 
         const u8* image = images + index * size;
         u8* out = results + index * size;
-        // Views may start at addresses that no vector suits both of.
-        const bool in_step = (reinterpret_cast<u64>(image) - reinterpret_cast<u64>(out)) % 16 == 0;
         for_each_piece(
-            size, in_step ? bytes_before_vector(image, size) : size, task % parts, parts,
+            size, bytes_before_vectors(image, out, size), task % parts, parts,
             [&](i64 at) {
                 const uint4 v = __ldg(reinterpret_cast<const uint4*>(image + at));
                 *reinterpret_cast<uint4*>(out + at) = {stretched.word(v.x), stretched.word(v.y),

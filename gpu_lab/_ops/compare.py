@@ -1,0 +1,92 @@
+"""How far apart two images are. It makes no image, so it is no `Operation`."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpu_lab._backends.device import DeviceArray
+from gpu_lab._core.call import as_batch, check_image, engine_for_gpu_arrays, is_on_gpu
+from gpu_lab._core.engines import GpuEngine, engine_for
+from gpu_lab._core.options import Keywords, Options
+from gpu_lab._errors import ArgumentError
+from gpu_lab._limits import check_size
+from gpu_lab._ops.totals import Comparison
+from gpu_lab._ops.totals import Totals as Totals
+
+
+def compare(a: Any, b: Any, **keywords: Unpack[Keywords]) -> Any:
+    """A `Comparison` of two images: `mad`, `rmse`, `psnr`, `ssim` and `global_ssim`.
+
+    `a` and `b` are uint8 NumPy or CuPy arrays of one size. Every channel counts, alpha too. Two
+    batches give a list with a record for each pair. Where the 11×11 window of `ssim` does not fit,
+    the whole image is its one window.
+
+    The keywords are those of the operations, without `out`; none changes the figures.
+    """
+    if keywords.get("out") is not None:
+        raise TypeError("compare returns a record, not an image; leave out the argument out.")
+    options = Options.of(keywords)
+    for name, image in (("a", a), ("b", b)):
+        if not isinstance(image, np.ndarray) and not is_on_gpu(image):
+            remedy = f"; use {name}.compute()" if hasattr(image, "__dask_graph__") else ""
+            kind = "a Dask array" if remedy else type(image).__name__
+            raise TypeError(f"{name} must be a NumPy or CuPy array of uint8, not {kind}{remedy}.")
+    if is_on_gpu(a) != is_on_gpu(b):
+        raise TypeError("Only one of a and b is on the GPU; move both to one place.")
+    return (_compare_on_gpu if is_on_gpu(a) else _compare_on_host)(a, b, options)
+
+
+def _compare_on_host(a: np.ndarray, b: np.ndarray, options: Options) -> Any:
+    work, engine = _work_for(a, b, options.max_pixels), engine_for(options)
+    batches = [as_batch(np.ascontiguousarray(image)) for image in (a, b)]
+    if isinstance(engine, GpuEngine):
+        totals = _reduced_on_gpu(engine, work, *map(engine.device.upload, batches))
+    else:
+        totals = np.empty(work.shape(len(batches[0])), np.int64)
+        engine.run(work, batches, [totals])
+    return _records(work, totals, a.ndim == 4)
+
+
+def _compare_on_gpu(a: Any, b: Any, options: Options) -> Any:
+    engine = engine_for_gpu_arrays(options)
+    from gpu_lab._backends.cuda import as_cupy, cupy, lend
+
+    a, b = as_cupy(a), as_cupy(b)
+    work = _work_for(a, b, options.max_pixels)
+    if a.device != b.device:
+        raise ArgumentError("a and b must be on the same GPU.")
+    with a.device:
+        batches = [lend(as_batch(cupy.ascontiguousarray(image))) for image in (a, b)]
+        return _records(work, _reduced_on_gpu(engine, work, *batches), a.ndim == 4)
+
+
+def _reduced_on_gpu(engine: GpuEngine, work: Totals, a: DeviceArray, b: DeviceArray) -> np.ndarray:
+    totals = np.empty(work.shape(a.shape[0]), np.int64)
+    on_device = engine.device.empty(totals.shape, totals.dtype)
+    engine.gpu.threads = engine.options.threads or engine.device.saved_threads("compare")
+    engine.run(work, [a, b], [on_device])
+    engine.device.download(on_device, totals)
+    return totals
+
+
+def _records(work: Totals, totals: np.ndarray, is_batch: bool) -> Comparison | list[Comparison]:
+    records = [work.quality(row) for row in totals]
+    return records if is_batch else records[0]
+
+
+def _work_for(a: Any, b: Any, max_pixels: int) -> Totals:
+    first, second = check_image(a, "a"), check_image(b, "b")
+    if first[:2] != second[:2]:
+        sizes = " and ".join(f"{frame.width}x{frame.height}" for frame in (first, second))
+        raise ArgumentError(f"The images a and b differ in size, {sizes}; resize or crop one.")
+    if first != second:
+        raise ArgumentError(
+            f"The images a and b have {first.channels} and {second.channels} channels; "
+            "give them the same, for instance by reading both as grey (--gray)."
+        )
+    if a.shape[:-3] != b.shape[:-3]:
+        raise ArgumentError(
+            f"a and b must be two images or two batches of one length, not {a.shape} and {b.shape}."
+        )
+    check_size("The image", first.width, first.height, max_pixels)
+    return Totals(first)

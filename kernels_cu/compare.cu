@@ -1,0 +1,139 @@
+// The sums behind `compare`. Threads add in registers, warps by shuffles, and each warp makes one
+// atomic addition. All sums are integers, SSIM's in fixed point, so their order cannot matter.
+//
+// `add_moments` takes four pixels an instruction with dp4a. `add_ssim` smooths down the columns
+// into shared memory and then along the rows, so no map of means or variances reaches global
+// memory.
+#include "run.cuh"
+
+constexpr int TOTALS = 7;  // of an image: |a - b|, a, b, aa, bb, ab and SSIM
+
+INLINE void add_to(i64* total, i64 value) {
+    value = reduce_warp(value, [](i64 a, i64 b) { return a + b; });
+    if (leads_warp()) atomicAdd(reinterpret_cast<u64*>(total), value);
+}
+
+KERNEL clear_totals(i64* totals, u32 count) {
+    const u32 threads = gridDim.x * threads_in_block();
+#pragma unroll 1
+    for (u32 i = blockIdx.x * threads_in_block() + thread_in_block(); i < count; i += threads)
+        totals[i] = 0;
+}
+
+KERNEL add_moments(const u8* first, const u8* second, i64* totals, i64 size, u32 parts, u32 tasks) {
+    for (u32 task = blockIdx.x; task < tasks; task += gridDim.x) {
+        const u32 image = task / parts;
+        const u8 *a = first + image * size, *b = second + image * size;
+        i64 moments[6] = {};
+        const auto add = [&](uint4 x, uint4 y) {
+            const auto dot = [](uint4 p, uint4 q) {
+                return __dp4a(p.x, q.x, __dp4a(p.y, q.y, __dp4a(p.z, q.z, __dp4a(p.w, q.w, 0u))));
+            };
+            const uint4 ones = {0x01010101, 0x01010101, 0x01010101, 0x01010101};
+            moments[0] +=
+                __vsadu4(x.x, y.x) + __vsadu4(x.y, y.y) + __vsadu4(x.z, y.z) + __vsadu4(x.w, y.w);
+            moments[1] += dot(x, ones), moments[2] += dot(y, ones);
+            moments[3] += dot(x, x), moments[4] += dot(y, y), moments[5] += dot(x, y);
+        };
+        for_each_piece(
+            size, bytes_before_vectors(a, b, size), task % parts, parts,
+            [&](i64 at) {
+                add(__ldg(reinterpret_cast<const uint4*>(a + at)),
+                    __ldg(reinterpret_cast<const uint4*>(b + at)));
+            },
+            [&](i64 at) { add({__ldg(a + at)}, {__ldg(b + at)}); });
+#pragma unroll
+        for (int i = 0; i < 6; ++i) add_to(totals + image * TOTALS + i, moments[i]);
+    }
+}
+
+// A block takes a tile of windows of one channel. With their halo they span 128 columns, and make
+// 116 runs of four: one piece of work for each of 128 threads, in either pass.
+constexpr int TILE_WIDTH = 116, TILE_HEIGHT = 4, TILE_COLUMNS = 128;
+constexpr float TWICE_C1 = 2 * (0.01 * 255) * (0.01 * 255),
+                TWICE_C2 = 2 * (0.03 * 255) * (0.03 * 255);
+constexpr float SSIM_UNIT = 1 << 22;
+
+using Weights = Values<float, 6>;  // from the edge to the centre: small terms first round least
+
+INLINE float smoothed(const float* eleven, const Weights& weights) {
+    float total = (eleven[0] + eleven[10]) * weights.at[0];
+#pragma unroll
+    for (int i = 1; i < 5; ++i) total += (eleven[i] + eleven[10 - i]) * weights.at[i];
+    return total + eleven[5] * weights.at[5];
+}
+
+// Wang's formula in s = a + b - 255 and d = a - b, which takes four means in place of five.
+INLINE int ssim_of(float mean_s, float mean_d, float mean_ss, float mean_dd) {
+    const float level = (mean_s + 255) * (mean_s + 255) + TWICE_C1, shift = mean_d * mean_d;
+    const float spread = mean_ss - mean_s * mean_s + TWICE_C2, noise = mean_dd - shift;
+    return (level - shift) * (spread - noise) / ((level + shift) * (spread + noise)) * SSIM_UNIT;
+}
+
+using Means = float[4][TILE_HEIGHT][TILE_COLUMNS];  // of s, d, ss and dd
+
+// `a` and `b` point at the column's top. Rows past the image's last repeat it, and are not counted.
+INLINE void smooth_column(Means& means, int column, const u8* a, const u8* b, int row_bytes,
+                          int rows, const Weights& weights) {
+    float values[2][TILE_HEIGHT + 10];
+#pragma unroll
+    for (int y = 0; y < TILE_HEIGHT + 10; ++y) {
+        const int first = __ldg(a), second = __ldg(b);
+        values[0][y] = first + second - 255, values[1][y] = first - second;
+        if (y < 10 || y + 1 < rows) a += row_bytes, b += row_bytes;
+    }
+#pragma unroll
+    for (int kind = 0; kind < 4; ++kind) {
+        float* v = values[kind % 2];
+#pragma unroll
+        for (int y = 0; y < TILE_HEIGHT; ++y) means[kind][y][column] = smoothed(v + y, weights);
+#pragma unroll
+        for (int y = 0; y < TILE_HEIGHT + 10; ++y) v[y] *= v[y];
+    }
+}
+
+// The SSIM of four windows side by side, of which the first `count` lie in the image.
+INLINE int ssim_of_run(const Means& means, int x, int y, int count, const Weights& weights) {
+    float m[4][4];
+#pragma unroll
+    for (int kind = 0; kind < 4; ++kind) {
+        float4 row[4];
+#pragma unroll
+        for (int i = 0; i < 4; ++i) row[i] = reinterpret_cast<const float4*>(&means[kind][y][x])[i];
+#pragma unroll
+        for (int i = 0; i < 4; ++i) m[kind][i] = smoothed(&row[0].x + i, weights);
+    }
+    int total = 0;
+#pragma unroll
+    for (int i = 0; i < 4; ++i)
+        total += i < count ? ssim_of(m[0][i], m[1][i], m[2][i], m[3][i]) : 0;
+    return total;
+}
+
+KERNEL add_ssim(const u8* first, const u8* second, i64* totals, int width, int height, u32 channels,
+                u32 across, u32 down, u32 tiles, Values<float, 6> weights) {
+    __shared__ __align__(16) Means means;
+    for (u32 tile = blockIdx.x; tile < tiles; tile += gridDim.x) {
+        const u32 place = tile / channels, stripe = place / across, image = stripe / down;
+        const int left = TILE_WIDTH * (place % across), top = TILE_HEIGHT * (stripe % down);
+        const i64 corner =
+            ((i64(image) * height + top) * width + left) * channels + tile % channels;
+#pragma unroll 1
+        for (int column = thread_in_block(); column < TILE_COLUMNS; column += threads_in_block()) {
+            const i64 at = corner + min(column, width - 1 - left) * channels;
+            smooth_column(means, column, first + at, second + at, width * channels, height - top,
+                          weights);
+        }
+        __syncthreads();
+        i64 total = 0;
+#pragma unroll 1
+        for (u32 run = thread_in_block(); run < 32 * TILE_HEIGHT; run += threads_in_block()) {
+            const int x = run % 32 * 4,
+                      y = run / 32;  // a warp keeps to a row, free of bank conflicts
+            if (x < TILE_WIDTH && top + y + 10 < height)
+                total += ssim_of_run(means, x, y, width - 10 - left - x, weights);
+        }
+        add_to(totals + image * TOTALS + 6, total);
+        __syncthreads();
+    }
+}
