@@ -109,21 +109,18 @@ class GpuRuns:
         self.case.verify(GpuEngine(device, options), "The GPU", place)
         return device.launches
 
-    def kernel(self, options: Options) -> Run:
-        engine, run = GpuEngine(self.device, options), self.case.workload.run
-        return self.stopwatch.timed(lambda: run(engine, self.inputs, self.outputs))
-
-    def total(self, options: Options, memory: str) -> Run:
-        engine = GpuEngine(self.device, options)
-        return _waited_for(self.case.workload.run_on_host, engine, *self._on_host(memory))
-
-    def upload(self, memory: str) -> Run:
-        hosts = self._on_host(memory)[0]
-        return _waited_for(lambda: [self.device.upload(host) for host in hosts])
-
-    def download(self, memory: str) -> Run:
-        pairs = list(zip(self.outputs, self._on_host(memory)[1], strict=True))
-        return _waited_for(lambda: [self.device.download(*pair) for pair in pairs])
+    def run(self, part: str, memory: str | None, options: Options) -> Run:
+        """The "kernel" alone, or the "upload", "download" or "total" with this host memory."""
+        device, workload = self.device, self.case.workload
+        engine = GpuEngine(device, options)
+        if part == "kernel":
+            return self.stopwatch.timed(lambda: workload.run(engine, self.inputs, self.outputs))
+        inputs, outputs = self._on_host(memory)
+        if part == "upload":
+            return _waited_for(lambda: [*map(device.upload, inputs)])
+        if part == "download":
+            return _waited_for(lambda: [*map(device.download, self.outputs, outputs)])
+        return _waited_for(lambda: workload.run_on_host(engine, inputs, outputs))
 
     def copy(self) -> Run:
         """The first input copied on the device: what memory allows a kernel at best."""
@@ -133,7 +130,7 @@ class GpuRuns:
             lambda: target.data.copy_from_device_async(source.data, source.nbytes)
         )
 
-    def _on_host(self, memory: str) -> tuple[Arrays, Arrays]:
+    def _on_host(self, memory: str | None) -> tuple[Arrays, Arrays]:
         if memory == "pinned":
             return self._pinned_arrays
         return self.case.workload.inputs, self.case.outputs
@@ -144,11 +141,11 @@ class GpuRuns:
         return [*map(_pinned, inputs)], [*map(_pinned, outputs)]
 
 
-def _waited_for(work: Callable[..., object], *args: object) -> Run:
+def _waited_for(work: Callable[[], object]) -> Run:
     stream = cupy.cuda.get_current_stream()
 
     def finish() -> None:
-        work(*args)
+        work()
         stream.synchronize()
 
     return by_wall_clock(finish)
@@ -164,3 +161,7 @@ def common_block(launches: Sequence[Launch]) -> tuple[int, int] | None:
     """The block shape of these launches, unless they differ."""
     shapes = {launch.block[:2] for launch in launches}
     return shapes.pop() if len(shapes) == 1 else None
+
+
+def multiprocessors() -> int:
+    return int(cupy.cuda.Device().attributes["MultiProcessorCount"])

@@ -81,20 +81,16 @@ class _Series:
 
 
 def measure(
-    runs: Sequence[Run], rules: Rules, on_finish: Callable[[], None] = lambda: None
+    runs: Sequence[Run], rules: Rules, advance: Callable[[float], None] = lambda share: None
 ) -> list[Timing]:
     """Time rivals in turns, so that a change in clock speed or load falls on them all."""
     waiting = everything = [_Series(run) for run in runs]
     rounds = 0
     while waiting:
         rounds += 1
-        unfinished = []
         for series in waiting:
             time.sleep(0.0005)  # until the last rival's helper threads have stopped polling
             series.add_burst(rules)
-            if rules.has_enough(series.times, series.spent_ms, rounds):
-                on_finish()
-            else:
-                unfinished.append(series)
-        waiting = unfinished
+        waiting = [s for s in waiting if not rules.has_enough(s.times, s.spent_ms, rounds)]
+        advance(1 - len(waiting) / len(runs) * max(1 - rounds / ROUNDS, 0))
     return [summarise(series.times) for series in everything]

@@ -16,12 +16,12 @@ from gpu_lab._files import read
 Size = tuple[int, int]
 
 FULL_HD = (1920, 1080)
-_SIZE = Pair(Whole(1, math.inf))
+SIZE = Pair(Whole(1, math.inf))
 
 
 def check_size_pair(name: str, size: Any) -> Size:
     """From (width, height), "WxH", or the side of a square."""
-    width, height = _SIZE.check(name, _SIZE.parse(name, size) if isinstance(size, str) else size)
+    width, height = SIZE.check(name, SIZE.parse(name, size) if isinstance(size, str) else size)
     return width, height
 
 
@@ -65,7 +65,8 @@ class Source(NamedTuple):
         """Cropped or mirrored, never resized, so that its detail stays as fine as it was."""
         images = self.images
         if images is None:
-            images = draw_card(*map(min, size, FULL_HD), self.channels)[None]
+            images = draw_card(min(size[0], FULL_HD[0]), min(size[1], FULL_HD[1]), self.channels)
+            images = images[None]
         _, height, width, _ = images.shape
         left, top = max(width - size[0], 0) // 2, max(height - size[1], 0) // 2
         images = images[:, top : top + size[1], left : left + size[0]]

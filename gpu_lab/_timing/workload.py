@@ -13,6 +13,7 @@ from gpu_lab._core.engines import Engine, GpuEngine, TwinEngine
 from gpu_lab._core.geometry import Frame
 from gpu_lab._core.recipe import Stages
 from gpu_lab._errors import BackendError
+from gpu_lab._ops.compare import Totals
 from gpu_lab._timing.measure import by_wall_clock
 
 Arrays = Sequence[np.ndarray]
@@ -93,6 +94,28 @@ class Filtering(Workload):
                 (first,) = Filtering(self.stages[:cut], self.images).checks()
                 return [first, *Filtering(self.stages[cut:], first.expected[0]).checks()]
         return super().checks()
+
+
+class Comparing(Workload):
+    def __init__(self, one: np.ndarray, other: np.ndarray) -> None:
+        self.pair = one, other
+        self.totals = Totals(Frame.of(one.shape))
+
+    @property
+    def inputs(self) -> Arrays:
+        return self.pair
+
+    def new_outputs(self) -> Arrays:
+        return [np.empty(self.totals.shape(len(self.pair[0])), np.int64)]
+
+    def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        if isinstance(engine, GpuEngine):
+            engine.gpu.threads = engine.options.threads or engine.device.saved_threads("compare")
+        engine.run(self.totals, inputs, outputs)
+
+    def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
+        same = np.array_equal(outputs[0], expected[0])
+        return None if same else "the totals differ from the twin's"
 
 
 class Case:

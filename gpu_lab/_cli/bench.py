@@ -1,0 +1,61 @@
+"""`gpulab bench OP [IN]`, and `--time`."""
+
+import numpy as np
+
+from gpu_lab._cli import timing
+from gpu_lab._cli.flags import Command, Request
+from gpu_lab._cli.messages import announce_backend
+from gpu_lab._core.options import Options
+from gpu_lab._core.recipe import Recipe
+from gpu_lab._timing import api
+
+
+def command() -> Command:
+    return timing.menu(bench)
+
+
+def bench(
+    request: Request,
+    options: Options,
+    source: timing.In = None,
+    size: timing.Size = None,
+    channels: timing.Channels = None,
+    gray: timing.Gray = False,
+    runs: timing.Runs = None,
+    seconds: timing.Seconds = api.BENCH_SECONDS,
+    as_json: timing.Json = False,
+    as_csv: timing.Csv = False,
+) -> None:
+    """Time an operation: twin, CPU, and GPU with and without copies.
+
+    For instance: gpulab bench gaussian --sigma 2 --size 1280x720
+    """
+    show = timing.printer(as_json, as_csv)
+    own = request.operation.parameters if request and request.operation else {}
+    results = api.bench(
+        timing.named(request),
+        timing.image_of(source, gray, options),
+        input_size=size,
+        channels=channels,
+        runs=runs,
+        seconds=seconds,
+        **options._asdict(),
+        **{
+            name: own[name].parse(name, request.flags[name])
+            for name in own
+            if name in request.flags
+        },
+    )
+    if options.threads or options.blocks:
+        announce_backend(options)
+    show(results)
+
+
+def show_times(recipe: Recipe, image: np.ndarray, options: Options, as_json: bool) -> None:
+    from gpu_lab._timing.bench import run_bench
+    from gpu_lab._timing.measure import Rules
+    from gpu_lab._timing.pictures import Source
+    from gpu_lab._timing.subjects import Filter
+
+    source, rules = Source.of(image, None, options.max_pixels), Rules(None, api.BENCH_SECONDS)
+    timing.printer(as_json, False)(run_bench(Filter(recipe), source, None, options, rules))
