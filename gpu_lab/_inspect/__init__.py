@@ -1,5 +1,45 @@
 """What an operation's kernels need and do, from NVIDIA's compiler and the simulator."""
 
+from typing import Any
+
+from gpu_lab._core.chain import StepLike
+from gpu_lab._core.options import Options
 from gpu_lab._inspect.records import Inspection as Inspection
-from gpu_lab._inspect.records import KernelFacts as KernelFacts
-from gpu_lab._inspect.run import inspect as inspect
+from gpu_lab._limits import MAX_PIXELS
+
+DEFAULT_ARCH = "sm_75"
+
+
+def inspect(
+    operation: StepLike | list[StepLike],
+    image: Any = None,
+    *,
+    input_size: tuple[int, int] | str | None = None,
+    channels: int | None = None,
+    arch: str = DEFAULT_ARCH,
+    threads: int | tuple[int, int] | None = None,
+    blocks: int | None = None,
+    max_pixels: int = MAX_PIXELS,
+    **parameters: Any,
+) -> Inspection:
+    """Registers, occupancy, instructions and memory traffic of an operation's kernels.
+
+    It needs NVRTC but no GPU, and gives counts, never times. Print the result, or use its fields.
+
+    operation: a function such as `gaussian`, its name, or a list of steps as `chain` takes them
+    image: an array or a path. Default: a 512×256 test card with so many `channels` (1).
+    input_size: (width, height) to crop or mirror the image to, as for `bench`
+    arch: the GPU to compile for, such as "sm_86"
+    parameters: the operation's own, such as `sigma=2`
+    """
+    from gpu_lab._inspect.run import run_inspection
+    from gpu_lab._timing.api import _image_size
+    from gpu_lab._timing.naming import subject_of
+    from gpu_lab._timing.pictures import Source, check_size_pair
+
+    options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
+    given = _image_size(operation, parameters, input_size)
+    size = None if given is None else check_size_pair("size", given)
+    subject = subject_of(operation, parameters)
+    source = Source.of(image, channels, options.max_pixels)
+    return run_inspection(subject, source, size, options, arch)

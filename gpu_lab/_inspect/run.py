@@ -1,81 +1,34 @@
 """Run an operation on the simulator, and ask the compiler about each kernel that it launched."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
+from gpu_lab._backends import nvrtc
 from gpu_lab._backends.device import Launch
-from gpu_lab._core.call import as_batch, prepare
-from gpu_lab._core.chain import StepLike, recipe_of
+from gpu_lab._backends.simulated import SimulatedDevice
 from gpu_lab._core.engines import GpuEngine
-from gpu_lab._core.geometry import Frame
 from gpu_lab._core.options import Options
 from gpu_lab._core.parameters import Choice
-from gpu_lab._core.recipe import Recipe
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
 from gpu_lab._inspect.records import Inspection, KernelFacts
-from gpu_lab._limits import MAX_PIXELS
+from gpu_lab._sim import Counts
+from gpu_lab._timing.pictures import Size, Source
+from gpu_lab._timing.subjects import Subject
 
-if TYPE_CHECKING:
-    from gpu_lab._sim import Counts
-
-DEFAULT_ARCH = "sm_75"
-DEFAULT_FRAME = Frame(512, 256, 1)
+DEFAULT_SIZE = (512, 256)
 
 
-def inspect(
-    operation: StepLike | list[StepLike],
-    image: np.ndarray | None = None,
-    *,
-    arch: str = DEFAULT_ARCH,
-    threads: int | tuple[int, int] | None = None,
-    blocks: int | None = None,
-    max_pixels: int = MAX_PIXELS,
+def run_inspection(
+    subject: Subject, source: Source, size: Size | None, options: Options, arch: str
 ) -> Inspection:
-    """Registers, occupancy, instructions and memory traffic of an operation's kernels.
-
-    It needs NVRTC but no GPU, and gives counts, never times. `operation` is a step as `chain` takes
-    it, such as "gaussian --sigma 1", or a list of steps. `image` defaults to grey 512×256 noise.
-    """
-    if image is not None and not isinstance(image, np.ndarray):
-        raise TypeError(f"image must be a NumPy array of uint8, not {type(image).__name__}.")
-    options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
-    image = noise(DEFAULT_FRAME) if image is None else image
-    return inspect_recipe(recipe_of([operation], examples=True), image, options, arch)
-
-
-def noise(frame: Frame) -> np.ndarray:
-    return np.random.default_rng(0).integers(0, 256, frame.shape(1), np.uint8)
-
-
-def inspect_recipe(recipe: Recipe, image: np.ndarray, options: Options, arch: str) -> Inspection:
-    stages, _ = prepare(recipe, image, options.max_pixels)
-    images, result = as_batch(np.ascontiguousarray(image)), stages[-1].result
-
-    def run(engine: GpuEngine) -> None:
-        engine.run_on_host(stages, images, np.empty(result.shape(len(images)), np.uint8))
-
-    return inspect_work(recipe.name, run, images, result, options, arch)
-
-
-def inspect_work(
-    name: str,
-    run: Callable[[GpuEngine], Any],
-    images: np.ndarray,
-    result: Frame,
-    options: Options,
-    arch: str,
-) -> Inspection:
-    """Inspect whatever `run` launches to make a `result` of each image of the batch."""
-    from gpu_lab._backends import nvrtc
-    from gpu_lab._backends.simulated import SimulatedDevice
-
     known = tuple(each for each in MULTIPROCESSORS if each in nvrtc.architectures())
     device = SimulatedDevice(Choice(known).check("arch", arch))
-    run(GpuEngine(device, options))
+    size = size or source.size or subject.moderate(source, [DEFAULT_SIZE], options.max_pixels)[0]
+    subject.check_sizes(source, [size], options.max_pixels)
+    images, frame = source.at(size), source.frame(size)
+    workload = subject.workload(images)
+    workload.run_on_host(GpuEngine(device, options), workload.inputs, workload.new_outputs())
 
     kernels: dict[tuple[Any, ...], list[tuple[Launch, Counts]]] = {}
     for launch, counts in device.history:
@@ -86,12 +39,13 @@ def inspect_work(
         list(pool.map(lambda code: nvrtc.resources(code.source, code.options, arch), programs))
     facts = tuple(_facts(history, arch) for history in kernels.values())
 
-    source, pixels = Frame.of(images.shape), len(images) * result.width * result.height
+    result = [frame, *subject.results(frame)][-1]
+    pixels = len(images) * result.width * result.height
     return Inspection(
-        operation=name,
+        operation=subject.title,
         arch=arch,
         nvrtc=".".join(map(str, nvrtc.version())),
-        size=(source.width, source.height),
+        size=size,
         channels=source.channels,
         result_size=(result.width, result.height),
         pixels=pixels,
@@ -101,9 +55,7 @@ def inspect_work(
     )
 
 
-def _facts(history: "list[tuple[Launch, Counts]]", arch: str) -> KernelFacts:
-    from gpu_lab._backends import nvrtc
-
+def _facts(history: list[tuple[Launch, Counts]], arch: str) -> KernelFacts:
     (launch, first), *rest = history
     needs = nvrtc.resources(*launch.program, arch)[launch.name]
     x, y, _ = launch.block

@@ -12,11 +12,11 @@ sys.path.insert(0, {str(_ROOT)!r})
 from tests.double import install
 double = install()
 double.is_on = True
-import cupy
 """
 
 
-def run_python(code, **keywords):
-    """The finished process. `code` finds `double` and `cupy` ready, with no GPU call made yet."""
-    command = [sys.executable, "-c", _PRELUDE + textwrap.dedent(code)]
+def run_python(code, before="", **keywords):
+    """The finished process. `before` finds `double` ready, and `code` finds `cupy` imported too."""
+    parts = (_PRELUDE, before, "import cupy", code)
+    command = [sys.executable, "-c", "\n".join(map(textwrap.dedent, parts))]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **keywords)

@@ -1,5 +1,6 @@
 """The fixtures `double` and `cupy`. Importing this installs the double, where it can be."""
 
+import gc
 import sys
 import warnings
 from contextlib import contextmanager
@@ -26,7 +27,10 @@ def switched_on():
     _forget_the_gpu()
     gpu.reset()
     gpu.is_on = True
-    cupy.get_default_memory_pool().free_all_blocks()
+    pool = cupy.get_default_memory_pool()
+    if pool.used_bytes():
+        gc.collect()  # an earlier test's arrays would otherwise be freed at some point of this one
+    pool.free_all_blocks()
     gpu.calls.clear()
     try:
         yield gpu

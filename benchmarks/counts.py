@@ -1,0 +1,98 @@
+"""PTX instructions per output pixel: gpulab's kernels beside cupyx.scipy.ndimage's.
+
+Both run on the simulator, through CuPy and the tests' double of the driver, so this needs CuPy and
+a machine with no NVIDIA driver. These are counts, not times. Run: python benchmarks/counts.py
+"""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpu_lab as gl
+
+ROOT = Path(__file__).parent.parent
+TARGET_RATIO = 5
+LEVELS_APART = 2  # cupyx truncates to a byte after each pass
+SHARPEN = [[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]]
+EMBOSS = "-2,-1,0;-1,1,1;0,1,2"
+
+
+def peers() -> dict[str, Callable[[Any], Any]]:
+    """The same filters in cupyx. Rounding and clamping are left out, in its favour."""
+    import cupy
+    from cupyx.scipy import ndimage
+
+    def correlate(image: Any, weights: Any) -> Any:
+        weights = cupy.asarray(np.float32(weights))
+        return ndimage.correlate(image, weights, np.float32, mode="nearest")
+
+    def unsharp(image: Any) -> Any:
+        mean = ndimage.uniform_filter(image, 5, np.float32, mode="nearest")
+        return image + np.float32(0.5) * (image - mean)
+
+    def bilinear(image: Any) -> Any:
+        factors = [(2 * side - 1) / side for side in image.shape]
+        return ndimage.zoom(image, factors, order=1, mode="nearest")
+
+    return {
+        "sharpen": lambda image: correlate(image, SHARPEN),
+        f"convolve --kernel={EMBOSS}": lambda image: correlate(
+            image, [row.split(",") for row in EMBOSS.split(";")]
+        ),
+        "gaussian": lambda image: ndimage.gaussian_filter(image, 3, mode="nearest", truncate=3),
+        "box": lambda image: ndimage.uniform_filter(image, 5, mode="nearest"),
+        "unsharp": unsharp,
+        "roberts": lambda image: cupy.hypot(
+            correlate(image, [[0, 0, 0], [0, 1, 0], [0, 0, -1]]),
+            correlate(image, [[0, 0, 0], [0, 0, 1], [0, -1, 0]]),
+        ),
+        "sobel": lambda image: cupy.hypot(
+            *(ndimage.sobel(image, axis, np.float32, mode="nearest") for axis in (0, 1))
+        ),
+        "bilinear": bilinear,
+    }
+
+
+def counted(double: Any, function: Callable[..., Any], *args: Any) -> tuple[np.ndarray, float]:
+    """A call's result, and its instructions per output pixel."""
+    double.log.clear()
+    result = function(*args).get()
+    return result, sum(launch.counts.instructions for launch in double.launches) / result.size
+
+
+def main() -> int:
+    sys.path.insert(0, str(ROOT))
+    from tests.double.hooks import install, why_not
+
+    if reason := why_not():
+        print(f"Nothing was counted: {reason}.", file=sys.stderr)
+        return 1
+    double = install()
+    double.is_on = True
+    import cupy
+
+    image = cupy.asarray(gl.read(ROOT / "samples" / "camera.png")[:256])
+    gl.sharpen(image).get()  # the first call also runs a test kernel
+    print(f"Grey {image.shape[1]}x{image.shape[0]}, sm_75, CuPy {cupy.__version__}\n")
+    print(f"{'':10}{'gpulab':>8}{'cupyx':>8}{'ratio':>8}")
+    missed = []
+    for step, peer in peers().items():
+        name = step.split()[0]
+        ours, our_count = counted(double, gl.chain, image, step)
+        theirs, their_count = counted(double, peer, image)
+        if np.abs(np.clip(theirs.astype(float), 0, 255) - ours).max() > LEVELS_APART:
+            print(f"{name}: the two results differ, so the counts say nothing.", file=sys.stderr)
+            return 1
+        print(f"{name:10}{our_count:8.1f}{their_count:8.1f}{their_count / our_count:7.1f}x")
+        if their_count < TARGET_RATIO * our_count:
+            missed.append(name)
+    verdict = f"missed by {', '.join(missed)}" if missed else "met"
+    print(f"\nTarget, {TARGET_RATIO}x fewer instructions: {verdict}.")
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

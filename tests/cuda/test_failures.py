@@ -1,0 +1,143 @@
+"""Each way that CUDA can fail: `auto` takes the CPU and says why, and `cuda` names the remedy."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import gpu_lab as gl
+from gpu_lab._cli import main
+from tests.double import run_python
+from tests.double.runtime import NO_DEVICE, NO_DRIVER
+from tests.harness import noise
+
+IMAGE = noise(21, 37, 3)
+ILLEGAL_ADDRESS, UNSUPPORTED_PTX = 700, 222
+
+
+def no_driver(double):
+    double.is_on = False
+
+
+def old_driver(double):
+    double.driver_version = 11_000
+    double.failures["getDeviceCount"] = NO_DRIVER
+
+
+def no_card(double):
+    double.failures["getDeviceCount"] = NO_DEVICE
+
+
+def full_card(double):
+    double.memory = 0
+
+
+def failing_kernel(double):
+    double.failures["launchKernel"] = UNSUPPORTED_PTX
+
+
+def wrong_answer(double):
+    def spoil(launch):
+        double.machine.write(int.from_bytes(launch.args[0], "little"), np.uint32([0]))
+
+    double.after_launch = spoil
+
+
+REASONS = {
+    no_driver: "no NVIDIA driver",
+    old_driver: "driver is too old for CUDA 1.; update it",
+    no_card: "sees no GPU; check nvidia-smi",
+    full_card: "out of memory; close other programs",
+    failing_kernel: "a test kernel failed .*222",
+    wrong_answer: "a test kernel gave a wrong result",
+}
+
+
+@pytest.fixture
+def files(tmp_path):
+    gl.write(tmp_path / "in.tga", IMAGE)
+    return [str(tmp_path / "in.tga"), str(tmp_path / "out.tga")]
+
+
+def only_line(text):
+    (line,) = text.splitlines()
+    return line
+
+
+@pytest.mark.parametrize("trouble", REASONS)
+def test_a_gpu_that_cannot_be_used(double, trouble, files, capsys):
+    trouble(double)
+    with pytest.raises(gl.BackendError, match=REASONS[trouble]):
+        gl.sharpen(IMAGE, backend="cuda")
+
+    assert main(["sharpen", *files, "--backend", "cuda"]) == 1
+    assert re.search(REASONS[trouble], only_line(capsys.readouterr().err))
+
+    assert main(["sharpen", *files, "--threads", "256"]) == 0
+    message = only_line(capsys.readouterr().err)
+    assert re.search(f"CPU, so --threads had no effect: .*{REASONS[trouble]}", message)
+    assert_array_equal(gl.read(files[1]), gl.sharpen(IMAGE, backend="numpy"))
+
+
+NO_NVRTC = """
+import cuda.pathfinder
+find = cuda.pathfinder.load_nvidia_dynamic_lib
+def find_all_but_nvrtc(name):
+    if name == "nvrtc":
+        raise cuda.pathfinder.DynamicLibNotFoundError('Failure finding "libnvrtc.so"')
+    return find(name)
+cuda.pathfinder.load_nvidia_dynamic_lib = find_all_but_nvrtc
+"""
+
+
+@pytest.mark.parametrize(
+    ("cuda_major", "trouble", "reason"),
+    [
+        (12, "double.capability = 5, 2", r"5\.2, is too old for the kernels; they need 6\.1"),
+        (13, "double.capability = 6, 1", r"too old for CUDA 13; .*\[cuda12\]"),
+        (12, NO_NVRTC, r"NVRTC.* is missing; run pip install"),
+    ],
+    ids=["card too old", "card too old for CUDA 13", "no NVRTC"],
+)
+def test_what_cupy_finds_out_once(double, cupy, files, cuda_major, trouble, reason):
+    if cupy.cuda.runtime.runtimeGetVersion() < 1000 * cuda_major:
+        pytest.skip("CUDA 12 supports this card")
+    commands = f"main(['sharpen', *{files}]), main(['sharpen', *{files}, '--backend', 'cuda'])"
+    child = run_python(f"from gpu_lab._cli import main\nprint({commands})", before=trouble)
+    assert child.stdout == "0 1\n", child.stderr
+    fallback, refusal = child.stderr.splitlines()
+    assert re.search(f"Running on the CPU.*{reason}", fallback)
+    assert re.search(f"CUDA cannot be used.*{reason}", refusal)
+
+
+def test_a_host_image_too_large_for_the_gpu_goes_through_in_pieces(double):
+    double.memory = double.memory_used + 4000
+    assert_array_equal(gl.sharpen(IMAGE, backend="cuda"), gl.sharpen(IMAGE, backend="numpy"))
+    assert len(double.launches) > 2
+
+
+def test_running_out_of_memory_loses_nothing(double, cupy, files, capsys):
+    image = cupy.asarray(IMAGE)
+    expected = gl.sharpen(image).get()
+    cupy.get_default_memory_pool().free_all_blocks()
+    room, double.memory = double.memory, double.memory_used
+    with pytest.raises(MemoryError):
+        gl.sharpen(image, out=image)
+
+    assert main(["sharpen", files[0], files[0], "--backend", "cuda"]) == 1
+    assert "memory" in only_line(capsys.readouterr().err)
+    assert_array_equal(gl.read(files[0]), IMAGE)
+
+    double.memory = room
+    assert_array_equal(gl.sharpen(image).get(), expected)
+
+
+@pytest.mark.parametrize("function", ["launchKernel", "malloc", "memcpyAsync"])
+def test_a_gpu_that_fails_after_the_probe_is_explained(double, files, capsys, function):
+    gl.sharpen(IMAGE[:1], backend="cuda")
+    double.failures[function] = ILLEGAL_ADDRESS
+    with pytest.raises(gl.BackendError, match=r"The GPU .*(700|IllegalAddress)"):
+        gl.sharpen(IMAGE)
+    assert main(["sharpen", *files]) == 1
+    assert "The GPU" in only_line(capsys.readouterr().err)
