@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from gpu_lab._cli.messages import announce_backend, say
+from gpu_lab._tiles.extra import need
 from gpu_lab._tiles.run import process_in_tiles
 
 if TYPE_CHECKING:
     from gpu_lab._cli.process import Job
 
+_TALKATIVE = ("asyncio", "distributed", "tifffile", "tornado")
+
 
 def run_tiled(job: Job) -> None:
+    if job.cluster is not None:
+        need("distributed", "--cluster")  # importing it sets up its logs
     with _without_logs(), _progress_bar() as progress:
         frame, tiles = process_in_tiles(
             job.recipe,
@@ -42,12 +48,17 @@ def run_tiled(job: Job) -> None:
 @contextmanager
 def _without_logs() -> Iterator[None]:
     """Dask and tifffile log at length what is then reported in one sentence, or recovered from."""
-    before = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
+    names = {*_TALKATIVE, *logging.root.manager.loggerDict}
+    loggers = [logging.getLogger(name) for name in names if name.startswith(_TALKATIVE)]
+    before = [(logger.handlers, logger.propagate) for logger in loggers]
+    if not os.environ.get("GPULAB_DEBUG"):
+        for logger in loggers:
+            logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
         yield
     finally:
-        logging.disable(before)
+        for logger, state in zip(loggers, before, strict=True):
+            logger.handlers, logger.propagate = state
 
 
 @contextmanager

@@ -61,7 +61,7 @@ def _made(job: Job, stages: Stages, parts: list[Any]) -> Any:
         if job.parts == (region,):
             return parts[0]
         shape = region.frame(parts[0].shape[2]).shape(1)[1:]
-        image = np.empty_like(parts[0], shape=shape, order="C", subok=False)
+        image = np.empty_like(parts[0], shape=shape, order="C")
         for place, part in zip(job.parts, parts, strict=True):
             shared = overlap(place, region)
             if shared.left < shared.right and shared.top < shared.bottom:

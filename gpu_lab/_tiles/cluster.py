@@ -22,7 +22,7 @@ RECOUNT_SECONDS = 1.0
 THREADS_PER_GPU = 3  # one reads and one sends while the third has the card
 
 # Dask always opens a port for HTTP. With no routes it serves nothing.
-_LOCAL_SETTINGS = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+_LOCAL_SETTINGS = {"distributed.scheduler.http.routes": (), "distributed.worker.http.routes": ()}
 
 
 def check_address(address: str) -> None:

@@ -1,6 +1,7 @@
 """Writing OUT a region at a time, in any order. It appears only once it is whole."""
 
 import errno
+import io
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -144,8 +145,9 @@ def _write_first_cell(path: Path, target: Target) -> int:
     is_grey = frame.channels < 3
     describes_it = profile and profile[16:20] == (b"GRAY" if is_grey else b"RGB ")
     blank = np.zeros((target.cell, target.cell, frame.channels), np.uint8)
+    data = io.BytesIO()  # on a file, NumPy would hide the cause of a failed write
     tifffile.imwrite(
-        path,
+        data,
         blank if frame.channels > 1 else blank[..., 0],
         align=4096,  # whole pages are quicker to write
         bigtiff=True,
@@ -159,7 +161,7 @@ def _write_first_cell(path: Path, target: Target) -> int:
         metadata=None,
         software=False,
     )
-    return path.stat().st_size - blank.nbytes
+    return path.write_bytes(data.getvalue()) - blank.nbytes
 
 
 def _as_cells(band: np.ndarray, cell: int) -> np.ndarray:

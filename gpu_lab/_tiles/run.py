@@ -1,5 +1,6 @@
 """From IN to OUT in tiles. Workers read and compute; only this process writes."""
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ from gpu_lab._core.options import Options, usable_cores
 from gpu_lab._core.pieces import Reader, Route, surveyed, tiles
 from gpu_lab._core.recipe import Recipe, Stages
 from gpu_lab._core.stage import Stage
-from gpu_lab._errors import ArgumentError, GpuLabWarning, LimitError
+from gpu_lab._errors import ArgumentError, GpuLabWarning
 from gpu_lab._files import JPEG_QUALITY
 from gpu_lab._kernel import ceil_div, round_up
 from gpu_lab._tiles.cluster import THREADS_PER_GPU, check_address, cluster_pool
@@ -55,7 +56,7 @@ def process_in_tiles(
     scene = open_scene(source, gray, options.max_pixels)
     stages = recipe.stages(scene.frame)
     result = stages[-1].result
-    tile = tile or DEFAULT_TILE
+    tile = min(tile or DEFAULT_TILE, math.isqrt(options.max_pixels))
     cell = cell_side(out, _side_for(result, scene, tile))
     geo_tags, notes = _geo_tags_for(scene, result, out)
     shape = result_shape(scene.shape, result)
@@ -126,11 +127,6 @@ def _tile_size(frame: Frame, scene: Scene, tile: int, cell: int, limit: int) -> 
         width, height = _band(frame.width, side, cell, largest)
     elif scene.block[1] >= scene.frame.height > side:
         height, width = _band(frame.height, side, cell, largest)
-    if min(width, frame.width) * min(height, frame.height) > max(limit, cell * cell):
-        raise LimitError(
-            f"A tile of {side}x{side} is past the limit of {limit:,} pixels; "
-            "use a smaller --tile or raise --max-pixels."
-        )
     return width, height
 
 

@@ -6,6 +6,7 @@ import os
 import socket
 import threading
 import warnings
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,7 +51,8 @@ def do(task: Task) -> Done:
     return Done(task.region, value, resolve(task.options.backend))
 
 
-class Excerpt(NamedTuple):
+@dataclass(frozen=True)
+class Excerpt:
     """A reader that carries its pixels along, for an image that is held whole."""
 
     pixels: np.ndarray
@@ -60,7 +62,8 @@ class Excerpt(NamedTuple):
         return self.pixels[within(region, self.region)]
 
 
-class SharedFile(NamedTuple):
+@dataclass(frozen=True)
+class SharedFile:
     """A reader that opens the file wherever it is called."""
 
     path: Path
