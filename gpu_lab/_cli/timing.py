@@ -37,7 +37,7 @@ def menu(function: Callable[..., None]) -> Menu:
     """A command for each operation, for `chain` and for `compare`, whose request is None."""
 
     def compare(**values: Any) -> None:
-        """Time the comparison of the image with a coarser copy of it."""
+        """Compare the image with a coarser copy of it."""
         function(None, **values)
 
     signature = inspect.signature(function)

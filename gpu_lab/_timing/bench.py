@@ -29,10 +29,10 @@ GPU_ROWS = {
     "GPU upload": ("upload", "pageable"),
     "GPU kernel only": ("kernel", None),
     "GPU download": ("download", "pageable"),
-    "GPU with copies": ("total", "pageable"),
+    "GPU total": ("total", "pageable"),
     "Pinned upload": ("upload", "pinned"),
     "Pinned download": ("download", "pinned"),
-    "GPU, pinned": ("total", "pinned"),
+    "GPU pinned total": ("total", "pinned"),
 }
 
 
@@ -156,8 +156,8 @@ def _on_gpu(
         for name, (part, memory) in GPU_ROWS.items()
     ]
     bench._notes.append(
-        f"Block shape: {settings[0].launch}. The kernel starts with a cold cache, "
-        "and the CPU with a warm one."
+        "A total has both transfers. Host memory is pageable unless it says pinned. The kernel "
+        f"starts with a cold cache, and the CPU with a warm one. Block shape: {settings[0].launch}."
     )
     bench._notes += [OVERHEAD_NOTE] * (not gpu.stopwatch.hid_overhead)
     return list(zip(settings, timings, strict=True))

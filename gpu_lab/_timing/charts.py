@@ -49,7 +49,8 @@ def charts_of_sweep(points: list[Point]) -> list[Chart]:
         title = f"Block shape at {point.title}: simulator counts, not times"
         charts.append(Chart(title, partial(_counts, point)))
     if timed := [point for point in points if point.cpu]:
-        charts.append(Chart("Speed-up against CPU workers", partial(_workers, timed)))
+        at = f", at {size_text(largest_with(timed, 'cpu')[0].frame)}" * bool(timed[0].parameters)
+        charts.append(Chart(f"Speed-up against CPU workers{at}", partial(_workers, timed)))
         charts.append(Chart("Speed-up against image size", partial(_sizes, timed)))
         charts.append(Chart("Throughput against image size", partial(_throughput, timed)))
     return charts
@@ -140,7 +141,7 @@ def _workers(points: list[Point], axes: Axes) -> None:
     axes.plot([1, counts[-1]], [1, counts[-1]], "--", color=GREY, lw=1, label="ideal")
     for point in largest_with(points, "cpu") if points[0].parameters else points:
         ratios = [speedup(row.timing, row.over["one_worker"]) for row in point.cpu]
-        _line(axes, counts, ratios, point.title)
+        _line(axes, counts, ratios, point.variant or point.title)
     axes.set(xlabel="workers", ylabel="speed-up over one worker")
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.set_ylim(bottom=0)
@@ -200,7 +201,12 @@ def _line(axes: Axes, places: Sequence[int], ratios: Sequence[Ratio], label: str
 
 
 def _size_axis(points: list[Point], axes: Axes) -> None:
-    sizes = {area(point.frame): size_text(point.frame) for point in points}
+    frames = sorted({point.frame for point in points}, key=area)
+    apart = (area(frames[-1]) / area(frames[0])) ** 0.06  # nearer labels would overlap
+    sizes = {area(frames[0]): size_text(frames[0])}
+    for frame in frames:
+        if area(frame) > apart * max(sizes):
+            sizes[area(frame)] = size_text(frame)
     axes.set(xscale="log", xlabel="image size")
     axes.set_xticks([], minor=True)
     _slanted(axes, list(sizes), list(sizes.values()))
@@ -225,5 +231,5 @@ def _plain_numbers(axis: Any) -> None:
 def _legend(axes: Axes) -> None:
     """Under the chart, where it hides nothing."""
     handles, labels = axes.get_legend_handles_labels()
-    columns = max(1, min(4, 72 // (max(map(len, labels), default=0) + 7)))
+    columns = max(1, min(4, 78 // (max(map(len, labels), default=0) + 7)))
     axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)

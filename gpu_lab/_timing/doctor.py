@@ -100,7 +100,7 @@ def _cpu() -> Iterator[Check]:
 def _cuda(obstacle: Obstacle | None) -> Iterator[Check]:
     """The part that is at fault gets the remedy."""
     checks = {"driver": _driver(), "card": _card(obstacle), "cupy": _cupy(), "nvrtc": _nvrtc()}
-    if obstacle:
+    if obstacle and not (obstacle.part == "cupy" and checks["cupy"].status == NO):
         name = checks[obstacle.part].name
         detail = obstacle.cause
         if obstacle.part == "card" and checks["card"].status == OK:

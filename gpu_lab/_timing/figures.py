@@ -93,7 +93,8 @@ def save_plot(path: PathLike, title: str, machine: dict[str, Any], points: list[
     heading = [title, f"{cpu_line(machine)}; {gpu}"]
     with _figure(columns, rows) as figure:
         figure.set_figheight(figure.get_figheight() + 0.7)
-        figure.suptitle("\n".join(textwrap.fill(printable(t), 66 * columns) for t in heading))
+        lines = [textwrap.fill(printable(text), 66 * columns) for text in heading]
+        figure.suptitle("\n".join([*lines, ""]))
         panels = figure.subfigures(rows, columns, squeeze=False, hspace=0.04).flat
         for chart, panel in zip(charts, panels, strict=False):
             _draw(chart, panel)

@@ -1,5 +1,6 @@
 """The conclusions that figures support. A lead within the noise is never called a win."""
 
+import itertools
 from collections.abc import Iterator
 
 from gpu_lab._timing.points import (
@@ -59,8 +60,9 @@ def conclusions_of_sweep(points: list[Point]) -> list[str]:
     for point in largest_with(points, "kernel"):
         found += [_best_launch(point, kind) for kind in ("kernel", "total")]
     for variant, series in by_variant([point for point in points if point.total]).items():
-        found += [_crossover(series, kind, variant) for kind in ("total", "pinned", "kernel")]
-    found += [_scaling(point) for point in largest_with(points, "cpu") if len(point.cpu) > 1]
+        kinds = ("total",) if variant else ("total", "pinned", "kernel")
+        found += [_crossover(series, kind, variant) for kind in kinds]
+    found += _scaling([point for point in largest_with(points, "cpu") if len(point.cpu) > 1])
     found += map(_least_work, largest_with(points, "counted"))
     return [text for text in found if text]
 
@@ -97,17 +99,19 @@ def _crossover(series: list[Point], kind: str, variant: str) -> str:
     return f"{text}, but not at {size_text(series[series.index(first) - 1].frame)}."
 
 
-def _scaling(point: Point) -> str:
-    best, level = fastest(point.cpu), level_with_fastest(point.cpu)
-    one = best.over["one_worker"]
-    if not is_faster(best.timing, one):
-        return f"At {point.title}, more CPU workers than one bring no clear gain."
-    text = (
-        f"At {point.title} the CPU is fastest with {best.setting.workers} workers: "
-        f"{against(best.timing, one, 'one')}, an efficiency of {best.efficiency:.0%}."
-    )
-    others = [str(n) for n in sorted(row.setting.workers or 1 for row in level)]
-    return f"{text} Within noise of that: {listing(others)}." if others else text
+def _scaling(points: list[Point]) -> Iterator[str]:
+    bests = [fastest(point.cpu) for point in points]
+    gains = [is_faster(best.timing, best.over["one_worker"]) for best in bests]
+    for point, best in itertools.compress(zip(points, bests, strict=True), gains):
+        level = sorted(row.setting.workers or 1 for row in level_with_fastest(point.cpu))
+        yield (
+            f"At {point.title} the CPU is fastest with {best.setting.workers} workers: "
+            f"{against(best.timing, best.over['one_worker'], 'one')}, "
+            f"an efficiency of {best.efficiency:.0%}."
+        ) + f" Within noise of that: {listing([*map(str, level)])}." * bool(level)
+    if not all(gains):
+        start = "Otherwise" if any(gains) else f"At {size_text(points[0].frame)}"
+        yield f"{start}, more CPU workers than one bring no clear gain."
 
 
 def _variants(points: list[Point], kind: str, processor: str) -> Iterator[str]:
@@ -131,8 +135,10 @@ def _variants(points: list[Point], kind: str, processor: str) -> Iterator[str]:
                 key=lambda pair: pair[0].median,
             )
             (best, winner), (second, runner_up) = timed[:2]
-            name = in_words({rival: runner_up.parameters[rival]})
-            yield f"On the {processor}, {winner.title} is {against(best, second, name)}."
+            one, other = (in_words({rival: p.parameters[rival]}) for p in (winner, runner_up))
+            rest = {name: value for name, value in winner.parameters.items() if name != rival}
+            where = Point(winner.frame, rest).title
+            yield f"On the {processor} at {where}, {one} is {against(best, second, other)}."
 
 
 def _least_work(point: Point) -> str:

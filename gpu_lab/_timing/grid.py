@@ -10,6 +10,7 @@ from gpu_lab._timing.pictures import SIZE, Size
 
 SHAPES = [(32, 1), (64, 1), (128, 1), (256, 1), (512, 1), (1024, 1)]
 SHAPES += [(32, 4), (32, 8), (64, 4), (16, 16), (32, 32)]
+WASTEFUL_SHAPES = [(16, 1), (48, 1), (8, 8), (4, 32)]  # idle lanes and narrow rows show in counts
 BLOCKS_PER_MULTIPROCESSOR = (4, 16)
 SIZES = [(128, 128), (320, 240), (640, 480), (1280, 720), (1920, 1080), (3840, 2160)]
 _WORKERS = OPTIONS["workers"]
@@ -38,9 +39,9 @@ class Grid:
             [] if sizes is None else values_of("sizes", SIZE, sizes),
         )
 
-    def shapes(self, own: Block | None) -> list[Block | None]:
+    def shapes(self, own: Block | None, simulated: bool = False) -> list[Block | None]:
         """By default the kernels' `own` choice takes part, so a saved shape is never worse."""
-        return [*self.threads] or list(dict.fromkeys([*SHAPES, own]))
+        return [*self.threads] or list(dict.fromkeys([*SHAPES, *WASTEFUL_SHAPES * simulated, own]))
 
 
 class _Limit(Whole):

@@ -15,7 +15,7 @@ from gpu_lab._timing.results import Results
 from gpu_lab._timing.rows import frame_text
 from gpu_lab._timing.statistics import speedup
 from gpu_lab._timing.sweep import Sweep
-from gpu_lab._timing.tables import Table, median_text, printable, ratio_text
+from gpu_lab._timing.tables import NOISY_MARK, Table, median_text, printable, ratio_text
 
 METHOD = [
     "Every result was compared with the NumPy twin's before it was timed. Compiling and file "
@@ -51,7 +51,7 @@ def page_of(sections: list[Section]) -> str:
         _machine(first.machine),
         _tag("h2", "Summary"),
         _table(_summary(sections, used_gpu)),
-        f"<nav>{''.join(links)}</nav>",
+        f"<nav>{''.join(links)}</nav>" * (len(links) > 1),
         *(f'<section id="s{i}">{_section(s)}</section>' for i, s in enumerate(sections)),
         _tag("h2", "Method"),
         _list(METHOD + [GPU_METHOD] * used_gpu),
@@ -89,7 +89,7 @@ def _machine(machine: dict[str, Any]) -> str:
 
 def _summary(sections: list[Section], used_gpu: bool) -> Table:
     headings = ["operation", "image", "twin ms", "CPU ms", "CPU vs twin"]
-    headings += ["kernel ms", "with copies ms", "with copies vs CPU"] * used_gpu
+    headings += ["kernel ms", "GPU total ms", "GPU total vs CPU"] * used_gpu
     rows = []
     for section in sections:
         timed = section.bench._timed
@@ -97,7 +97,7 @@ def _summary(sections: list[Section], used_gpu: bool) -> Table:
         cpu = timed[0].over.get("cpu")
         row = [section.title, frame_text(section.bench._frame), median_text(twin)]
         row += [median_text(cpu), ratio_text(speedup(cpu, twin))] if cpu else []
-        if cpu and (total := named.get("GPU with copies")):
+        if cpu and (total := named.get("GPU total")):
             row += [median_text(named["GPU kernel only"]), median_text(total)]
             row.append(ratio_text(speedup(total, cpu)))
         rows.append(row + [""] * (len(headings) - len(row)))
@@ -131,7 +131,9 @@ def _tables(results: Results) -> str:
 
 def _table(table: Table) -> str:
     def line(cells: list[str], tag: str) -> str:
-        html = [_tag(tag, cell, "word" * (i < table.labels)) for i, cell in enumerate(cells)]
+        kinds = ["word"] * table.labels
+        kinds += ["noisy" * cell.startswith(NOISY_MARK) for cell in cells[table.labels :]]
+        html = [_tag(tag, cell, kind) for cell, kind in zip(cells, kinds, strict=False)]
         if span := len(table.headings) - len(cells):
             html[-1] = f'<td class="word quiet" colspan="{span + 1}">{_text(cells[-1])}</td>'
         return f"<tr>{''.join(html)}</tr>"

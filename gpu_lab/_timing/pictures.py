@@ -80,7 +80,7 @@ def draw_card(width: int, height: int, channels: int) -> np.ndarray:
     x = (np.arange(width, dtype=np.float32)[None, :] - width / 2) / unit
     y = (np.arange(height, dtype=np.float32)[:, None] - height / 2) / unit
     radius = np.hypot(x, y)
-    rings = 125 + 85 * np.cos(unit * radius * radius * np.float32(1.2))
+    rings = 125 + 85 * np.cos(min(unit, 420) * radius * radius)
     squares = np.where((np.floor(x * 12) + np.floor(y * 12)) % 2, 22, -22).astype(np.float32)
     grain = np.random.default_rng(0).integers(-4, 5, (height, width), np.int8)
     across, down = x * (unit / width), y * (unit / height)

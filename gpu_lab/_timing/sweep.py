@@ -85,8 +85,8 @@ class Sweep(Results):
         save_plot(path, self._title(), self.machine, self._points)
 
     def _title(self) -> str:
-        frames = [point.frame for point in self._points]
-        return f"Sweep of {self._subject.title} on {CHANNELS[frames[0].channels]} images"
+        kind = CHANNELS[self._points[0].frame.channels]
+        return f"Sweep of {self._subject.title} on {kind} images"
 
     def _rows(self) -> Sequence[Row | Counted]:
         groups = [(p.cpu, p.kernel, p.total, p.pinned, p.counted) for p in self._points]
@@ -115,21 +115,24 @@ def run_sweep(
     backend = resolve(options.backend)
     plans = [_sizes(subject, source, grid, options, backend) for subject in subjects]
     sweep = Sweep(subjects[0])
-    count, left_out = sum(len(sizes) for sizes, _ in plans), set()
-    hid_overhead = True
+    count = sum(len(sizes) for sizes, _ in plans)
+    left_out: set[Size] = set()
+    wrong, hid_overhead = 0, True
     for subject, (sizes, optional) in zip(subjects, plans, strict=True):
-        progress(f"{subject.name}: running the twin", len(sweep._points) / count)
-        left_out |= set(sizes)
+        progress("running the twin", len(sweep._points) / count)
+        untried = set(sizes)
         for case in subject.cases(source, sizes, optional):
             trials = Trials(case, grid, rules, part_of(progress, len(sweep._points), count))
             sweep._points.append(trials.run(backend))
             sweep._skipped += trials.skipped
+            untried.remove(case.frame[:2])
+            wrong += trials.wrong
             hid_overhead &= trials.hid_overhead
-    left_out -= {point.frame[:2] for point in sweep._points}
+        left_out |= untried
 
     sweep._notes += _notes(options, backend, grid, sorted(left_out, key=area))
     sweep._notes += [OVERHEAD_NOTE] * (not hid_overhead)
-    if wrong := sum("wrong result" in skipped.reason for skipped in sweep._skipped):
+    if wrong:
         message = f"{wrong} of the configurations gave a wrong result; run gpulab doctor."
         warnings.warn(message, GpuLabWarning, stacklevel=3)
     if save and backend == "cuda":
@@ -164,7 +167,7 @@ def _notes(options: Options, backend: str, grid: Grid, left_out: list[Size]) -> 
     if backend == "cuda":
         notes.append(
             "Kernels start with a cold cache. Totals run from host array to host array, in "
-            "pageable memory unless they say pinned."
+            "pageable memory unless they say pinned. JSON and CSV have every configuration."
         )
     elif options.backend == "auto":
         notes.append("With no GPU, no block shape was timed; --backend sim ranks them by counts.")

@@ -17,12 +17,12 @@ from gpu_lab._timing.points import Point, fastest
 from gpu_lab._timing.progress import Progress
 from gpu_lab._timing.rows import Row, Setting, Skipped, cpu_name
 from gpu_lab._timing.statistics import Timing
-from gpu_lab._timing.workload import Case
+from gpu_lab._timing.workload import Case, WrongResult
 
 if TYPE_CHECKING:
     from gpu_lab._timing.gpu import GpuRuns
 
-_NAMES = {"kernel": "GPU kernel only", "pageable": "GPU with copies", "pinned": "GPU, pinned"}
+_NAMES = {"kernel": "GPU kernel only", "pageable": "GPU total", "pinned": "GPU pinned total"}
 
 
 class Trials:
@@ -30,6 +30,7 @@ class Trials:
         self.case, self.grid, self.rules, self.progress = case, grid, rules, progress
         self.point = Point(case.frame, case.parameters)
         self.skipped: list[Skipped] = []
+        self.wrong = 0
         self.hid_overhead = True
 
     def run(self, backend: str) -> Point:
@@ -73,7 +74,8 @@ class Trials:
         from gpu_lab._timing.counting import count
 
         own = None if self.grid.threads else count(self.case, Options()).setting.threads
-        launches = list(itertools.product(self.grid.shapes(own), self.grid.blocks or [None]))
+        shapes = self.grid.shapes(own, simulated=True)
+        launches = list(itertools.product(shapes, self.grid.blocks or [None]))
         for done, (threads, blocks) in enumerate(launches):
             self.progress(self.point.title, done / len(launches))
             options = Options(threads=threads, blocks=blocks)
@@ -132,6 +134,7 @@ class Trials:
             yield
         except Error as error:
             self._skip(backend, options, str(error))
+            self.wrong += isinstance(error, WrongResult)
         except MemoryError:
             self._skip(backend, options, "There is not enough GPU memory.")
 

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from gpu_lab._cli import main
 from gpu_lab._core.engines import CpuEngine
 from gpu_lab._core.operation import OPERATIONS
 from gpu_lab._cpu.launcher import Cpu
+from gpu_lab._ops.sharpen import Sharpen
 from gpu_lab._timing.pictures import Source
 from tests.double import Fill, Launch
 from tests.harness import GPU_BACKENDS, noise
@@ -36,10 +38,10 @@ def test_each_time_lands_in_its_row(gpu):
         "GPU upload": 1,
         "GPU kernel only": 0.25,
         "GPU download": 1.5,
-        "GPU with copies": 1 + 0.25 + 1.5,
+        "GPU total": 1 + 0.25 + 1.5,
         "Pinned upload": 0.5,
         "Pinned download": 0.75,
-        "GPU, pinned": 0.5 + 0.25 + 0.75,
+        "GPU pinned total": 0.5 + 0.25 + 0.75,
     }
     upload, kernel = results.rows[3:5]
     assert (kernel["speedup_over_twin"], kernel["speedup_over_cpu"]) == (240, 12)
@@ -55,7 +57,7 @@ def test_launch_overhead_is_in_the_total_but_not_in_the_kernel(gpu):
     gpu.launch_overhead = 3.0
     found = medians(gl.bench(["sharpen", "sharpen"], IMAGE, **QUICK))
     assert found["GPU kernel only"] == 0.5
-    assert found["GPU with copies"] == 3 + 3 + 0.25 + 1.5
+    assert found["GPU total"] == 3 + 3 + 0.25 + 1.5
 
 
 def test_overhead_that_cannot_be_hidden_is_admitted(gpu):
@@ -93,7 +95,7 @@ def off_by(monkeypatch, levels):
 
     def spoiled(self, work, inputs, outputs):
         run(self, work, inputs, outputs)
-        if type(work).__name__ != "Sobel":
+        if isinstance(work, Sharpen):
             outputs[0][0, 5, 5] += np.uint8(levels)
 
     monkeypatch.setattr(CpuEngine, "run", spoiled)
@@ -107,7 +109,8 @@ def test_one_wrong_value_stops_the_timing(monkeypatch):
 
 @pytest.mark.parametrize("after", [[], ["sobel"]])
 def test_a_declared_tolerance_is_allowed_and_no_more(monkeypatch, after):
-    steps, flat = ["gaussian --sigma 1 --method direct", *after], np.full((20, 50), 90, np.uint8)
+    monkeypatch.setattr(Sharpen, "tolerance", 1)
+    steps, flat = ["sharpen", *after], np.full((20, 50), 90, np.uint8)
     off_by(monkeypatch, 1)
     assert gl.bench(steps, flat, backend="cpu", **QUICK).rows
     off_by(monkeypatch, 1)
@@ -126,7 +129,7 @@ def test_a_full_gpu_leaves_the_cpu_rows(gpu):
     gpu.memory = gpu.memory_used
     results = gl.bench("sharpen", IMAGE, **QUICK)
     assert {row["backend"] for row in results.rows} == {"numpy", "cpu"}
-    assert "GPU kernel only  not enough GPU memory" in str(results)
+    assert re.search("GPU kernel only +not enough GPU memory", str(results))
 
 
 def test_noise_gets_a_warning_and_a_mark(script):
@@ -185,7 +188,7 @@ def test_with_no_gpu_the_rows_say_so_and_have_no_time(no_gpu, capsys):
     command = ["bench", "sharpen", "--size", "50x20", *QUICK_FLAGS]
     assert main([*command, "--threads", "64"]) == 0
     out, err = capsys.readouterr()
-    assert "GPU kernel only  no GPU\n" in out
+    assert re.search("GPU kernel only +no GPU\n", out)
     assert "--threads had no effect" in err
     assert main([*command, "--csv"]) == 0
     rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))

@@ -1,5 +1,4 @@
 import json
-import sys
 from types import SimpleNamespace
 
 import pytest
@@ -47,8 +46,7 @@ def test_the_part_at_fault_gets_the_remedy(double, monkeypatch, status, part, re
 
 
 def test_a_card_without_cupy_is_named_with_the_extra_for_its_driver(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    monkeypatch.setattr(doctor, "driver_version", lambda: 12040)
+    monkeypatch.setattr(doctor, "_driver_cuda", lambda: 12040)
     monkeypatch.setattr(doctor, "output_of", lambda *command: "Some card")
     monkeypatch.setattr(doctor, "cuda_obstacle", lambda: Obstacle("nvrtc", "no NVRTC", "get it"))
     monkeypatch.setattr(doctor.importlib.metadata, "distributions", list)
@@ -62,6 +60,7 @@ def test_two_cupys_clash(monkeypatch):
     names = ["cupy-cuda12x", "cupy", "cupynumeric"]
     fakes = [SimpleNamespace(metadata={"Name": name}, version="1") for name in names]
     monkeypatch.setattr(doctor.importlib.metadata, "distributions", lambda: fakes)
+    monkeypatch.setattr(doctor, "cuda_obstacle", lambda: Obstacle("cupy", "it fails", "get it"))
     assert checks()["CuPy"].remedy.startswith("pip uninstall cupy cupy-cuda12x, and")
 
 

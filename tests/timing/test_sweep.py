@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import struct
 
 import numpy as np
@@ -8,7 +9,9 @@ import pytest
 
 import gpu_lab as gl
 from gpu_lab._cli import main
+from gpu_lab._core.chain import recipe_of
 from gpu_lab._timing.grid import Grid
+from gpu_lab._timing.workload import Filtering
 from tests.harness import GPU_BACKENDS, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*noisy")
@@ -100,7 +103,7 @@ def test_refusals_are_listed_with_the_reason(gpu, monkeypatch, sweeps_folder, ca
     assert not sweeps_folder.exists()
     assert main([*command, "32,512,33x32"]) == 0
     out = " ".join(capsys.readouterr().out.split())
-    assert "512x1: At 50x20: The GPU refused sharpen" in out
+    assert re.search("512x1: At 50x20: The GPU .* sharpen.*CUDA_ERROR_INVALID_VALUE", out)
     assert "33x32: At 50x20: A block has at most 1024 threads" in out
 
 
@@ -161,18 +164,11 @@ def test_methods_by_windows_by_workers_by_sizes(script, capsys):
 
 
 def test_the_faster_method_is_named_for_each_window(script, monkeypatch):
-    from gpu_lab._timing.workload import Filtering
-
-    run = Filtering.run
+    run, slow = Filtering.run, recipe_of(["box --radius 3 --method direct"])
 
     def slower_if_direct(self, *args):
         run(self, *args)
-        script.now += 24 * (self.stages == gl_stages("direct", self.stages[0].source))
-
-    def gl_stages(method, frame):
-        from gpu_lab._core.chain import recipe_of
-
-        return recipe_of([f"box --radius 3 --method {method}"]).stages(frame)
+        script.now += 24 * (self.stages == slow.stages(self.stages[0].source))
 
     monkeypatch.setattr(Filtering, "run", slower_if_direct)
     methods = ["direct", "running"]
