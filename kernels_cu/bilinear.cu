@@ -17,9 +17,9 @@ KERNEL bilinear(Cells cells, const u8* images, u8* results, int bytes, int heigh
                 int out_height, u32 factor, u32 reciprocal) {
     const u8* end = images + i64(cells.images) * height * bytes;
     for_each_cell(cells, [&](int column, int row, int image) {
-        AlignedColumn out(results + i64(image) * out_height * out_bytes, out_bytes, out_height,
-                          column, row, 4 * factor, ROWS);
-        if (out.count <= 0) return;
+        u8* result = results + i64(image) * out_height * out_bytes;
+        AlignedColumn<ROWS> out(result, out_bytes, out_height, column, row, 4 * factor);
+        if (out.count == 0) return;
         const u32 y = out.y / factor, below = out.y - y * factor;
 
         // Where each output's left neighbour is, and the weights of that and the right one.
@@ -42,8 +42,11 @@ KERNEL bilinear(Cells cells, const u8* images, u8* results, int bytes, int heigh
 
         const u8* from = images + (i64(image) * height + y) * bytes + (first * CHANNELS + lowest);
         Window<WORDS> upper(from), lower(below ? from + bytes : from);
-        u32 a[WORDS], b[WORDS];
-        const auto blend = [&] {
+        const bool inside = upper.lies_in(images, end) &&
+                            lower.lies_in(images, end, i64(4 * (out.count - 1)) * bytes);
+        out.fill(!inside, [&](bool with_care) {
+            u32 a[WORDS], b[WORDS];
+            upper.read(a, with_care, end), lower.read(b, with_care, end);
             int levels[4];
 #pragma unroll
             for (int i = 0; i < 4; i += 2) {
@@ -57,22 +60,6 @@ KERNEL bilinear(Cells cells, const u8* images, u8* results, int bytes, int heigh
             }
             upper.cover += bytes, lower.cover += bytes;  // in words: four input rows on
             return pack_saturated(levels[0], levels[1], levels[2], levels[3]);
-        };
-
-        const bool inside = upper.lies_in(images, end) &&
-                            lower.lies_in(images, end, i64(4 * (out.count - 1)) * bytes);
-        if (inside && out.is_whole() && out.count == ROWS) {
-#pragma unroll
-            for (int i = 0; i < ROWS; ++i) upper.read(a), lower.read(b), out.put<true>(blend());
-            return;
-        }
-#pragma unroll 1
-        for (int i = 0; i < out.count; ++i) {
-            if (inside)
-                upper.read(a), lower.read(b);
-            else
-                upper.read_with_care(a, end), lower.read_with_care(b, end);
-            out.put<false>(blend());
-        }
+        });
     });
 }

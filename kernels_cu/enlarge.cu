@@ -1,10 +1,9 @@
 // Enlarging with a separable filter, for `lanczos` and `resize`. Both passes are one kernel.
 //
-// A thread walks down a column four bytes wide. It filters each input row across just once, with
-// dp2a and weights that stay in registers, and keeps the last TAPS such rows in a ring of
-// registers. Every result row is a weighted sum of the ring. The host has moved the weights of taps
-// beyond the image onto pixels inside it, so there is no border code. _ops/weights.py has the
-// arithmetic.
+// A thread walks down a column four bytes wide. It filters each input row across just once, two
+// taps to a dp2a, and keeps the last TAPS such rows in a ring of registers. Every result row is a
+// weighted sum of the ring. The host has moved the weights of taps beyond the image onto pixels
+// inside it, so there is no border code. gpu_lab/_ops/weights.py explains the arithmetic.
 //
 // CHANNELS  1 or 3.
 // TAPS      2 or 6.
@@ -19,23 +18,32 @@ constexpr int BIAS = (1 << (WEIGHT_BITS - FRACTION_BITS - 1)) + (1 << (WEIGHT_BI
 // When enlarging, the first taps of four neighbouring bytes lie within four bytes.
 constexpr int WORDS = ((TAPS - 1) * CHANNELS + 4 + 3) / 4;
 
+// What a result row is made of, in one or two loads that the whole warp shares.
 struct alignas(16) Row {
-    int first;    // input row
+    int advance;  // input rows to take before the next result row: 0 or 1, or -1 to stop
     int is_copy;  // of the row before the ring's middle
     int weights[TAPS];
 };
 
-struct Column {
-    int start;
-    u32 selectors[2];         // each picks two taps for two bytes
-    uint4 weights[TAPS / 2];  // two taps of each byte
+// value >> BITS. Left to itself, the compiler repeats or hoists the shift, and runs out of
+// registers.
+template <int BITS>
+INLINE int shifted_here(int value) {
+    asm volatile("shr.s32 %0, %1, %2;" : "=r"(value) : "r"(value), "n"(BITS));
+    return value;
+}
 
-    // The table has a plane for each member, so that a warp's loads are contiguous.
-    INLINE Column(const uint4* entry, int plane) {
-        const uint4 head = __ldg(entry);
+// Four bytes' share of the `columns` table. It is arranged by 32 cells, so that a warp's loads are
+// contiguous: first their starts and selectors, and then their weights for each pair of taps.
+struct Column {
+    const uint4* entry;
+    int start;
+    u32 selectors[2];  // each picks two taps for two bytes
+
+    INLINE Column(const int* columns, u32 cell)
+        : entry(reinterpret_cast<const uint4*>(columns) + cell + cell / 32 * 32 * (TAPS / 2)) {
+        const uint4 head = *entry;
         start = head.x, selectors[0] = head.y, selectors[1] = head.z;
-#pragma unroll
-        for (int k = 0; k < TAPS / 2; ++k) weights[k] = __ldg(entry += plane);
     }
 
     INLINE void filter(const Span<WORDS>& pixels, int (&sums)[4]) const {
@@ -45,13 +53,14 @@ struct Column {
             const u32 even = pixels.at(2 * k * CHANNELS), odd = pixels.at((2 * k + 1) * CHANNELS);
             const u32 left = __byte_perm(even, odd, selectors[0]);
             const u32 right = __byte_perm(even, odd, selectors[1]);
-            sums[0] = dot2_low(left, weights[k].x, sums[0]);
-            sums[1] = dot2_high(left, weights[k].y, sums[1]);
-            sums[2] = dot2_low(right, weights[k].z, sums[2]);
-            sums[3] = dot2_high(right, weights[k].w, sums[3]);
+            const uint4 weights = entry[32 * (1 + k)];  // from L1: the ring has the registers
+            sums[0] = dot2_low(left, weights.x, sums[0]);
+            sums[1] = dot2_high(left, weights.y, sums[1]);
+            sums[2] = dot2_low(right, weights.z, sums[2]);
+            sums[3] = dot2_high(right, weights.w, sums[3]);
         }
 #pragma unroll
-        for (int i = 0; i < 4; ++i) sums[i] >>= WEIGHT_BITS - FRACTION_BITS;
+        for (int i = 0; i < 4; ++i) sums[i] = shifted_here<WEIGHT_BITS - FRACTION_BITS>(sums[i]);
     }
 };
 
@@ -61,7 +70,7 @@ INLINE u32 filter_down(const int (&ring)[TAPS][4], int oldest, const Row& row) {
     if (row.is_copy) {
 #pragma unroll
         for (int i = 0; i < 4; ++i)
-            levels[i] = ring[(oldest + TAPS / 2 - 1) % TAPS][i] >> FRACTION_BITS;
+            levels[i] = shifted_here<FRACTION_BITS>(ring[(oldest + TAPS / 2 - 1) % TAPS][i]);
     } else {
 #pragma unroll
         for (int i = 0; i < 4; ++i) {
@@ -74,35 +83,49 @@ INLINE u32 filter_down(const int (&ring)[TAPS][4], int oldest, const Row& row) {
     return pack_saturated(levels[0], levels[1], levels[2], levels[3]);
 }
 
+// A word, or as many of its bytes as the row has `room` for.
+INLINE void put(u8* to, int room, u32 word) {
+    if (ALIGNED) *reinterpret_cast<u32*>(to) = word;
+#pragma unroll
+    for (int i = 0; i < 4; ++i)
+        if (!ALIGNED && i < room) to[i] = word >> 8 * i;
+}
+
+// `spans` has the first and the last input row of each stripe of ROWS result rows.
 KERNEL enlarge(Cells cells, const u8* images, u8* results, int bytes, int height, int out_bytes,
-               int out_height, const int* columns, const int* rows) {
+               int out_height, const int* columns, const int* rows, const int* spans) {
     const u8* end = images + i64(cells.images) * height * bytes;
     for_each_cell(cells, [&](int cell, int stripe, int image) {
-        const Column column(reinterpret_cast<const uint4*>(columns) + cell, cells.columns);
+        const Column column(columns, cell);
         const Row* row = reinterpret_cast<const Row*>(rows) + stripe * ROWS;
-        int left_to_do = min(ROWS, out_height - stripe * ROWS);
-        u8* to = Rows(results, image, out_bytes, out_height)[stripe * ROWS];
-        Row next = *row;
-        const u8* from = Rows(images, image, bytes, height)[next.first] + column.start;
+        const int2 span = __ldg(reinterpret_cast<const int2*>(spans) + stripe);
+        const u8* from = Rows(images, image, bytes, height)[span.x] + column.start;
+        const bool inside =
+            Window<WORDS>(from).lies_in(images, end, i64(span.y - span.x) * bytes + 3);
+        u8* to = Rows(results, image, out_bytes, out_height)[stripe * ROWS] + 4 * cell;
 
         int ring[TAPS][4];
-        // `first` is the oldest row in the ring. Unrolled, the slots are registers and none moves.
-        for (int first = next.first - TAPS + 1;;) {
+        const auto take_row = [&](int slot) {
+            Span<WORDS> pixels;
+            Window<WORDS>(from).read(pixels.words, !inside, end);
+            column.filter(pixels, ring[slot]);
+            from += bytes;
+        };
 #pragma unroll
-            for (int slot = 0; slot < TAPS; ++slot, ++first, from += bytes) {
-                const Window<WORDS> window(from);
-                Span<WORDS> pixels;
-                if (window.lies_in(images, end))
-                    window.read(pixels.words);
-                else
-                    window.read_with_care(pixels.words, end);
-                column.filter(pixels, ring[slot]);
+        for (int slot = 1; slot < TAPS; ++slot) take_row(slot);
+        for (;;) {
+            // Unrolled, the slots are registers, and no value ever moves from one to another.
+#pragma unroll
+            for (int slot = 0; slot < TAPS; ++slot) {
+                take_row(slot);
+                Row entry;
 #pragma unroll 1
-                while (next.first == first) {
-                    store_words(to, 4 * cell, out_bytes, {filter_down(ring, slot + 1, next)});
-                    if (--left_to_do == 0) return;
-                    next = *++row, to += out_bytes;
-                }
+                do {
+                    entry = *row++;
+                    put(to, out_bytes - 4 * cell, filter_down(ring, slot + 1, entry));
+                    to += out_bytes;
+                } while (entry.advance == 0);
+                if (entry.advance < 0) return;
             }
         }
     });

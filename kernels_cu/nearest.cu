@@ -11,25 +11,18 @@
 KERNEL nearest(Cells cells, const u8* images, u8* results, u32 bytes, int height, int out_bytes,
                int out_height, const u32* offsets, const u32* rows) {
     for_each_cell(cells, [&](int column, int row, int image) {
-        AlignedColumn out(results + i64(image) * out_height * out_bytes, out_bytes, out_height,
-                          column, row, 4, ROWS);
-        if (out.count <= 0) return;
+        u8* result = results + i64(image) * out_height * out_bytes;
+        AlignedColumn<ROWS> out(result, out_bytes, out_height, column, row, 4);
+        if (out.count == 0) return;
         const u8* in = images + i64(image) * height * bytes;
         const u32* offset = offsets + 3 + out.x;
         const u8* from[4] = {in + offset[0], in + offset[1], in + offset[2], in + offset[3]};
         const u32* taken = rows + out.y;
-
-        const auto gather = [&](int i) {
-            const u64 down = u64(__ldg(taken + 4 * i)) * bytes;
+        out.fill(false, [&](bool) {
+            const u64 down = u64(__ldg(taken)) * bytes;
+            taken += 4;
             return pack_saturated(__ldg(from[0] + down), __ldg(from[1] + down),
                                   __ldg(from[2] + down), __ldg(from[3] + down));
-        };
-        if (out.is_whole() && out.count == ROWS) {
-#pragma unroll
-            for (int i = 0; i < ROWS; ++i) out.put<true>(gather(i));
-        } else {
-#pragma unroll 1
-            for (int i = 0; i < out.count; ++i) out.put<false>(gather(i));
-        }
+        });
     });
 }

@@ -1,5 +1,5 @@
 // Resizing when an axis shrinks, so that a filter may have any number of taps: one kernel filters
-// down, and one across. _ops/weights.py has the arithmetic.
+// down, and one across. gpu_lab/_ops/weights.py explains the arithmetic.
 //
 // Both make four rows at once. Down, their windows mostly overlap, so each input word is loaded and
 // shuffled once for sixteen dp2a. The four rows of a sample are stored side by side; across, one
@@ -52,21 +52,19 @@ KERNEL filter_down(Cells cells, const u8* images, i16* between, int bytes, int h
                 add_taps(sums[r], left, of_row[r]), add_taps(sums[r] + 2, right, of_row[r]);
         };
         const auto next_word = [&](bool with_care) {
-            u32 word;
-            if (with_care)
-                Window<1>(from).read_with_care(&word, end);
-            else if (ALIGNED)
-                word = __ldg(reinterpret_cast<const u32*>(from));
+            u32 word[1];
+            if (ALIGNED && !with_care)
+                word[0] = __ldg(reinterpret_cast<const u32*>(from));
             else
-                Window<1>(from).read(&word);
+                Window<1>(from).read(word, with_care, end);
             from += bytes;
-            return word;
+            return word[0];
         };
         // The pairs of rows that can be read as whole words: all, except at the batch's ends.
         int k = 0;
         if (Window<1>(from).lies_in(images, end)) {
             const int safe = min((end - from - 8 + bytes) / (2 * i64(bytes)), i64(pairs));
-#pragma unroll(WIDE_DOWN ? 1 : 2)
+#pragma unroll(WIDE_DOWN ? 1 : ALIGNED ? 4 : 2)
             for (; k < safe; ++k) {
                 const u32 a = next_word(false);
                 add_rows(a, next_word(false));

@@ -2,34 +2,56 @@
 #pragma once
 #include "common.cuh"
 
-// A thread's outputs: one aligned word in each of `count` rows, `period` rows apart. With a period
-// that is a multiple of 4, these rows are misaligned alike whatever the width. So the thread makes
-// the same four columns in all of them, and a warp stores 128 bytes in a row.
+// A thread's outputs: one aligned word in each of up to COUNT rows, `period` rows apart. With a
+// period that is a multiple of 4, these rows are misaligned alike whatever the width. So the thread
+// makes the same four columns in all of them, and a warp stores 128 bytes in a row.
+template <int COUNT>
 struct AlignedColumn {
     int x, y, count;  // x, in bytes, is as low as -3 in a row's first word
     int bytes;
     u8* to;
     i64 step;
 
-    INLINE AlignedColumn(u8* image, int bytes, int height, int column, int row, int period,
-                         int rows)
+    INLINE AlignedColumn(u8* image, int bytes, int height, int column, u32 row, u32 period)
         : bytes(bytes), step(i64(period) * bytes) {
-        y = row + u32(row) / period * period * (rows - 1);
+        y = row + row / period * period * (COUNT - 1);
         to = image + i64(y) * bytes;
         x = 4 * column - int(reinterpret_cast<u64>(to) & 3);
         to += x;
-        count = x < bytes ? min((height - y + period - 1) / period, rows) : 0;
+        count = x < bytes ? min(max(height - y + int(period) - 1, 0) / period, COUNT) : 0;
     }
 
-    // False at the ends of a row, where some of the word belongs to another row.
-    INLINE bool is_whole() const { return x >= 0 && x + 4 <= bytes; }
-
-    template <bool WHOLE>
-    INLINE void put(u32 word) {
-        if (WHOLE) *reinterpret_cast<u32*>(to) = word;
+    // Stores next(with_care) in each row. If it can, it makes all the words before it stores any,
+    // so that their loads are in flight together.
+    template <typename Next>
+    INLINE void fill(bool with_care, Next next) {
+        const bool whole = x >= 0 && x + 4 <= bytes;
+        if (with_care || count < COUNT) {
+#pragma unroll 1
+            for (int i = 0; i < count; ++i) put(next(with_care), whole);
+            return;
+        }
+        u32 words[COUNT];
 #pragma unroll
-        for (int i = 0; i < 4; ++i)
-            if (!WHOLE && u32(x + i) < bytes) to[i] = word >> 8 * i;
+        for (u32& word : words) word = next(false);
+        if (whole) {
+#pragma unroll
+            for (u32 word : words) put(word, true);
+        } else {
+#pragma unroll
+            for (u32 word : words) put(word, false);
+        }
+    }
+
+    // At the ends of a row, part of the word belongs to another row.
+    INLINE void put(u32 word, bool whole) {
+        if (whole) {
+            *reinterpret_cast<u32*>(to) = word;
+        } else {
+#pragma unroll
+            for (int i = 0; i < 4; ++i)
+                if (u32(x + i) < bytes) to[i] = word >> 8 * i;
+        }
         to += step;
     }
 };
@@ -50,7 +72,8 @@ struct Window {
         return first >= begin && first + further + 4 * (WORDS + 1) <= end;
     }
 
-    INLINE void read(u32* words) const {
+    INLINE void read(u32 (&words)[WORDS], bool with_care, const u8* end) const {
+        if (with_care) return read_bytes(words, end);
         u32 low = __ldg(cover);
 #pragma unroll
         for (int i = 0; i < WORDS; ++i) {
@@ -61,14 +84,16 @@ struct Window {
     }
 
     // Bytes from `end` on read as zero. They only ever meet a weight of zero.
-    INLINE void read_with_care(u32* words, const u8* end) const {
+    INLINE void read_bytes(u32 (&words)[WORDS], const u8* end) const {
         const u8* from = reinterpret_cast<const u8*>(cover) + shift / 8 % 4;
 #pragma unroll
-        for (int i = 0; i < WORDS; ++i) {
-            words[i] = 0;
+        for (u32& word : words) word = 0;
 #pragma unroll 1
-            for (int at = 4 * i + 3; at >= 4 * i; --at)
-                words[i] = words[i] << 8 | (from + at < end ? __ldg(from + at) : 0);
+        for (int left = from < end ? min(i64(end - from), 4ll * WORDS) : 0; left > 0; --left) {
+#pragma unroll
+            for (int i = WORDS - 1; i > 0; --i)
+                words[i] = __funnelshift_l(words[i - 1], words[i], 8);
+            words[0] = words[0] << 8 | __ldg(from + left - 1);
         }
     }
 };

@@ -4,13 +4,15 @@ The result rows that share the ring's rows are then made together, from pairs th
 once. The work goes in strips, so that the ring and the tables stay in the nearest cache.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, store, store_within
 from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, look_up, narrow
-from gpu_lab._kernels_cpu.windows import BLOCK, in_table, load_groups, readable
+from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups, readable
 
 HALF = VECTOR_BYTES // 2
 WEIGHT_BITS, FRACTION_BITS = 14, 6
@@ -19,19 +21,6 @@ ROWS_TOGETHER = 8  # more streams of stores than this defeat the prefetcher
 
 Pairs = tuple[tuple[Lanes, Lanes], ...]
 Ring = tuple[Memory, ...]
-
-
-@inline
-def _across(row: Memory, channels: int, starts: Memory, table: Memory, pairs: int) -> Lanes:
-    """Eight outputs to a group. They share a window, which moves on for each pair of taps."""
-    tables = table, table + BLOCK * (1 + pairs)
-    low = high = splat(BIAS, np.int32)
-    for k in range(pairs):
-        window = load_groups(row + 2 * k * channels, starts)
-        low += _weighted(window, tables[0], k)
-        high += _weighted(window, tables[1], k)
-    shift = WEIGHT_BITS - FRACTION_BITS
-    return narrow(low >> shift, high >> shift, np.int16)
 
 
 @inline
@@ -50,20 +39,56 @@ def _interleaved(ring: Ring, x: int) -> Pairs:
 
 
 @inline
-def _down(rows: Pairs, weights: Memory, pairs: int) -> Lanes:
-    low = high = splat(0, np.int32)
-    for k in range(pairs):
-        weight = view(splat(weights[k], np.int32), np.int16)
-        low += dot_pairs(rows[k][0], weight)
-        high += dot_pairs(rows[k][1], weight)
-    shift = WEIGHT_BITS + FRACTION_BITS
-    return narrow(low >> shift, high >> shift, np.int16)
+def _pair(weights: Memory, k: int) -> Lanes:
+    return view(splat(weights[k], np.int32), np.int16)
+
+
+def _across(pairs: int) -> Callable[..., None]:
+    entry_bytes = BLOCK * (1 + pairs)  # a shuffle, and weights for each pair of taps
+
+    @inline
+    def eight(row: Memory, channels: int, starts: Memory, table: Memory) -> Lanes:
+        """Eight outputs to a group. They share a window, which moves on for each pair of taps."""
+        low = high = splat(BIAS, np.int32)
+        for k in range(pairs):
+            window = load_groups(row + 2 * k * channels, starts)
+            low += _weighted(window, table, k)
+            high += _weighted(window, table + entry_bytes, k)
+        shift = WEIGHT_BITS - FRACTION_BITS
+        return narrow(low >> shift, high >> shift, np.int16)
+
+    @inline
+    def across(
+        row: Memory, channels: int, starts: Memory, table: Memory, size: int, to: Memory
+    ) -> None:
+        for block in range((size + BLOCK - 1) // BLOCK):
+            for i in range(BLOCK // VECTOR_BYTES):
+                start = starts + (block * BLOCK // 8 + GROUPS * i)
+                entry = table + (4 * entry_bytes * block + VECTOR_BYTES * i)
+                at = BLOCK * block + VECTOR_BYTES * i
+                store(to, at, eight(row, channels, start, entry))
+                start, entry = start + BLOCK // GROUP, entry + 2 * entry_bytes
+                store(to, at + HALF, eight(row, channels, start, entry))
+
+    return across
 
 
 def enlarge(taps: int) -> Band:
     pairs = taps // 2
+    across = _across(pairs)
     # A result row's entry in `rows`: its pairs of weights, its first tap, and whether it is a copy.
     first_at, copy_at, entry = pairs, pairs + 1, pairs + 2
+
+    @inline
+    def down(rows: Pairs, weights: Memory) -> Lanes:
+        low = dot_pairs(rows[0][0], _pair(weights, 0))
+        high = dot_pairs(rows[0][1], _pair(weights, 0))
+        if pairs == 3:
+            second, third = _pair(weights, 1), _pair(weights, 2)
+            low += dot_pairs(rows[1][0], second) + dot_pairs(rows[2][0], third)
+            high += dot_pairs(rows[1][1], second) + dot_pairs(rows[2][1], third)
+        shift = WEIGHT_BITS + FRACTION_BITS
+        return narrow(low >> shift, high >> shift, np.int16)
 
     @inline
     def make_rows(ring: Ring, rows: Memory, count: int, to: Memory, pitch: int, size: int) -> None:
@@ -75,7 +100,7 @@ def enlarge(taps: int) -> Band:
                     low = load(ring[pairs - 1], x) >> FRACTION_BITS
                     high = load(ring[pairs - 1], x + HALF) >> FRACTION_BITS
                 else:
-                    low, high = _down(left, row, pairs), _down(right, row, pairs)
+                    low, high = down(left, row), down(right, row)
                 store_within(to + j * pitch, x, narrow(low, high, np.uint8), size)
 
     @inline
@@ -98,20 +123,15 @@ def enlarge(taps: int) -> Band:
         for part_number in range((out_bytes + strip - 1) // strip):
             left = part_number * strip
             size, y, ready = min(strip, out_bytes - left), top, 0
-            lowest = max(starts[left >> 3] - 2, 0)  # red may come after blue
+            own_starts, own_table = starts + left // 8, table + 4 * (1 + pairs) * left
+            lowest = max(own_starts[0] - 2, 0)  # red may come after blue
             while y < bottom:
                 first = rows[y * entry + first_at]
                 for r in range(max(ready, first), first + taps):
                     start = min(r, height - 1) * row_bytes + lowest
                     reach = min(size, row_bytes - lowest) + BLOCK
                     row = readable(image, height * row_bytes, start, reach, spare) + -lowest
-                    slot = slots + r % taps * strip
-                    for x in range(0, size, VECTOR_BYTES):
-                        for half in range(2):
-                            at = starts + ((in_table(left + x, 2) + BLOCK * half) >> 4)
-                            part = in_table(left + x, 4 + 4 * pairs) + BLOCK * (2 + taps) * half
-                            made = _across(row, channels, at, table + part, pairs)
-                            store(slot, x + HALF * half, made)
+                    across(row, channels, own_starts, own_table, size, slots + r % taps * strip)
                 ready, count = first + taps, 1
                 most = min(ROWS_TOGETHER, bottom - y)
                 while count < most and rows[(y + count) * entry + first_at] == first:

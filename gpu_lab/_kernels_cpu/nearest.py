@@ -2,14 +2,24 @@
 
 import numpy as np
 
-from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Memory, inline
+from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline
 from gpu_lab._kernels_cpu.simd.lanes import splat
-from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, store, store_within
+from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, prefetch, store, store_within
 from gpu_lab._kernels_cpu.simd.shuffles import look_up
-from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, in_table, load_groups, readable
+from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, load_groups, readable
 
 
-def shuffle_rows() -> Band:
+def shuffle_rows(shuffles: int) -> Band:
+    """The inputs of 16 output bytes lie in so many windows, one after another."""
+
+    @inline
+    def gathered(row: Memory, starts: Memory, orders: Memory, block: int, i: int) -> Lanes:
+        made = splat(0, np.uint8)
+        for k in range(shuffles):
+            window = load_groups(row + GROUP * k, starts + ((block >> 4) + (i >> 4)))
+            made |= look_up(window, load(orders, block * shuffles + BLOCK * k + i))
+        return made
+
     @inline
     def band(
         top: int,
@@ -23,17 +33,19 @@ def shuffle_rows() -> Band:
         height: int,
         starts: Memory,
         orders: Memory,
-        shuffles: int,
     ) -> None:
         size, reach = height * row_bytes, row_bytes + GROUP * shuffles
         for y in range(top, bottom):
             row = readable(image, size, rows[y] * row_bytes, reach, scratch)
-            for x in range(0, out_bytes, VECTOR_BYTES):
-                order, made = orders + in_table(x, shuffles), splat(0, np.uint8)
-                for i in range(shuffles):
-                    window = load_groups(row + GROUP * i, starts + (x >> 4))
-                    made |= look_up(window, load(order, BLOCK * i))
-                store_within(out + y * out_bytes, x, made, out_bytes)
+            to, following = out + y * out_bytes, image + rows[min(y + 1, bottom - 1)] * row_bytes
+            whole = out_bytes & -BLOCK
+            for x in range(0, whole, BLOCK):
+                for line in range(shuffles):
+                    prefetch(following, starts[x >> 4] + BLOCK * line)
+                for i in range(0, BLOCK, VECTOR_BYTES):
+                    store(to, x + i, gathered(row, starts, orders, x, i))
+            for i in range(0, out_bytes - whole, VECTOR_BYTES):
+                store_within(to, whole + i, gathered(row, starts, orders, whole, i), out_bytes)
 
     return band
 

@@ -11,13 +11,17 @@ import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import convert, splat, view
-from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, load_within, store
+from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, prefetch, store
 from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, shuffle, widen
 from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups
 
 LANES = VECTOR_BYTES // 4  # and so the rows that are transposed together
 MOST_LANES = BLOCK // 4
 CHUNK = 48  # samples made across at a time: whole groups, and whole RGB pixels
+STRIP = 512
+AHEAD = 512
+
+Rounding = tuple[int, int]  # what is added to a sum, and the shift after that
 
 
 def _in_each_group(order: list[int]) -> Any:
@@ -65,25 +69,39 @@ def _filter_down(total: Any) -> Any:
 
     @inline
     def filter_down(
-        rows: Memory, row_bytes: int, weights: Memory, taps: int, bias: int, shift: int, to: Memory
+        rows: Memory, row_bytes: int, x: int, weights: Memory, taps: int, by: Rounding, to: Memory
     ) -> None:
-        start = convert(splat(0, np.int32), total) + bias
-        for next_x in range(0, row_bytes, VECTOR_BYTES):
-            x = max(min(next_x, row_bytes - VECTOR_BYTES), 0)  # the last vector overlaps
-            sums, row = (start, start, start, start), rows + x
-            whole = taps >> 1 if row_bytes >= VECTOR_BYTES else 0
-            for k in range(whole):
-                sums = add_rows(sums, load(row, 0), load(row, row_bytes), _weight(weights, k))
-                row = row + 2 * row_bytes
-            for k in range(whole, (taps + 1) >> 1):  # an odd tap, or a very narrow image
-                upper = load_within(rows, 2 * k * row_bytes + x, taps * row_bytes)
-                lower = upper
-                if 2 * k + 1 < taps:
-                    lower = load_within(rows, (2 * k + 1) * row_bytes + x, taps * row_bytes)
-                sums = add_rows(sums, upper, lower, _weight(weights, k))
-            store(to, x, finish(sums, shift))
+        """Two vectors from x on. At the row's end they overlap earlier ones."""
+        left, right = (
+            min(x, row_bytes - VECTOR_BYTES),
+            min(x + VECTOR_BYTES, row_bytes - VECTOR_BYTES),
+        )
+        start = convert(splat(0, np.int32), total) + by[0]
+        a = b = start, start, start, start
+        at, last = 0, (taps - 1) * row_bytes
+        while at <= last:
+            upper, lower = rows + at, rows + min(at + row_bytes, last)
+            prefetch(upper, left + AHEAD)
+            prefetch(lower, left + AHEAD)
+            a = add_rows(a, load(upper, left), load(lower, left), _weight(weights, 0))
+            b = add_rows(b, load(upper, right), load(lower, right), _weight(weights, 0))
+            at, weights = at + 2 * row_bytes, weights + 1
+        store(to, left, finish(a, by[1]))
+        store(to, right, finish(b, by[1]))
 
     return filter_down
+
+
+@inline
+def _filter_narrow(
+    rows: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding, to: Memory
+) -> None:
+    """Down, for rows shorter than a vector."""
+    for x in range(row_bytes):
+        total = by[0]
+        for t in range(taps):
+            total += pointer_at(weights, np.int16)[t] * np.int64(rows[t * row_bytes + x])
+        to[x] = total >> by[1]
 
 
 @inline
@@ -199,10 +217,15 @@ def shrink(channels: int, wide_down: int, wide_across: int) -> Band:
         columns = between + LANES * pitch
         for top in range(start * MOST_LANES, min(stop * MOST_LANES, out_height), LANES):
             rows = min(LANES, out_height - top)
-            for y in range(top, top + rows):
-                window, weights = image + tops[y] * row_bytes, down + y * ((taps + 1) >> 1)
-                to = between + (y - top) * pitch
-                filter_down(window, row_bytes, weights, taps, bias, down_shift, to)
+            for left in range(0, row_bytes, STRIP):
+                for y in range(top, top + rows):
+                    window, weights = image + tops[y] * row_bytes, down + y * ((taps + 1) >> 1)
+                    to, by = between + (y - top) * pitch, (bias, down_shift)
+                    if row_bytes < VECTOR_BYTES:
+                        _filter_narrow(window, row_bytes, weights, taps, by, to)
+                        continue
+                    for x in range(left, min(left + STRIP, row_bytes), 2 * VECTOR_BYTES):
+                        filter_down(window, row_bytes, x, weights, taps, by, to)
             _transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
             for left in range(0, out_bytes, CHUNK):
                 x = left // channels

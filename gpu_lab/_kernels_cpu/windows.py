@@ -43,12 +43,6 @@ def load_groups(_: Any, pointer: Any, starts: Any) -> Any:
 
 
 @inline
-def in_table(x: int, vectors: int) -> int:
-    """Where the bytes for output x begin, in a table with so many `vectors` to a block."""
-    return (x & -BLOCK) * vectors + (x & (BLOCK - 1))
-
-
-@inline
 def readable(image: Memory, size: int, start: int, count: int, spare: Memory) -> Memory:
     """`count` bytes from `start` on. Windows overhang their row, so the image's end is a copy."""
     if start + count <= size:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gpu_lab._cpu.launcher import Cpu
 
 FACTOR = Whole(1, 64, help="Steps from one input pixel to the next.")
-ROWS_PER_THREAD = 8
+ROWS_PER_THREAD = 16
 
 
 def bilinear(image: Image, factor: int = 2, **keywords: Unpack[Keywords]) -> Image:

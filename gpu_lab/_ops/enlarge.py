@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gpu_lab._cpu.launcher import Cpu
 
 ROWS_PER_THREAD = 32
+WARP = 32
 STRIP = 2048  # bytes of a result row that the CPU makes at a time
 
 
@@ -59,7 +60,7 @@ class Enlarge:
         return (
             by_block(starts[:, None], 2),
             by_block(table, 4 * table.shape[1]),
-            np.ascontiguousarray(rows, np.int64),
+            np.ascontiguousarray(rows, np.int32),
         )
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
@@ -73,15 +74,21 @@ class Enlarge:
         )
 
     @cached_property
-    def _on_gpu(self) -> tuple[np.ndarray, np.ndarray]:
-        """The `columns` and `rows` of enlarge.cu."""
-        offsets, pairs = self._columns(4)
+    def _on_gpu(self) -> tuple[np.ndarray, ...]:
+        """The `columns`, `rows` and `spans` of enlarge.cu."""
+        offsets, pairs = self._columns(4 * WARP)
         starts, places = windows(offsets, 4)
         selectors = 0x4040 + places[:, 0::2] * 0x11 + places[:, 1::2] * 0x1100
         heads = np.column_stack([starts, selectors, np.zeros_like(starts)]).astype(np.int32)
-        columns = np.concatenate([heads[None], pairs.swapaxes(0, 1)])
-        rows = np.column_stack([self.down.first, self._is_copy, self.down.padded(self.taps)])
-        return columns, rows.astype(np.int32)
+        entries = np.concatenate([heads[:, None], pairs], axis=1)
+        columns = entries.reshape(-1, WARP, *entries.shape[1:]).swapaxes(1, 2).ravel()
+        first = self.down.first
+        advance = np.append(np.diff(first), -1)
+        advance[ROWS_PER_THREAD - 1 :: ROWS_PER_THREAD] = -1
+        rows = np.column_stack([advance, self._is_copy, self.down.padded(self.taps)])
+        stripes = padded(first, ROWS_PER_THREAD).reshape(-1, ROWS_PER_THREAD)
+        spans = np.column_stack([stripes[:, 0], stripes[:, -1] + self.taps - 1])
+        return columns, rows.astype(np.int32), spans.astype(np.int32)
 
     def _columns(self, multiple: int) -> tuple[np.ndarray, np.ndarray]:
         """Each output byte's first tap, and the weights by [four bytes][pair of taps][byte]."""

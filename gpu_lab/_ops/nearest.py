@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from gpu_lab._backends.launcher import Gpu
     from gpu_lab._cpu.launcher import Cpu
 
-MOST_SHUFFLES = {1: 10, 3: 4}  # by channels; past this, copying each pixel is faster
-ROWS_PER_THREAD = 8
+SHUFFLES = {1: (1, 2, 4, 8), 3: (1, 2, 4)}  # by channels; past these, copying pixels is faster
+ROWS_PER_THREAD = 16
 
 
 def nearest(image: Image, size: Sides, **keywords: Unpack[Keywords]) -> Image:
@@ -78,14 +78,15 @@ class Nearest(Sized):
         source, channels = self.source, self.source.channels
         shared = self._rows, source.row_bytes, self.result.row_bytes
         starts, places = windows(padded(byte_offsets(self._columns, channels), BLOCK), GROUP)
-        shuffles = int(places.max()) // GROUP + 1
-        if shuffles > MOST_SHUFFLES[channels]:
+        shuffles = next((n for n in SHUFFLES[channels] if places.max() < GROUP * n), None)
+        if shuffles is None:
             kernel = Kernel("nearest", "copy_pixels", channels=channels)
             return kernel, (*shared, self._columns * channels), 0
         places = places[:, None] - GROUP * np.arange(shuffles)[:, None]
         orders = np.where((places >= 0) & (places < GROUP), places, NOTHING).astype(np.uint8)
-        tables = *shared, source.height, starts, by_block(orders, shuffles), shuffles
-        return Kernel("nearest", "shuffle_rows"), tables, source.row_bytes + GROUP * shuffles
+        tables = *shared, source.height, starts, by_block(orders, shuffles)
+        kernel = Kernel("nearest", "shuffle_rows", shuffles=shuffles)
+        return kernel, tables, source.row_bytes + GROUP * shuffles
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         gpu.launch(

@@ -27,7 +27,7 @@ class Shrink:
     def __init__(self, source: Frame, across: Weights, down: Weights) -> None:
         self.source, self.across, self.down = source, across, down
         self.wide_down = down.bits > SUM_BITS
-        self.wide_across = across.bits + FRACTION_BITS > SUM_BITS
+        self.wide_across = self.wide_down or across.bits + FRACTION_BITS > SUM_BITS
         self.bias = first_bias(down.bits)
         self.down_shift = down.bits - FRACTION_BITS
         self.across_shift = across.bits + FRACTION_BITS
@@ -74,7 +74,7 @@ class Shrink:
         source, (count, height, width, channels) = self.source, out.shape
         constants = {
             "CHANNELS": channels,
-            "ALIGNED": aligned(images, to=4),
+            "ALIGNED": aligned(images, to=4) and not self.wide_down,  # that would spill
             "WIDE_DOWN": self.wide_down,
             "WIDE_ACROSS": self.wide_across,
         }

@@ -1,0 +1,78 @@
+"""What the tests of the resizing operations share. A filter is a matrix for each axis."""
+
+from itertools import pairwise
+
+import numpy as np
+from hypothesis import strategies as st
+
+from gpu_lab._core.chain import recipe_of
+from gpu_lab._core.engines import engine_for
+from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._core.options import Options
+from tests.harness import noise
+
+LEVELS = np.arange(256, dtype=np.uint8).reshape(-1, 1, 1, 1)
+
+
+def batches(width=90, height=40):
+    """Black-and-white noise, which overshoots the most, or noise of every level."""
+
+    def batch(count, rows, columns, channels, harsh):
+        images = noise(count, rows, columns, channels, seed=rows)
+        return images // 128 * 255 if harsh else images
+
+    sizes = st.integers(1, 2), st.integers(1, height), st.integers(1, width)
+    return st.builds(batch, *sizes, st.sampled_from([1, 3]), st.booleans())
+
+
+def lanczos3(t):
+    return np.sinc(t) * np.sinc(t / 3) * (np.abs(t) < 3)
+
+
+def applied(matrix_of, images, size=(None, None)):
+    """`matrix_of(input side, result side)` along both axes of a batch, in float64."""
+    down, across = matrix_of(images.shape[1], size[1]), matrix_of(images.shape[2], size[0])
+    planes = np.moveaxis(images.astype(float), 3, 1)
+    return np.moveaxis(down @ planes @ across.T, 1, 3)
+
+
+def translucent(channels, height=19, width=23):
+    """Opaque at the top, clear at the left, and faint at the right."""
+    images = noise(1, height, width, channels)
+    images[:, :, :6, -1] = 0
+    images[:, :, -6:, -1] = images[:, :, -6:, -1] % 3 + 1
+    images[:, :8, :, -1] = 255
+    return images
+
+
+def assert_premultiplied(result, images, filtered):
+    """`filtered` is the operation's definition. Colour counts wherever the result can be seen."""
+    alpha = filtered(images[..., -1:])
+    assert np.abs(result[..., -1:] - alpha.clip(0, 255)).max() <= 0.6
+    weighted = filtered(images[..., :-1] * images[..., -1:].astype(float))
+    seen = alpha[..., 0] >= 0.4
+    colour = (weighted[seen] / alpha[seen]).clip(0, 255)
+    assert np.abs(result[..., :-1][seen] - colour).max() <= 0.6
+
+
+def stage_of(step, frame):
+    return recipe_of([step]).stages(frame)[0]
+
+
+def made_in_pieces(step, images, backend, columns=3, rows=3):
+    """The result, put together from regions that each see only the input they ask for."""
+    stage = stage_of(step, Frame.of(images.shape))
+    engine = engine_for(Options(backend=backend))
+    whole = np.empty(stage.result.shape(len(images)), np.uint8)
+    xs = np.unique([1, *np.linspace(0, stage.result.width, columns + 1, dtype=int)]).tolist()
+    ys = np.unique([1, *np.linspace(0, stage.result.height, rows + 1, dtype=int)]).tolist()
+    for top, bottom in pairwise(ys):
+        for left, right in pairwise(xs):
+            region = Region(left, top, right, bottom)
+            source, part, crop = stage.piece(region)
+            given = np.ascontiguousarray(images[:, *source.slices])
+            assert given.shape == part.source.shape(len(images))
+            made = np.empty(part.result.shape(len(images)), np.uint8)
+            engine.run_on_host((part,), given, made)
+            whole[:, *region.slices] = made[:, *crop.slices]
+    return whole
