@@ -18,35 +18,35 @@ struct Range {
     }
 };
 
-// The darkest and brightest level that any thread of the block has seen: shuffles within each
+// Gives every thread of the block the darkest and brightest level of a part: shuffles within each
 // warp, then one shared-memory atomic a warp.
-INLINE uint2 levels_of_block(Range range) {
-    __shared__ u32 low, high;
+INLINE uchar2 extremes_of(const u8* levels, i64 size, u32 part, u32 parts) {
+    Range range;
+    for_each_piece(
+        size, bytes_before_vector(levels, size), part, parts,
+        [&](i64 at) {
+            const uint4 v = __ldg(reinterpret_cast<const uint4*>(levels + at));
+            range.add_word(v.x), range.add_word(v.y), range.add_word(v.z), range.add_word(v.w);
+        },
+        [&](i64 at) { range.add_top_byte(u32(__ldg(levels + at)) << 24); });
     range.low = reduce_warp(range.low, [](u32 a, u32 b) { return min(a, b); });
     range.high = reduce_warp(range.high, [](u32 a, u32 b) { return max(a, b); });
+
+    __shared__ u32 low, high;
     if (thread_in_block() == 0) low = range.low, high = range.high;
     __syncthreads();
     if (leads_warp()) atomicMin(&low, range.low), atomicMax(&high, range.high);
     __syncthreads();
-    const uint2 levels = {low >> 24, high >> 24};
+    const uchar2 extremes = make_uchar2(low >> 24, high >> 24);
     __syncthreads();  // before the next part overwrites them
-    return levels;
+    return extremes;
 }
 
 KERNEL find_ranges(const u8* images, u8* ranges, i64 size, u32 parts, u32 tasks) {
     for (u32 task = blockIdx.x; task < tasks; task += gridDim.x) {
-        const u8* image = images + task / parts * size;
-        Range range;
-        for_each_piece(
-            size, bytes_before_vector(image, size), task % parts, parts,
-            [&](i64 at) {
-                const uint4 v = __ldg(reinterpret_cast<const uint4*>(image + at));
-                range.add_word(v.x), range.add_word(v.y), range.add_word(v.z), range.add_word(v.w);
-            },
-            [&](i64 at) { range.add_top_byte(u32(__ldg(image + at)) << 24); });
-        const uint2 levels = levels_of_block(range);
-        if (thread_in_block() == 0)
-            reinterpret_cast<uchar2*>(ranges)[task] = make_uchar2(levels.x, levels.y);
+        const uchar2 extremes =
+            extremes_of(images + task / parts * size, size, task % parts, parts);
+        if (thread_in_block() == 0) reinterpret_cast<uchar2*>(ranges)[task] = extremes;
     }
 }
 
@@ -68,19 +68,13 @@ struct Stretch {
     }
 };
 
-KERNEL stretch(const u8* __restrict__ images, const u8* ranges, u8* __restrict__ results, i64 size,
-               u32 parts, u32 tasks) {
+// An image's `samples` are what find_ranges wrote, or the image itself if it is a single part.
+KERNEL stretch(const u8* images, u8* results, i64 size, u32 parts, u32 tasks, const u8* samples,
+               i64 sample_count) {
     for (u32 task = blockIdx.x; task < tasks; task += gridDim.x) {
         const u32 index = task / parts;
-        Range range;
-#pragma unroll 1
-        for (u32 part = thread_in_block(); part < parts; part += threads_in_block()) {
-            const uchar2 levels = reinterpret_cast<const uchar2*>(ranges)[index * parts + part];
-            range.add_top_byte(u32(levels.x) << 24), range.add_top_byte(u32(levels.y) << 24);
-        }
-        const uint2 levels = levels_of_block(range);
-        const Stretch stretched(levels.x, levels.y);
-
+        const uchar2 extremes = extremes_of(samples + index * sample_count, sample_count, 0, 1);
+        const Stretch stretched(extremes.x, extremes.y);
         const u8* image = images + index * size;
         u8* out = results + index * size;
         for_each_piece(

@@ -8,9 +8,10 @@
 
 constexpr int TOTALS = 7;  // of an image: |a - b|, a, b, aa, bb, ab and SSIM
 
-INLINE void add_to(i64* total, i64 value) {
-    value = reduce_warp(value, [](i64 a, i64 b) { return a + b; });
-    if (leads_warp()) atomicAdd(reinterpret_cast<u64*>(total), value);
+template <typename T>
+INLINE void add_to(i64* total, T value) {
+    value = reduce_warp(value, [](T a, T b) { return a + b; });
+    if (leads_warp()) atomicAdd(reinterpret_cast<u64*>(total), i64(value));
 }
 
 KERNEL clear_totals(i64* totals, u32 count) {
@@ -125,7 +126,7 @@ KERNEL add_ssim(const u8* first, const u8* second, i64* totals, int width, int h
                           weights);
         }
         __syncthreads();
-        i64 total = 0;
+        int total = 0;  // a whole tile stays below 2^31
 #pragma unroll 1
         for (u32 run = thread_in_block(); run < 32 * TILE_HEIGHT; run += threads_in_block()) {
             const int x = run % 32 * 4,

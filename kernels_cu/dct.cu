@@ -6,6 +6,7 @@
 // The 8-point transform takes 5 products, not 64; the scale that it leaves is in the tables.
 //
 // TEAM  8, or 1 for blocks of fewer than eight threads, where one does the work of all.
+#include "butterflies.cuh"
 #include "reduce.cuh"
 #include "rows.cuh"
 
@@ -13,45 +14,6 @@
 constexpr int PLANES = CHANNELS == 1 ? 4 : 3, WORDS = 2 * PLANES;
 constexpr int VECTOR = CHANNELS == 1 ? 4 : 2;  // words moved at once
 constexpr int LINES = 8 / TEAM;                // rows, and columns, of a thread
-
-// cos(k pi / 16), and the sum and difference of C2 and C6.
-constexpr float C2 = 0.92387953251f, C4 = 0.70710678119f, C6 = 0.38268343237f;
-constexpr float SUM = 1.30656296488f, DIFFERENCE = 0.54119610015f;
-
-struct Eight {
-    float at[8];
-};
-
-// Arai, Agui and Nakajima's factorisation, step for step as in butterflies.py.
-INLINE Eight forward(Eight samples) {
-    const float* x = samples.at;
-    const float s0 = x[0] + x[7], s1 = x[1] + x[6], s2 = x[2] + x[5], s3 = x[3] + x[4];
-    const float outer = s0 + s3, inner = s1 + s2, slope = s0 - s3;
-    const float turn = (s1 - s2 + slope) * C4;
-
-    const float d0 = x[0] - x[7], d1 = x[1] - x[6], d2 = x[2] - x[5], d3 = x[3] - x[4];
-    const float near = d3 + d2, middle = (d2 + d1) * C4, far = d1 + d0;
-    const float shared = (near - far) * C6;
-    const float minor = near * DIFFERENCE + shared, major = far * SUM + shared;
-    const float plus = d0 + middle, minus = d0 - middle;
-    return {outer + inner, plus + major,  slope + turn, minus - minor,
-            outer - inner, minus + minor, slope - turn, plus - major};
-}
-
-INLINE Eight inverse(Eight coefficients) {
-    const float* c = coefficients.at;
-    const float outer = c[0] + c[4], inner = c[0] - c[4], slope = c[2] + c[6];
-    const float turn = (c[2] - c[6]) * (2 * C4) - slope;
-    const float s0 = outer + slope, s1 = inner + turn, s2 = inner - turn, s3 = outer - slope;
-
-    const float plus = c[1] + c[7], minus = c[5] + c[3], major = c[1] - c[7], minor = c[5] - c[3];
-    const float shared = (minor + major) * (2 * C2);
-    const float d0 = plus + minus;
-    const float d1 = shared - minor * (2 * SUM) - d0;
-    const float d2 = (plus - minus) * (2 * C4) - d1;
-    const float d3 = shared - major * (2 * DIFFERENCE) - d2;
-    return {s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0};
-}
 
 INLINE Eight joined(float4 a, float4 b) { return {a.x, a.y, a.z, a.w, b.x, b.y, b.z, b.w}; }
 
@@ -70,6 +32,13 @@ struct Tile {
 
 INLINE void wait_for_team() {
     if (TEAM > 1) __syncwarp(0xFF << (thread_in_block() & 24));
+}
+
+// Where a cell's word lies in the image's row. Two grey cells take turns at 16 bytes, so that each
+// load or store of theirs fills a 32-byte sector.
+INLINE int place_of(int column, int word) {
+    return CHANNELS == 1 ? 64 * (column >> 1) + 16 * (column & 1) + 8 * word
+                         : 24 * column + 4 * word;
 }
 
 // Which byte of a cell's row is pixel x of a plane.
@@ -145,7 +114,7 @@ KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
     const u32 count = cells.columns * cells.rows * cells.images;
     for (u32 cell = blockIdx.x * teams + team; cell < count; cell += gridDim.x * teams) {
         const u32 stripe = cell / cells.columns, image = stripe / cells.rows;
-        const int x = 4 * WORDS * (cell - stripe * cells.columns);
+        const int column = cell - stripe * cells.columns;
         const int top = 8 * (stripe - image * cells.rows);
         const Rows in(images, image, bytes, height);
         const Rows out(results, image, bytes, height);
@@ -156,8 +125,8 @@ KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
             const u8* row = in[min(top + line, height - 1)];
 #pragma unroll
             for (int word = 0; word < WORDS; word += VECTOR) {
-                const int at = ALIGNED ? min(x + 4 * word, bytes - 4 * VECTOR) : x + 4 * word;
-                const Span<VECTOR> span(row, at, bytes);
+                const int x = place_of(column, word);
+                const Span<VECTOR> span(row, ALIGNED ? min(x, bytes - 4 * VECTOR) : x, bytes);
 #pragma unroll
                 for (int j = 0; j < VECTOR; ++j) words[i][word + j] = span.words[j];
             }
@@ -178,8 +147,9 @@ KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
 #pragma unroll
             for (int word = 0; word < WORDS; word += VECTOR) {
                 const auto& vector = reinterpret_cast<const u32(&)[VECTOR]>(words[i][word]);
-                if (top + line < height && x + 4 * word < bytes)
-                    store_words(out[top + line], x + 4 * word, bytes, vector);
+                const int x = place_of(column, word);
+                if (top + line < height && x < bytes)
+                    store_words(out[top + line], x, bytes, vector);
             }
         });
     }

@@ -20,24 +20,30 @@ def _start_of(part: int, parts: int, size: int) -> int:
     return size if part == parts else size * part // parts & -VECTOR_BYTES
 
 
+@inline
+def _range_of(levels: Memory, size: int, scratch: Memory) -> tuple[int, int]:
+    lows, highs = splat(255, np.uint8), splat(0, np.uint8)
+    whole = size & -2 * VECTOR_BYTES
+    for at in range(0, whole, 2 * VECTOR_BYTES):
+        a, b = load(levels, at), load(levels, at + VECTOR_BYTES)
+        lows, highs = minimum(lows, minimum(a, b)), maximum(highs, maximum(a, b))
+    store(scratch, 0, lows)
+    store(scratch, VECTOR_BYTES, highs)
+    low, high = scratch[0], scratch[VECTOR_BYTES]
+    for i in range(VECTOR_BYTES):
+        low, high = min(low, scratch[i]), max(high, scratch[VECTOR_BYTES + i])
+    for at in range(whole, size):
+        low, high = min(low, levels[at]), max(high, levels[at])
+    return int(low), int(high)
+
+
 def find_ranges() -> Band:
     @inline
     def band(
         first: int, last: int, scratch: Memory, image: Memory, ranges: Memory, size: int, parts: int
     ) -> None:
-        at, stop = _start_of(first, parts, size), _start_of(last, parts, size)
-        lows, highs = splat(255, np.uint8), splat(0, np.uint8)
-        while at + 2 * VECTOR_BYTES <= stop:
-            a, b = load(image, at), load(image, at + VECTOR_BYTES)
-            lows, highs = minimum(lows, minimum(a, b)), maximum(highs, maximum(a, b))
-            at += 2 * VECTOR_BYTES
-        low, high = 255, 0
-        for i in range(at, stop):
-            low, high = min(low, image[i]), max(high, image[i])
-        store(scratch, 0, lows)
-        store(scratch, VECTOR_BYTES, highs)
-        for i in range(VECTOR_BYTES):
-            low, high = min(low, scratch[i]), max(high, scratch[VECTOR_BYTES + i])
+        start, stop = _start_of(first, parts, size), _start_of(last, parts, size)
+        low, high = _range_of(image + start, stop - start, scratch)
         for part in range(first, last):
             ranges[2 * part], ranges[2 * part + 1] = low, high
 
@@ -80,14 +86,13 @@ def stretch() -> Band:
         last: int,
         scratch: Memory,
         image: Memory,
-        ranges: Memory,
         out: Memory,
         size: int,
         parts: int,
+        samples: Memory,
+        sample_count: int,
     ) -> None:
-        low, high = 255, 0
-        for part in range(parts):
-            low, high = min(low, ranges[2 * part]), max(high, ranges[2 * part + 1])
+        low, high = _range_of(samples, sample_count, scratch)
         if low == high:
             low, high = 0, 255
         tables = _tables(scratch, low, high - low)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Unpack
@@ -18,8 +19,9 @@ if TYPE_CHECKING:
     from gpu_lab._backends.launcher import Gpu
     from gpu_lab._cpu.launcher import Cpu
 
-# One kernel finds the range of each part of an image, and the next one merges those and stretches.
-CPU_PART_BYTES, CPU_PARTS = 1 << 14, 64
+# `stretch` takes its range from `samples`: bytes that reach as far as the image's levels. They are
+# the extremes that `find_ranges` found in each part, or the image itself if it is a single part.
+CPU_PART_BYTES, CPU_PARTS = 1 << 16, 64
 GPU_BYTES_PER_THREAD, GPU_PARTS = 128, 1024
 GPU_BLOCK = (128, 1)
 
@@ -51,31 +53,31 @@ class Autocontrast(Plan):
         return np.stack(results)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
-        size = self.source.row_bytes * self.source.height
+        count, size = len(images), math.prod(self.source)
         parts = min(ceil_div(size, CPU_PART_BYTES), CPU_PARTS)
-        if self.known_range:
-            ranges = self._known_ranges(len(images), parts)
-        else:
-            ranges = np.empty((len(images), 1, parts, 2), np.uint8)
-            cpu.launch(_FIND_RANGES, parts, images, ranges, size, parts, scratch=128, cost=0.25)
-        cpu.launch(_STRETCH, parts, images, ranges, out, size, parts, scratch=256, cost=0.5)
+        samples = self._known_samples(count) if self.known_range else images
+        if parts > 1 and not self.known_range:
+            samples = np.empty((count, 1, parts, 2), np.uint8)
+            cpu.launch(_FIND_RANGES, parts, images, samples, size, parts, scratch=256, cost=0.25)
+        arguments = (images, out, size, parts, samples, samples.size // count)
+        cpu.launch(_STRETCH, parts, *arguments, scratch=256, cost=0.5)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        count, size = images.shape[0], self.source.row_bytes * self.source.height
-        x, y = gpu.block(GPU_BLOCK)
-        parts = min(ceil_div(size, GPU_BYTES_PER_THREAD * x * y), GPU_PARTS)
+        count, size = images.shape[0], math.prod(self.source)
+        part_bytes = GPU_BYTES_PER_THREAD * math.prod(gpu.block(GPU_BLOCK))
+        parts = min(ceil_div(size, part_bytes), GPU_PARTS)
         tasks = count * parts
-        ranges: np.ndarray | DeviceArray
-        if self.known_range:
-            ranges = self._known_ranges(count, parts)
-        else:
-            ranges = gpu.empty((tasks, 2), np.uint8)
-            arguments = (images, ranges, size, parts, tasks)
-            gpu.launch_blocks(_FIND_RANGES, tasks, *arguments, block=GPU_BLOCK)
-        gpu.launch_blocks(_STRETCH, tasks, images, ranges, out, size, parts, tasks, block=GPU_BLOCK)
+        samples = self._known_samples(count) if self.known_range else images
+        if parts > 1 and not self.known_range:
+            samples = gpu.empty((count, parts, 2), np.uint8)
+            gpu.launch_blocks(
+                _FIND_RANGES, tasks, images, samples, size, parts, tasks, block=GPU_BLOCK
+            )
+        arguments = (images, out, size, parts, tasks, samples, math.prod(samples.shape[1:]))
+        gpu.launch_blocks(_STRETCH, tasks, *arguments, block=GPU_BLOCK)
 
-    def _known_ranges(self, count: int, parts: int) -> np.ndarray:
-        return np.full((count, 1, parts, 2), self.known_range, np.uint8)
+    def _known_samples(self, count: int) -> np.ndarray:
+        return np.full((count, 1, 1, 2), self.known_range, np.uint8)
 
     def survey(self, image: np.ndarray) -> tuple[int, int]:
         return int(image.min()), int(image.max())

@@ -155,9 +155,20 @@ class Windows(Halftone):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         (width, height, _), grey = self.source, self.grey_on_gpu(gpu, images)
+        side, words = self.side, 1 if self.side > 7 else 2
+        if side == 3 and aligned(grey, out):
+            words = 4
+        whole_vectors = aligned(grey, out, to=4 * words)
         gpu.launch(
-            Kernel("binarize", "windows", CHANNELS=1, ALIGNED=aligned(grey, out), SIDE=self.side),
-            Cells(ceil_div(width, 16), height, images.shape[0]),
+            Kernel(
+                "binarize",
+                "windows",
+                CHANNELS=1,
+                ALIGNED=whole_vectors,
+                SIDE=side,
+                CELL_WORDS=words,
+            ),
+            Cells(ceil_div(width, 4 * words), height, images.shape[0]),
             *(grey, out, width, height, self.divisor, self.column_keys, self.row_keys),
         )
 
@@ -197,7 +208,7 @@ class Blocks(Halftone):
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         (width, height, _), grey = self.source, self.grey_on_gpu(gpu, images)
         gpu.launch(
-            Kernel("binarize", "blocks", CHANNELS=1, ALIGNED=False, SIDE=self.side),
+            Kernel("binarize_blocks", "blocks", CHANNELS=1, ALIGNED=False, SIDE=self.side),
             Cells(ceil_div(width, self.side), ceil_div(height, self.side), images.shape[0]),
             *(grey, out, width, height, self.divisor, self.column_keys, self.row_keys),
         )

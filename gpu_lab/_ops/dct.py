@@ -96,15 +96,15 @@ class Dct(Plan):
         cpu.launch(kernel, ceil_div(height, 8), *arguments, scratch=CPU_SCRATCH_BYTES, cost=6)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        _, height, channels = frame = self.source
+        width, height, channels = frame = self.source
         x, y = gpu.block(GPU_BLOCK)
         team = TEAM if x * y >= TEAM else 1
         teams = x * y // team
-        cell_bytes, vector_bytes = (32, 16) if channels == 1 else (24, 8)
-        cells = (ceil_div(frame.row_bytes, cell_bytes), ceil_div(height, 8), images.shape[0])
+        columns = 2 * ceil_div(width, 64) if channels == 1 else ceil_div(width, 8)
+        cells = (columns, ceil_div(height, 8), images.shape[0])
         if (count := cells[0] * cells[1] * cells[2]) > MAX_CELLS:
             raise LimitError("The batch is too large for one launch; split it, or use --tile.")
-        whole_vectors = aligned(images, out, to=vector_bytes)
+        whole_vectors = aligned(images, out, to=16 if channels == 1 else 8)
         gpu.launch_blocks(
             Kernel("dct", "dct", CHANNELS=channels, ALIGNED=whole_vectors, TEAM=team),
             ceil_div(count, teams),
