@@ -5,11 +5,11 @@
 // A pixel needs the results above it and to its left, which sounds serial. It runs in parallel in
 // three ways. The quadrants are independent. So are tiles that start a halo early, from where the
 // response has died away. And within a tile, a warp moves as a wavefront: each lane goes down its
-// own eight columns, one row behind its left neighbour, whose last two pixels arrive by a shuffle.
+// own run of columns, one row behind its left neighbour, whose last two pixels arrive by a shuffle.
 //
 //     step 3:   lane 0 |row 3|   lane 1 |row 2|   lane 2 |row 1|   lane 3 |row 0|
 //
-// Eight floats are one memory sector, so the skew wastes no bandwidth. Rows above live on in
+// A run of floats is one memory sector, so the skew wastes no bandwidth. Rows above live on in
 // registers, as two partial sums a column.
 //
 // Compiled for CHANNELS (1 or 3) and DOUBLE (for filters that float would not get right).
@@ -22,8 +22,9 @@ using Real = double;
 using Real = float;
 #endif
 
-constexpr int RUN = 8;        // columns a lane; planes are padded to whole runs
-constexpr Real MIDDLE = 128;  // taken off every level, which halves the rounding errors
+constexpr int RUN = DOUBLE ? 2 : 8;  // columns a lane: as many as 64 registers allow
+constexpr int PLANES = 5;            // for each image: its levels, then each quadrant's results
+constexpr Real MIDDLE = 128;         // taken off every level, which halves the rounding errors
 
 template <int N>
 struct alignas(16) Reals {
@@ -62,7 +63,7 @@ INLINE void write_with_lightness(const Lab& lab, const u8* rgb, Real level, u8* 
 
 // ---- Step 1: pixels to a plane of Real. A cell is four pixels; the padding repeats the edge.
 
-KERNEL restore_levels(Cells cells, const u8* __restrict__ images, u8* __restrict__ plane,
+KERNEL restore_levels(Cells cells, const u8* __restrict__ images, u8* __restrict__ planes,
                       const u8* __restrict__ lab_table, int width) {
     for_each_cell(cells, [&](int column, int y, int image) {
         const i64 row = i64(image) * cells.rows + y;
@@ -74,7 +75,8 @@ KERNEL restore_levels(Cells cells, const u8* __restrict__ images, u8* __restrict
                 CHANNELS == 1 ? *pixel : (lab_f(lab, pixel, 1) - BLACK) * LEVELS_PER_F;
             levels.at[i] = level - MIDDLE;
         }
-        reinterpret_cast<Reals<4>*>(plane)[row * cells.columns + column] = levels;
+        const i64 plane_row = i64(image) * PLANES * cells.rows + y;
+        reinterpret_cast<Reals<4>*>(planes)[plane_row * cells.columns + column] = levels;
     });
 }
 
@@ -84,18 +86,22 @@ struct Weights {  // feedback is negated
     Real a[3][3], b[3][3];
     struct {
         Real a[3], b[2], gain;
-    } top, left;  // the 1-D recursions that the filter collapses to beyond an edge
+    } top, left;      // the 1-D recursions that the filter collapses to beyond an edge
+    Real left_scale;  // 1 over the sum of the first row of b
 };
 
 struct Layout {  // columns count in runs
-    int images, runs, rows, tile_runs, tile_rows, halo_runs, halo_rows, tiles_across, tiles_down;
+    int images, runs, rows, tile_runs, tile_rows, halo_runs, halo_rows;
+    int tiles_across, tiles_down, seam_rows;
 };
 
-struct Tile {
-    const Reals<RUN>* plane;
-    Reals<RUN>* result;
-    Reals<4>* seam;  // for each row, what the last lane hands to the first lane of the next pass
-    int left, top;
+// A lane's share of one pass of a warp down a tile.
+struct Strip {
+    Reals<RUN>* levels;  // in its first row
+    Reals<4>* seam;  // for each row, what the last lane leaves for the first lane of the next pass
+    int rows;
+    int first_kept;  // rows before this one are halo
+    bool at_left_edge, reads_seam, writes_seam;
 };
 
 // One lane's row of input and of results, after the two pixels to their left.
@@ -108,136 +114,147 @@ struct Row {
         for (int j = 2; j >= (i == 0); --j) sum += w.b[i][j] * y[2 + c - j];
         return sum;
     }
-};
-
-// What the rows so far add to the next row of results, and to the one after it.
-struct Partial {
-    Real next[RUN], later[RUN];
-
-    INLINE void take(const Weights& w, const Row& row) {
-        for (int c = 0; c < RUN; ++c) {
-            next[c] = row.weighted(w, 1, c, later[c]);
-            later[c] = row.weighted(w, 2, c, 0);
-        }
+    INLINE void load(const Reals<RUN> run, bool mirrored) {
+        for (int c = 0; c < RUN; ++c) x[2 + c] = run.at[mirrored ? RUN - 1 - c : c];
+    }
+    INLINE Reals<RUN> results(bool mirrored) const {
+        Reals<RUN> run;
+        for (int c = 0; c < RUN; ++c) run.at[mirrored ? RUN - 1 - c : c] = y[2 + c];
+        return run;
+    }
+    INLINE Reals<4> end() const { return {{x[RUN], x[RUN + 1], y[RUN], y[RUN + 1]}}; }
+    INLINE void start_after(const Reals<4> end) {
+        x[0] = end.at[0], x[1] = end.at[1], y[0] = end.at[2], y[1] = end.at[3];
     }
 };
 
-// Fills in row.y. Row -1 stands for all rows above the tile, which repeat its first one.
-INLINE void advance(const Weights& w, Row& row, Partial& partial, bool above, bool at_left_edge) {
-    if (at_left_edge) {  // all pixels to the left equal this one, so their results do too
-        const Real x = row.x[0] = row.x[1] = row.x[2];
-        const Real scale = 1 / (1 - w.b[0][1] - w.b[0][2]);
-        row.y[0] = row.y[1] = above ? w.top.gain * x : w.left.a[0] * x + scale * partial.next[0];
-    }
-    if (above) {
+INLINE Reals<4> from_left_lane(Reals<4> values, u32 warp) {
+    for (Real& value : values.at) value = __shfl_up_sync(warp, value, 1);
+    return values;
+}
+
+// The results above the tile, where its first row repeats without end.
+INLINE void settle_above(const Weights& w, const Strip& strip, Row& row, u32 warp, int lanes) {
+    const Real x = row.x[2], y = w.top.gain * x;
+    const Reals<4> start = strip.reads_seam ? strip.seam[0] : Reals<4>{{x, x, y, y}};
+    for (int step = 0; step < lanes; ++step) {  // each step puts one more lane right
+        row.start_after(from_left_lane(row.end(), warp));
+        if (strip.at_left_edge || strip.reads_seam) row.start_after(start);
         for (int c = 0; c < RUN; ++c) {
-            const Real* x = row.x + 2 + c;
-            const Real forward = w.top.a[0] * x[0] + w.top.a[1] * x[-1] + w.top.a[2] * x[-2];
-            row.y[2 + c] = forward + w.top.b[1] * row.y[c] + w.top.b[0] * row.y[1 + c];
-            partial.later[c] = row.weighted(w, 2, c, 0);
+            Real sum = w.top.b[1] * row.y[c];
+            for (int j = 0; j < 3; ++j) sum += w.top.a[j] * row.x[2 + c - j];
+            row.y[2 + c] = sum + w.top.b[0] * row.y[1 + c];
         }
-    } else {
-        for (int c = 0; c < RUN; ++c) row.y[2 + c] = row.weighted(w, 0, c, partial.next[c]);
     }
-    partial.take(w, row);
+    __syncwarp(warp);  // the first lane has read the seam before the last one writes it
+    if (strip.writes_seam) strip.seam[0] = row.end();
 }
 
 // The quadrant is a template argument so that its weights are operands from constant memory.
 template <int QUADRANT>
-INLINE void sweep_tile(const Weights& w, const Layout& size, Tile tile, int lane, int lanes) {
-    constexpr bool UPWARDS = QUADRANT / 2, LEFTWARDS = QUADRANT % 2;
+INLINE void sweep_strip(const Weights* weights, const Layout& size, Strip strip, int lane,
+                        int lanes) {
     const u32 warp = ~0u >> (32 - lanes);
-    const int first_run = max(tile.left - size.halo_runs, 0);
-    const int first_row = max(tile.top - size.halo_rows, 0);
-    const int end_run = min(tile.left + size.tile_runs, size.runs);
-    const int rows = min(tile.top + size.tile_rows, size.rows) - first_row;
+    constexpr bool MIRRORED = QUADRANT % 2;
+    const Weights& w = weights[QUADRANT];
+    Row row = {};
+    row.load(*strip.levels, MIRRORED);
+    settle_above(w, strip, row, warp, lanes);
 
-    for (int pass = first_run; pass < end_run; pass += lanes) {  // a wide tile takes several
-        const int run = pass + lane;
-        const auto place = [&](int r) {
-            const int y = first_row + r;
-            return i64(UPWARDS ? size.rows - 1 - y : y) * size.runs +
-                   (LEFTWARDS ? size.runs - 1 - min(run, end_run - 1) : min(run, end_run - 1));
-        };
-        Row row = {};
-        Partial partial = {};
-        Reals<RUN> input = tile.plane[place(0)];
-        for (int step = -1; step < rows + min(lanes, end_run - pass) - 1; ++step) {
-            for (int i = 0; i < 2; ++i) {
-                row.x[i] = __shfl_up_sync(warp, row.x[RUN + i], 1);
-                row.y[i] = __shfl_up_sync(warp, row.y[RUN + i], 1);
+    Real next[RUN], later[RUN];  // what the rows so far add to the next two rows of results
+    for (int c = 0; c < RUN; ++c) {
+        later[c] = row.weighted(w, 2, c, 0);
+        next[c] = row.weighted(w, 1, c, later[c]);
+    }
+    Reals<4> end = {};
+    for (int r = -lane; r + lane < strip.rows + lanes - 1; ++r) {
+        end = from_left_lane(end, warp);
+        if (r >= 0 && r < strip.rows) {
+            row.load(*strip.levels, MIRRORED);
+            row.start_after(strip.reads_seam ? strip.seam[r + 1] : end);
+            if (strip.at_left_edge) {  // all pixels to the left equal this one, so their results do
+                const Real x = row.x[2], y = w.left.a[0] * x + w.left_scale * next[0];
+                row.start_after({{x, x, y, y}});
             }
-            const int r = step - lane;
-            if (r >= -1 && r < rows && run < end_run) {
-                if (lane == 0 && run > first_run) {
-                    const Reals<4> seam = tile.seam[r + 1];
-                    for (int i = 0; i < 2; ++i) row.x[i] = seam.at[i], row.y[i] = seam.at[2 + i];
-                }
-                for (int c = 0; c < RUN; ++c) row.x[2 + c] = input.at[LEFTWARDS ? RUN - 1 - c : c];
-                input = tile.plane[place(min(r + 1, rows - 1))];  // arrives during the arithmetic
-
-                advance(w, row, partial, r < 0, run == first_run);
-
-                if (first_row + r >= tile.top && run >= tile.left) {
-                    Reals<RUN> y;
-                    for (int c = 0; c < RUN; ++c) y.at[LEFTWARDS ? RUN - 1 - c : c] = row.y[2 + c];
-                    tile.result[place(r)] = y;
-                }
-                if (lane == lanes - 1 && run + 1 < end_run) {
-                    tile.seam[r + 1] = {{row.x[RUN], row.x[RUN + 1], row.y[RUN], row.y[RUN + 1]}};
-                }
+            for (int c = 0; c < RUN; ++c) {
+                row.y[2 + c] = row.weighted(w, 0, c, next[c]);
+                next[c] = row.weighted(w, 1, c, later[c]);
+                later[c] = row.weighted(w, 2, c, 0);
             }
-            __syncwarp(warp);  // orders the two lanes' use of the seam
+            end = row.end();
+            if (r >= strip.first_kept) {
+                strip.levels[(1 + QUADRANT) * i64(size.runs) * size.rows] = row.results(MIRRORED);
+            }
+            if (strip.writes_seam) strip.seam[r + 1] = end;
+            strip.levels += QUADRANT / 2 ? -size.runs : size.runs;
         }
+        __syncwarp(warp);
     }
 }
 
 // Each warp takes one quadrant of one tile at a time. A block under 32 threads is one short warp.
-INLINE void sweep(const Weights* w, const Layout& size, const u8* plane, u8* results, u8* seams) {
+INLINE void sweep(const Weights* w, const Layout& size, u8* planes, u8* seams) {
     const int threads = blockDim.x * blockDim.y, thread = threadIdx.y * blockDim.x + threadIdx.x;
-    const int lanes = min(threads, 32), warps = threads / lanes, lane = thread % 32;
-    if (thread >= warps * lanes) return;  // a short last warp would keep the others waiting
+    const int warps = max(threads / 32, 1), lane = thread % 32;
+    if (thread >= 32 * warps) return;  // a short last warp would keep the others waiting
 
+    // Shuffled, so that the compiler knows the lanes agree and needs fewer registers for the job.
+    const int warp_number = __shfl_sync(~0u >> (32 - min(threads, 32)), thread / 32, 0);
     const u32 tiles = size.tiles_across * size.tiles_down;
-    const i64 area = i64(size.runs) * size.rows;
-    const int seam_rows = min(size.tile_rows + size.halo_rows, size.rows) + 1;
-    for (u32 job = blockIdx.x * warps + thread / 32; job < 4 * tiles * size.images;
+    for (u32 job = blockIdx.x * warps + warp_number; job < 4 * tiles * size.images;
          job += gridDim.x * warps) {
-        const int index = job % tiles, quadrant = job / tiles % 4, image = job / tiles / 4;
-        const Tile tile = {reinterpret_cast<const Reals<RUN>*>(plane) + image * area,
-                           reinterpret_cast<Reals<RUN>*>(results) + job / tiles * area,
-                           reinterpret_cast<Reals<4>*>(seams) + i64(job) * seam_rows,
-                           index % size.tiles_across * size.tile_runs,
-                           index / size.tiles_across * size.tile_rows};
-        if (quadrant == 0) sweep_tile<0>(w[0], size, tile, lane, lanes);
-        if (quadrant == 1) sweep_tile<1>(w[1], size, tile, lane, lanes);
-        if (quadrant == 2) sweep_tile<2>(w[2], size, tile, lane, lanes);
-        if (quadrant == 3) sweep_tile<3>(w[3], size, tile, lane, lanes);
+        for (int done = 0;; done += min(threads, 32)) {  // a wide tile takes several passes
+            const int tile = job % tiles, quadrant = job / tiles % 4, image = job / tiles / 4;
+            const int left = tile % size.tiles_across * size.tile_runs;
+            const int top = tile / size.tiles_across * size.tile_rows;
+            const int first_run = max(left - size.halo_runs, 0) + done;
+            const int first_row = max(top - size.halo_rows, 0);
+            const int runs = min(left + size.tile_runs, size.runs) - first_run;
+            if (runs <= 0) break;
+            const int lanes = min(threads, 32), run = first_run + min(lane, runs - 1);
+
+            const int y = quadrant / 2 ? size.rows - 1 - first_row : first_row;
+            const int x = quadrant % 2 ? size.runs - 1 - run : run;
+            const i64 corner = (i64(image) * PLANES * size.rows + y) * size.runs + x;
+            Strip strip;
+            strip.levels = reinterpret_cast<Reals<RUN>*>(planes) + corner;
+            strip.seam = reinterpret_cast<Reals<4>*>(seams) + i64(job) * size.seam_rows;
+            strip.rows = min(top + size.tile_rows, size.rows) - first_row;
+            strip.first_kept = run >= left && lane < runs ? top - first_row : strip.rows;
+            strip.at_left_edge = lane == 0 && done == 0;
+            strip.reads_seam = lane == 0 && done > 0;
+            strip.writes_seam = lane == lanes - 1 && runs > lanes;
+
+            if (quadrant == 0) sweep_strip<0>(w, size, strip, lane, lanes);
+            if (quadrant == 1) sweep_strip<1>(w, size, strip, lane, lanes);
+            if (quadrant == 2) sweep_strip<2>(w, size, strip, lane, lanes);
+            if (quadrant == 3) sweep_strip<3>(w, size, strip, lane, lanes);
+        }
     }
 }
 
 #if DOUBLE
-KERNEL restore_sweep_double(Values<double, 120> weights, Values<int, 9> layout,
-                            const u8* __restrict__ plane, u8* __restrict__ results, u8* seams) {
+KERNEL restore_sweep_double(Values<double, 124> weights, Values<int, 10> layout, u8* planes,
+                            u8* seams) {
 #else
-KERNEL restore_sweep_float(Values<float, 120> weights, Values<int, 9> layout,
-                           const u8* __restrict__ plane, u8* __restrict__ results, u8* seams) {
+KERNEL restore_sweep_float(Values<float, 124> weights, Values<int, 10> layout, u8* planes,
+                           u8* seams) {
 #endif
     sweep(reinterpret_cast<const Weights*>(weights.at), reinterpret_cast<const Layout&>(layout),
-          plane, results, seams);
+          planes, seams);
 }
 
 // ---- Step 3: the four quadrants' sum, back to pixels. A cell is four pixels.
 
-KERNEL restore_sum(Cells cells, const u8* __restrict__ results, const u8* __restrict__ images,
+KERNEL restore_sum(Cells cells, const u8* __restrict__ planes, const u8* __restrict__ images,
                    u8* __restrict__ out, const u8* __restrict__ lab_table, int width,
                    double offset) {
     for_each_cell(cells, [&](int column, int y, int image) {
         Real levels[4] = {Real(offset), Real(offset), Real(offset), Real(offset)};
         for (int quadrant = 0; quadrant < 4; ++quadrant) {
-            const i64 row = (4 * i64(image) + quadrant) * cells.rows + y;
+            const i64 row = (i64(image) * PLANES + 1 + quadrant) * cells.rows + y;
             const auto part =
-                reinterpret_cast<const Reals<4>*>(results)[row * cells.columns + column];
+                reinterpret_cast<const Reals<4>*>(planes)[row * cells.columns + column];
             for (int i = 0; i < 4; ++i) levels[i] += part.at[i];
         }
         const i64 first = (i64(image) * cells.rows + y) * width + 4 * column;

@@ -48,8 +48,9 @@ def restore(channels: int, double: int, separable: int) -> Band:
         tile_rows: int,
         halo_x: int,
         halo_y: int,
+        pitch: int,
     ) -> None:
-        pitch, tile_width = (strip + 2 * halo_x + 4) * lanes, strip * lanes
+        tile_width = strip * lanes
         line = pointer_at(scratch, real)
         spare, memory = line + pitch, line + 4 * pitch
         for i in range(11 * pitch):  # lanes whose results are unused must not hold slow denormals

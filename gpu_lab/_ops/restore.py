@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -16,11 +17,12 @@ from gpu_lab._core.options import Keywords
 from gpu_lab._core.parameters import Parameter, Real, describe
 from gpu_lab._core.plan import Plan
 from gpu_lab._errors import ArgumentError
-from gpu_lab._kernel import Kernel, ceil_div, round_up
+from gpu_lab._kernel import Kernel, ceil_div
 from gpu_lab._restoration import lab, response, weights
 from gpu_lab._restoration.definition import restored
 from gpu_lab._restoration.filter import RestoreFilter
 from gpu_lab._restoration.fit import NOISE_RANGE, SIGMA_RANGE, for_gaussian
+from gpu_lab._restoration.tiling import WARP, cpu_tiles, gpu_tiles
 from gpu_lab._storage import PathLike
 
 if TYPE_CHECKING:
@@ -28,8 +30,6 @@ if TYPE_CHECKING:
     from gpu_lab._backends.launcher import Gpu
     from gpu_lab._cpu.launcher import Cpu
 
-RUN = 8  # columns that a GPU thread sweeps down
-WARP = 32
 SWEEP_BLOCK = (WARP, 2)  # a frame has only hundreds of warps, so small blocks spread them best
 
 
@@ -67,89 +67,54 @@ class Restore(Plan):
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         from gpu_lab._cpu.target import vector_bytes
 
-        (width, height, channels), table = self.source, self._cpu_table
-        separable = table.ndim == 1
-        lanes = vector_bytes() // table.itemsize
-        halo_x, halo_y = round_up(self.halo[0], 4), self.halo[1]
-
-        # Tiles are as small as their halos make worthwhile, so that their rows stay in the cache.
-        across = ceil_div(width, lanes * max(256, 4 * halo_x))
-        strip = round_up(ceil_div(width, across * lanes), 4)
-        down = ceil_div(height, max(256, 10 * halo_y))
-        if (tiles := across * len(images)) * down < 4 * cpu.workers:  # give each an equal share
-            down = min(ceil_div(round_up(tiles * down, cpu.workers), tiles), ceil_div(height, 32))
-        rows = ceil_div(height, down)
-
-        pitch = (strip + 2 * halo_x + 4) * lanes
-        kept = (rows + 3) * pitch if separable else rows * strip * lanes
+        width, height, channels = self.source
+        separable, size = self._separable_table is not None, self._quadrant_table.itemsize
+        table = self._quadrant_table if self._separable_table is None else self._separable_table
+        lanes = vector_bytes() // size
+        tiles = cpu_tiles(images.shape, self.halo, lanes, cpu.workers)
+        pitch = (tiles.strip + 2 * tiles.halo_x + 2) * lanes  # colour may overrun by two vectors
+        kept = (tiles.rows + 3) * pitch if separable else tiles.rows * tiles.strip * lanes
         cpu.launch(
-            Kernel(
-                "restore",
-                "restore",
-                channels=channels,
-                double=table.itemsize == 8,
-                separable=separable,
-            ),
-            ceil_div(width, strip * lanes) * ceil_div(height, rows),
-            *(images, out, table, self._offset, width, height, strip, rows, halo_x, halo_y),
-            scratch=(11 * pitch + kept) * table.itemsize,
+            Kernel("restore", "restore", channels=channels, double=size == 8, separable=separable),
+            ceil_div(width, tiles.strip * lanes) * ceil_div(height, tiles.rows),
+            *(images, out, table, self._offset, width, height, *tiles, pitch),
+            scratch=(11 * pitch + kept) * size,
             cost=10,
         )
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        (width, height, channels), count, table = self.source, images.shape[0], self._gpu_table
-        runs, halo_runs, halo_rows = ceil_div(width, RUN), ceil_div(self.halo[0], RUN), self.halo[1]
-        tile_runs = round_up(3 * halo_runs + 1, WARP) - halo_runs  # whole warps, halo included
-        tile_rows = max(64, 2 * halo_rows)
-        across, down = ceil_div(runs, tile_runs), ceil_div(height, tile_rows)
-        layout = count, runs, height, tile_runs, tile_rows, halo_runs, halo_rows, across, down
-        jobs = 4 * count * across * down
+        (width, height, channels), count = self.source, images.shape[0]
+        table, size = self._quadrant_table, self._quadrant_table.itemsize
+        run = 2 if size == 8 else 8  # RUN in restore.cu
+        tiles = gpu_tiles(images.shape, self.halo, run)
+        jobs = 4 * count * tiles.across * tiles.down
+        planes = gpu.empty((count, 5, height, tiles.runs, run * size), np.uint8)
+        seams = gpu.empty((jobs, tiles.seam_rows, 4 * size), np.uint8)
+        colours = lab.TABLE.astype(table.dtype).view(np.uint8)
 
-        def kernel(name: str) -> Kernel:
-            return Kernel("restore", name, CHANNELS=channels, DOUBLE=table.itemsize == 8)
-
-        def reals(*shape: int) -> DeviceArray:
-            return gpu.empty((*shape, table.itemsize), np.uint8)
-
-        plane, results = reals(count, height, runs * RUN), reals(count, 4, height, runs * RUN)
-        seams = reals(jobs, min(tile_rows + halo_rows, height) + 1, 4)
-        colours = np.concatenate([lab.LINEAR, lab.TO_XYZ, lab.FROM_XYZ], None, dtype=table.dtype)
-        cells = Cells(runs * RUN // 4, height, count)
-        x, y = gpu.block(SWEEP_BLOCK)
-
-        gpu.launch(kernel("restore_levels"), cells, images, plane, colours.view(np.uint8), width)
+        kernel = partial(Kernel, "restore", CHANNELS=channels, DOUBLE=size == 8)
+        cells = Cells(tiles.runs * run // 4, height, count)
+        gpu.launch(kernel("restore_levels"), cells, images, planes, colours, width)
         gpu.launch_blocks(
-            kernel("restore_sweep_double" if table.itemsize == 8 else "restore_sweep_float"),
-            ceil_div(jobs, max(x * y // WARP, 1)),
-            *(table, np.array(layout, np.int32), plane, results, seams),
+            kernel("restore_sweep_double" if size == 8 else "restore_sweep_float"),
+            ceil_div(jobs, max(math.prod(gpu.block(SWEEP_BLOCK)) // WARP, 1)),
+            *(table, np.array(tiles, np.int32), planes, seams),
             block=SWEEP_BLOCK,
         )
-        gpu.launch(
-            kernel("restore_sum"),
-            cells,
-            results,
-            images,
-            out,
-            colours.view(np.uint8),
-            width,
-            self._offset,
-        )
+        gpu.launch(kernel("restore_sum"), cells, planes, images, out, colours, width, self._offset)
 
     @cached_property
     def _offset(self) -> float:
         return weights.MIDDLE * self.filter.gain
 
     @cached_property
-    def _gpu_table(self) -> np.ndarray:
-        return weights.quadrant_table(
-            self.filter, response.precision(self.filter, self.source.channels)
-        )
+    def _quadrant_table(self) -> np.ndarray:
+        real = response.precision(self.filter, self.source.channels)
+        return weights.quadrant_table(self.filter, real)
 
     @cached_property
-    def _cpu_table(self) -> np.ndarray:
-        if weights.sections(self.filter) is None:
-            return self._gpu_table
-        return weights.separable_table(self.filter, self._gpu_table.dtype.type)
+    def _separable_table(self) -> np.ndarray | None:
+        return weights.separable_table(self.filter, self._quadrant_table.dtype.type)
 
 
 def _plan(

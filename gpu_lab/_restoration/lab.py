@@ -18,6 +18,7 @@ FROM_XYZ = np.linalg.inv(TO_XYZ)
 
 _LEVELS = np.arange(256) / 255
 LINEAR = np.where(_LEVELS <= 0.04045, _LEVELS / 12.92, ((_LEVELS + 0.055) / 1.055) ** 2.4)
+TABLE = np.concatenate([LINEAR, TO_XYZ, FROM_XYZ], axis=None)  # `Lab` in restore.cu
 
 KNEE = 6 / 29  # below it, f is a straight line
 BLACK = 4 / 29  # f(0)

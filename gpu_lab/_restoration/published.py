@@ -30,9 +30,10 @@ def fit_ls(pairs: Sequence[Pair]) -> RestoreFilter:
 def fit_lad(pairs: Sequence[Pair]) -> RestoreFilter:
     """Least absolute deviations."""
     blurred, sharp = _windows(pairs)
-    # Where the sharp image is flat, copying a neighbour is exact. On a drawn chart those equations
-    # are the majority, and a median would follow them and ignore the edges.
-    informative = np.ptp(sharp, axis=(1, 2)) > 0
+    # Where the sharp image is even, copying a neighbour is all but exact. Those equations are the
+    # majority, and a median would follow them and ignore the edges.
+    spread = np.ptp(sharp, axis=(1, 2))
+    informative = spread >= spread.max() / 16
     return _fit(blurred[informative], sharp[informative], _least_deviations)
 
 

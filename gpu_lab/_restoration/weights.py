@@ -1,45 +1,40 @@
 """A filter's weights, laid out for the kernels. Feedback is negated, so that kernels only add."""
 
+import math
+
 import numpy as np
 
 from gpu_lab._restoration.definition import edge_weights
 from gpu_lab._restoration.filter import RestoreFilter
 
 # Where things are in a quadrant's row of the table; restore.cu has the same numbers.
-FORWARD, FEEDBACK, TOP_EDGE, LEFT_EDGE, QUADRANT_SIZE = 0, 9, 18, 24, 30
+FORWARD, FEEDBACK, TOP_EDGE, LEFT_EDGE, QUADRANT_SIZE = 0, 9, 18, 24, 31
 
 # Kernels subtract this from every level, which halves the values and their rounding errors.
 MIDDLE = 128
 
 
 def quadrant_table(filter: RestoreFilter, dtype: type[np.floating]) -> np.ndarray:
-    """For each quadrant: a, −b, and the 1-D recursions along its top and its left edge."""
-    signs = [1, 1, 1, -1, -1, 1]
-    rows = [
-        np.concatenate(
-            [a, -b, np.multiply([edge_weights(a, b), edge_weights(a.T, b.T)], signs)], None
-        )
-        for a, b in zip(filter.a, filter.b, strict=True)
-    ]
+    """For each quadrant: a, −b, the 1-D recursions along its top and left edge, and 1 / Σ b[0]."""
+    rows = []
+    for a, b in zip(filter.a, filter.b, strict=True):
+        edges = np.multiply([edge_weights(a, b), edge_weights(a.T, b.T)], [1, 1, 1, -1, -1, 1])
+        rows.append([*a.flat, *-b.ravel(), *edges.flat, 1 / math.fsum(b[0])])
     return _without_dust(np.array(rows), dtype)
 
 
-def sections(filter: RestoreFilter) -> tuple[np.ndarray, np.ndarray] | None:
-    """The vertical and horizontal factor of the feedback, if all quadrants share such a one."""
-    vertical, horizontal = filter.b[0, :, 0], filter.b[0, 0]
-    if abs(filter.b - np.outer(vertical, horizontal)).max() > 1e-15:
-        return None
-    return vertical, horizontal
-
-
-def separable_table(filter: RestoreFilter, dtype: type[np.floating]) -> np.ndarray:
-    """The vertical and the horizontal section (−b1, −b2, gain), then 5×5 weights.
+def separable_table(filter: RestoreFilter, dtype: type[np.floating]) -> np.ndarray | None:
+    """A vertical and a horizontal section (−b1, −b2, gain), then 5×5 weights; None unless every
+    quadrant's feedback is the product of those two.
 
     Along an axis the quadrants have six taps: three of the forward recursion, three of the backward
     one. Either three, weighted by the section, give back the input, so the last tap is spare.
     """
-    factors = sections(filter)
-    assert factors is not None
+    factors = filter.b[0, :, 0], filter.b[0, 0]
+    # Where feedback all but cancels, even the rounding of that product changes the result.
+    weakest = math.prod(abs(np.fft.rfft(section, 4096)).min() for section in factors)
+    if (filter.b != np.outer(*factors)).any() or weakest < 1e-7:
+        return None
     taps = filter.a.reshape(2, 2, 3, 3).transpose(0, 2, 1, 3).reshape(6, 6)
     down, across = (_five_taps(section) for section in factors)
     heads = [(-section[1], -section[2], 1 / section.sum()) for section in factors]
