@@ -30,6 +30,29 @@ def test_instructions_are_counted_for_each_thread_and_for_each_warp():
     assert counts.warp_instructions == 2 * (6 + 4)
 
 
+def test_lanes_meet_again_however_the_compiler_lays_the_blocks_out():
+    module = parse("""
+        .visible .entry k() {
+            .reg .b32 r; .reg .pred p;
+            mov.u32 r, %tid.x;
+            bra head;
+        after:
+            add.u32 r, r, 1;
+            ret;
+        latch:
+            sub.s32 r, r, 16;
+            setp.ge.s32 p, r, 0;
+            @!p bra after;
+        head:
+            setp.ne.u32 p, r, 3;
+            @p bra latch;
+            add.u32 r, r, 0;
+            bra latch;
+        }""")
+    # Two rounds of the loop, each with a detour for one lane, and what follows it only once.
+    assert launch(module).warp_instructions == 2 + 2 * (2 + 2 + 3) + 2
+
+
 @pytest.mark.parametrize(
     ("load", "sectors", "asked"),
     [

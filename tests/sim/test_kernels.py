@@ -76,7 +76,7 @@ def test_the_variants_launch_every_kernel():
     launched = {
         (re.search(r'#line 1 "(.*)"', launch.program.source)[1], launch.name)
         for step in VARIANTS
-        for frame in FRAMES.values()
+        for frame in (Frame(256, 96, 1), FRAMES["RGBA"])
         for launch in launches(step, frame)
     }
     assert written - launched == {(f"{name}.cu", name) for name in OUTSIDE_OPERATIONS}
