@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpu_lab._core.crop import Crop
 from gpu_lab._core.geometry import Frame, Region
@@ -38,6 +39,11 @@ def area(region: Region) -> int:
 def within(region: Region, outer: Region) -> tuple[slice, slice]:
     """Where `region` lies in an array that holds `outer`."""
     return region.moved(-outer.left, -outer.top).slices
+
+
+def empty(region: Region, channels: int, dtype: DTypeLike = np.uint8) -> np.ndarray:
+    """H×W×C, to hold `region`."""
+    return np.empty((region.bottom - region.top, region.right - region.left, channels), dtype)
 
 
 def tiles(frame: Frame, width: int, height: int) -> Iterator[Region]:
@@ -90,7 +96,7 @@ class Maker:
             return self.read(region)
         made = self._at_once(stages, region)
         if made is None:
-            made = np.empty(region.frame(stages[-1].result.channels).shape(1)[1:], np.uint8)
+            made = empty(region, stages[-1].result.channels)
             self.fill(stages, region, made)
         return made
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from itertools import count, pairwise
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -13,28 +14,23 @@ import numpy as np
 from gpu_lab._core.geometry import Region
 from gpu_lab._core.pieces import within
 from gpu_lab._errors import FileError
+from gpu_lab._kernel import ceil_div
+
+# A block's column and row, a region counted from its corner, and the array to put that in.
+Part = tuple[int, int, Region, np.ndarray]
 
 CACHE_BYTES = 256 << 20  # of decoded blocks, which neighbouring tiles need for their halos
 WORTH_A_SEEK = 8192  # bytes of a row that are quicker to skip than to read
 
 
-def assembled(
-    region: Region, block: tuple[int, int], part: Callable[[int, int, Region], np.ndarray]
-) -> np.ndarray:
-    """`part(column, row, wanted)` gives a region of one block, counted from its corner."""
-    (width, height), out = block, None
+def parts_of(region: Region, block: tuple[int, int], out: np.ndarray) -> Iterator[Part]:
+    """What each block has of `region`, and where that belongs in `out`."""
+    width, height = block
     for row in range(region.top // height, (region.bottom - 1) // height + 1):
         for column in range(region.left // width, (region.right - 1) // width + 1):
             x, y = column * width, row * height
             shared = overlap(region, Region(x, y, x + width, y + height))
-            values = part(column, row, shared.moved(-x, -y))
-            if shared == region:
-                return values
-            if out is None:
-                out = np.empty(region.frame(values.shape[2]).shape(1)[1:], values.dtype)
-            out[within(shared, region)] = values
-    assert out is not None
-    return out
+            yield column, row, shared.moved(-x, -y), out[within(shared, region)]
 
 
 def overlap(a: Region, b: Region) -> Region:
@@ -53,17 +49,39 @@ class RawRows(NamedTuple):
     samples: int
     dtype: np.dtype
 
-    def read(self, file: BinaryIO, offset: int, wanted: Region) -> np.ndarray:
+    def read(self, file: BinaryIO, offset: int, wanted: Region, out: np.ndarray) -> None:
         left, top, right, bottom = wanted
         pixel = self.samples * self.dtype.itemsize
-        if (self.width - (right - left)) * pixel < WORTH_A_SEEK:
+        offset += top * self.width * pixel
+        skipped = (self.width - (right - left)) * pixel
+        if not skipped and out.flags.c_contiguous and out.dtype == self.dtype:
+            _read_into(out, file, offset)
+        elif skipped < WORTH_A_SEEK:
             rows = np.empty((bottom - top, self.width, self.samples), self.dtype)
-            _read_into(rows, file, offset + top * self.width * pixel)
-            return rows[:, left:right]
-        rows = np.empty((bottom - top, right - left, self.samples), self.dtype)
-        for y, row in enumerate(rows, top):
-            _read_into(row, file, offset + (y * self.width + left) * pixel)
-        return rows
+            _read_into(rows, file, offset)
+            out[...] = rows[:, left:right]
+        else:
+            rows = np.empty(out.shape, self.dtype)
+            for y, row in enumerate(rows):
+                _read_into(row, file, offset + (y * self.width + left) * pixel)
+            out[...] = rows
+
+    def read_across(
+        self, file: BinaryIO, offsets: Sequence[int], wanted: Region, out: np.ndarray
+    ) -> None:
+        """From blocks that stand side by side. Taken one by one, they cost more than a filter."""
+        left, top, right, bottom = wanted
+        first, skipped = divmod(left, self.width)
+        offsets = offsets[first : ceil_div(right, self.width)]
+        blocks = np.empty((len(offsets), bottom - top, self.width, self.samples), self.dtype)
+        start, size = top * blocks[0, 0].nbytes, blocks[0].nbytes
+        if all(later - offset == size for offset, later in pairwise(offsets)):
+            _read_into(blocks, file, offsets[0] + start)
+        else:
+            for block, offset in zip(blocks, offsets, strict=True):
+                _read_into(block, file, offset + start)
+        for x, block in zip(count(-skipped, self.width), blocks):
+            out[:, max(x, 0) : x + self.width] = block[:, max(-x, 0) : right - left - x]
 
 
 def _read_into(array: np.ndarray, file: BinaryIO, offset: int) -> None:

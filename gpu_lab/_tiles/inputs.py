@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._core.pieces import empty
 from gpu_lab._errors import ArgumentError, FileError, LimitError
 from gpu_lab._files import load
 from gpu_lab._files.reading import _TIFF_SIGNATURES
 from gpu_lab._kernel import round_up
-from gpu_lab._tiles.blocks import Decoded, RawRows, assembled, cut_off
+from gpu_lab._tiles.blocks import Decoded, RawRows, cut_off, parts_of
 from gpu_lab._tiles.extra import need
 from gpu_lab._tiles.scene import Scene
 
@@ -89,9 +90,11 @@ def _open_npy(path: Path) -> Scene:
     rows = RawRows(width, channels, dtype)
 
     def read(region: Region) -> np.ndarray:
+        out = empty(region, planes * channels)
         with path.open("rb") as file:
-            layers = [rows.read(file, start + i * width * height, region) for i in range(planes)]
-        return np.dstack(layers) if planes > 1 else layers[0]
+            for plane, layer in enumerate(np.split(out, planes, axis=2)):
+                rows.read(file, start + plane * width * height, region, layer)
+        return out
 
     scene = Scene((height, width, *shape[2:]), read, block=(width, 1))
     return scene.upright(_TRANSPOSED) if by_columns else scene
@@ -126,6 +129,9 @@ def _open_zarr(path: Path, max_pixels: int) -> Scene:
     decoded = Decoded(decode, width * height * frame.channels)
 
     def read(region: Region) -> np.ndarray:
-        return assembled(region, (width, height), lambda x, y, part: decoded(x, y)[part.slices])
+        out = empty(region, frame.channels)
+        for column, row, wanted, part in parts_of(region, (width, height), out):
+            part[...] = decoded(column, row)[wanted.slices]
+        return out
 
     return Scene(array.shape, read, block=(width, height))

@@ -63,7 +63,7 @@ def process_in_tiles(
     target = Target(out, shape, cell, scene.metadata, geo_tags, jpeg_quality, options.max_pixels)
 
     passes = [stage.source for stage in stages if stage.plan.needs_survey] + [result]
-    sizes = {frame: _tile_size(frame, scene, tile, cell, options.max_pixels) for frame in passes}
+    sizes = {frame: _tile_size(frame, scene, tile, target) for frame in passes}
     counts = [ceil_div(f.width, sizes[f][0]) * ceil_div(f.height, sizes[f][1]) for f in passes]
     opening, options = _pool(cluster, options, min(counts))
     read: Reader | None = scene.read
@@ -119,15 +119,15 @@ def _side_for(frame: Frame, scene: Scene, tile: int) -> int:
     return min(side, tile, max(frame.width, frame.height))
 
 
-def _tile_size(frame: Frame, scene: Scene, tile: int, cell: int, limit: int) -> tuple[int, int]:
+def _tile_size(frame: Frame, scene: Scene, tile: int, target: Target) -> tuple[int, int]:
     """Whole cells. Over strips a tile is a band, so that each strip is read about once."""
-    side = width = height = round_up(_side_for(frame, scene, tile), cell)
-    largest = max(side * side, min(LARGEST_BAND, limit))
-    if scene.block[0] >= scene.frame.width > side:
-        width, height = _band(frame.width, side, cell, largest)
-    elif scene.block[1] >= scene.frame.height > side:
-        height, width = _band(frame.height, side, cell, largest)
-    return width, height
+    side = round_up(_side_for(frame, scene, tile), target.cell)
+    largest = max(side * side, min(LARGEST_BAND, target.max_pixels))
+    if frame.width > side and scene.block[0] >= scene.frame.width:
+        return _band(frame.width, side, target.cell, largest)
+    if frame.height > side and scene.block[1] >= scene.frame.height:  # strips turned sideways
+        return _band(frame.height, side, target.cell, largest)[::-1]
+    return side, side
 
 
 def _band(length: int, side: int, cell: int, largest: int) -> tuple[int, int]:

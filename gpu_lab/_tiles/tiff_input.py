@@ -15,12 +15,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gpu_lab._core.geometry import Region
+from gpu_lab._core.pieces import empty
 from gpu_lab._errors import Error
 from gpu_lab._files import samples, tiff
 from gpu_lab._files.picture import Source
 from gpu_lab._files.tiff import Tag
 from gpu_lab._kernel import ceil_div
-from gpu_lab._tiles.blocks import Decoded, RawRows, assembled
+from gpu_lab._tiles.blocks import Decoded, RawRows, parts_of
 from gpu_lab._tiles.extra import need
 from gpu_lab._tiles.inputs import check_block, open_whole
 from gpu_lab._tiles.scene import GeoTags, Scene
@@ -117,6 +118,8 @@ class _Samples:
         source.require(max(self.offsets) + 1)
 
         self.is_raw = page.compression == _UNCOMPRESSED and page.fillorder == 1
+        is_plain = self.is_raw and self.bits in (8, 16) and all(self.offsets)
+        self.reads_across = is_plain and self.across > 1
         self.rows = RawRows(
             self.block[0], self.samples, self.dtype.newbyteorder(page.parent.byteorder)
         )
@@ -130,32 +133,34 @@ class _Samples:
             self.block, self.down = (width, height), 1
 
     def read(self, region: Region) -> np.ndarray:
+        out = empty(region, self.planes * self.samples, self.dtype)
+        width, height = self.block
+        step = self.across if self.reads_across else 1
         with self.path.open("rb") as file:
-            layers = [
-                assembled(region, self.block, partial(self._part, file, plane))
-                for plane in range(self.planes)
-            ]
-        values = np.dstack(layers) if self.planes > 1 else layers[0]
-        return values.astype(self.dtype, copy=False)
+            for plane, layer in enumerate(np.split(out, self.planes, axis=2)):
+                for column, row, wanted, part in parts_of(region, (step * width, height), layer):
+                    self._fill(file, (plane * self.down + row) * self.across + column, wanted, part)
+        return out
 
-    def _part(
-        self, file: BinaryIO, plane: int, column: int, row: int, wanted: Region
-    ) -> np.ndarray:
-        index = (plane * self.down + row) * self.across + column
-        if not self.offsets[index]:  # a sparse file leaves out its empty blocks
-            return np.zeros(wanted.frame(self.samples).shape(1)[1:], self.dtype)
-        if not self.is_raw:
+    def _fill(self, file: BinaryIO, index: int, wanted: Region, out: np.ndarray) -> None:
+        if self.reads_across:
+            self.rows.read_across(file, self.offsets[index : index + self.across], wanted, out)
+        elif not self.offsets[index]:  # a sparse file leaves out its empty blocks
+            out[...] = 0
+        elif not self.is_raw:
             part = self.decoded(index)[wanted.slices]
-            if part.shape != wanted.frame(self.samples).shape(1)[1:]:
+            if part.shape != out.shape:
                 raise self.source.damaged("one of its strips or tiles has the wrong size")
-            return part
-        if self.bits in (8, 16):
-            return self.rows.read(file, self.offsets[index], wanted)
-        count = self.block[0] * self.samples
-        packed = RawRows(ceil_div(count * self.bits, 8), 1, np.dtype("u1"))
-        data = packed.read(file, self.offsets[index], wanted._replace(left=0, right=packed.width))
-        values = samples.unpack_bits(data[..., 0], self.bits, wanted.right * self.samples)
-        return values.reshape(len(data), -1, self.samples)[:, wanted.left :]
+            out[...] = part
+        elif self.bits in (8, 16):
+            self.rows.read(file, self.offsets[index], wanted, out)
+        else:
+            row_bytes = ceil_div(self.block[0] * self.samples * self.bits, 8)
+            rows = wanted._replace(left=0, right=row_bytes)
+            data = empty(rows, 1)
+            RawRows(row_bytes, 1, data.dtype).read(file, self.offsets[index], rows, data)
+            values = samples.unpack_bits(data[..., 0], self.bits, wanted.right * self.samples)
+            out[...] = values.reshape(len(data), -1, self.samples)[:, wanted.left :]
 
     def _decode(self, index: int) -> np.ndarray:
         self.source.require(self.offsets[index] + self.lengths[index])

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gpu_lab._core.geometry import Region
+from gpu_lab._core.pieces import tiles
 from gpu_lab._errors import ArgumentError
 from gpu_lab._tiles.extra import need
 from gpu_lab._tiles.outputs import Target, Writer
@@ -43,16 +44,20 @@ def writing_zarr(target: Target) -> Iterator[Writer]:
     zarr = need("zarr", "Writing Zarr")
     shape = target.shape
     chunks = (min(target.cell, shape[0]), min(target.cell, shape[1]), *shape[2:])
-    # Zarr works on in the background when its caller is interrupted. Called from a thread that
-    # is waited for, it cannot write into the folder after that has been removed.
-    with _replacing_folder(target.path) as temporary, ThreadPoolExecutor(1) as thread:
-        array = thread.submit(
+    # Zarr works on in the background after an interruption, or after one of several chunks fails.
+    # Given a chunk at a time, by threads that are waited for, it cannot outlast the folder.
+    with _replacing_folder(target.path) as temporary, ThreadPoolExecutor() as threads:
+        array = threads.submit(
             zarr.create_array, temporary, shape=shape, chunks=chunks, dtype="uint8", fill_value=0
         ).result()
 
         def write(region: Region, pixels: np.ndarray) -> None:
             values = pixels if len(shape) == 3 else pixels[..., 0]
-            thread.submit(array.__setitem__, region.slices, values).result()
+
+            def write_chunk(cell: Region) -> None:
+                array[cell.moved(region.left, region.top).slices] = values[cell.slices]
+
+            list(threads.map(write_chunk, tiles(region.frame(1), target.cell, target.cell)))
 
         yield write
 
