@@ -1,54 +1,57 @@
 """Bilinear enlargement. Each input row is stretched once, by a shuffle and a multiply-add.
 
-The sums of the rows between two stretched ones grow by a constant step. So a pixel costs an
-addition and the division by factor², which is a multiplication.
+The sums of the rows between two stretched ones grow by a constant step. With a small factor, which
+is compiled in, a pixel costs one addition and one multiplication that divides and rounds.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
-from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, splat, view
-from gpu_lab._kernels_cpu.simd.memory import load, store, store_within
+from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, multiply_rounded, splat, view
+from gpu_lab._kernels_cpu.simd.memory import copy, load, store
 from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, look_up, narrow
 from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups, readable
 
 HALF = VECTOR_BYTES // 2
-ROWS_TOGETHER = 8  # more streams of stores than this defeat the prefetcher
 
-Rows = tuple[Memory, int, int, int]  # the result row on `upper`, its bytes, and a range from it
-Divisor = tuple[int, int, int]  # factor, multiplier and shift
+Halves = tuple[Lanes, Lanes]  # a vector's worth of pixels, in 16-bit lanes
 
 
-@inline
-def _stretched(row: Memory, starts: Memory, entry: Memory) -> Lanes:
-    pairs = look_up(load_groups(row, starts), load(entry, 0))
-    return dot_pairs(pairs, view(load(entry, BLOCK), np.int8))
+def _divider(total: int) -> Callable[[Lanes], Lanes]:
+    """Rounds sum / total by multiplying, in the cheapest way that is right for every sum."""
+    sums = np.arange(255 * total + 1)
+    exact = (sums + total // 2) // total
+    rounding = round(2**15 / total)
+    if np.array_equal(sums * rounding + 2**14 >> 15, exact):
+        return inline(lambda lanes: multiply_rounded(lanes, rounding))
+    multiplier, shift = next(
+        (m, s)
+        for s in range((total - 1).bit_length())
+        for m in [-(-(2 ** (16 + s)) // total)]
+        if np.array_equal((sums + total // 2) * m >> 16 + s, exact)
+    )
+
+    @inline
+    def divide(lanes: Lanes) -> Lanes:
+        high = multiply_high(view(lanes + total // 2, np.uint16), multiplier)
+        return view(high >> shift, np.int16)
+
+    return divide
 
 
-@inline
-def _stretch(row: Memory, to: Memory, out_bytes: int, starts: Memory, table: Memory) -> None:
-    for x in range(0, out_bytes, BLOCK):
-        for i in range(BLOCK // VECTOR_BYTES):
-            start, entry = starts + ((x >> 3) + GROUPS * i), table + (4 * x + VECTOR_BYTES * i)
-            at = x + VECTOR_BYTES * i
-            store(to, at, _stretched(row, start, entry))
-            store(to, at + HALF, _stretched(row, start + BLOCK // GROUP, entry + 2 * BLOCK))
+def _small_steps(factor: int) -> Callable[..., None]:
+    divide = _divider(factor * factor)
 
+    @inline
+    def small_steps(upper: Halves, lower: Halves, to: Memory, pitch: int, _: int) -> None:
+        left, right = upper[0] * factor, upper[1] * factor
+        for j in range(factor):
+            store(to, j * pitch, narrow(divide(left), divide(right), np.uint8))
+            left, right = left + (lower[0] - upper[0]), right + (lower[1] - upper[1])
 
-@inline
-def _short_rows(upper: Memory, lower: Memory, x: int, rows: Rows, by: Divisor) -> None:
-    """A vector of each row, with sums in 16 bits."""
-    (to, out_bytes, first, stop), (factor, multiplier, shift) = rows, by
-    left, right = load(upper, x), load(upper, x + HALF)
-    left_step, right_step = load(lower, x) - left, load(lower, x + HALF) - right
-    left = left * factor + left_step * first + (factor * factor >> 1)
-    right = right * factor + right_step * first + (factor * factor >> 1)
-    at = first * out_bytes
-    while at < stop * out_bytes:
-        low = view(multiply_high(view(left, np.uint16), multiplier) >> shift, np.int16)
-        high = view(multiply_high(view(right, np.uint16), multiplier) >> shift, np.int16)
-        store_within(to + at, x, narrow(low, high, np.uint8), out_bytes)
-        left, right, at = left + left_step, right + right_step, at + out_bytes
+    return small_steps
 
 
 @inline
@@ -59,21 +62,40 @@ def _level(pairs: Lanes, weights: Lanes, total: int) -> Lanes:
 
 
 @inline
-def _long_rows(upper: Memory, lower: Memory, x: int, rows: Rows, by: Divisor) -> None:
-    """The same, with sums in 32 bits."""
-    (to, out_bytes, first, stop), factor = rows, by[0]
-    a, b = interleave(load(upper, x), load(lower, x))
-    c, d = interleave(load(upper, x + HALF), load(lower, x + HALF))
-    for j in range(first, stop):
+def _any_steps(upper: Halves, lower: Halves, to: Memory, pitch: int, factor: int) -> None:
+    a, b, c, d = interleave(upper[0], lower[0]) + interleave(upper[1], lower[1])
+    for j in range(factor):
         weights, total = view(splat(factor - j | j << 16, np.int32), np.int16), factor * factor
-        low = narrow(_level(a, weights, total), _level(b, weights, total), np.int16)
-        high = narrow(_level(c, weights, total), _level(d, weights, total), np.int16)
-        store_within(to + j * out_bytes, x, narrow(low, high, np.uint8), out_bytes)
+        left = narrow(_level(a, weights, total), _level(b, weights, total), np.int16)
+        right = narrow(_level(c, weights, total), _level(d, weights, total), np.int16)
+        store(to, j * pitch, narrow(left, right, np.uint8))
 
 
-def bilinear(short: int) -> Band:
-    """With `short`, sums fit in 16 bits and `multiplier` and `shift` divide them."""
-    make_rows = _short_rows if short else _long_rows
+@inline
+def _stretched(row: Memory, starts: Memory, entry: Memory) -> Lanes:
+    pairs = look_up(load_groups(row, starts), load(entry, 0))
+    return dot_pairs(pairs, view(load(entry, BLOCK), np.int8))
+
+
+def bilinear(small_factor: int) -> Band:
+    """`small_factor` is 0 for the kernel that takes any."""
+    steps = _small_steps(small_factor) if small_factor else _any_steps
+
+    @inline
+    def block(
+        row: Memory, tables: tuple[Memory, ...], x: int, to: Memory, pitch: int, factor: int
+    ) -> None:
+        """A block of each result row above `row`, which then takes the last one's place."""
+        starts, table, kept = tables
+        for i in range(BLOCK // VECTOR_BYTES):
+            start, entry = starts + ((x >> 3) + GROUPS * i), table + (4 * x + VECTOR_BYTES * i)
+            at = x + VECTOR_BYTES * i
+            upper = load(kept, at), load(kept, at + HALF)
+            left = _stretched(row, start, entry)
+            right = _stretched(row, start + BLOCK // GROUP, entry + 2 * BLOCK)
+            store(kept, at, left)
+            store(kept, at + HALF, right)
+            steps(upper, (left, right), to + VECTOR_BYTES * i, pitch, factor)
 
     @inline
     def band(
@@ -86,24 +108,24 @@ def bilinear(short: int) -> Band:
         height: int,
         out_bytes: int,
         factor: int,
-        multiplier: int,
-        shift: int,
         starts: Memory,
         table: Memory,
     ) -> None:
-        pitch = (out_bytes + BLOCK - 1) & -BLOCK
-        upper = pointer_at(scratch, np.int16)
-        lower, spare = upper + pitch, scratch + 4 * pitch
+        whole = out_bytes & -BLOCK
+        ends, kept = scratch, scratch + BLOCK * factor
+        tables, spare = (starts, table, pointer_at(kept, np.int16)), kept + 2 * (whole + BLOCK)
         for y in range(top - 1, bottom):
-            upper, lower = lower, upper
             start = min(y + 1, height - 1) * row_bytes
             row = readable(image, height * row_bytes, start, row_bytes + GROUP, spare)
-            _stretch(row, lower, out_bytes, starts, table)
-            count = 0 if y < top else factor if y < height - 1 else 1
-            for first in range(0, count, ROWS_TOGETHER):
-                to, stop = out + y * factor * out_bytes, min(first + ROWS_TOGETHER, count)
-                rows, by = (to, out_bytes, first, stop), (factor, multiplier, shift)
-                for x in range(0, out_bytes, VECTOR_BYTES):
-                    make_rows(upper, lower, x, rows, by)
+            # With no pitch, the rows land on one another. The first round only fills `kept`, and
+            # its row is made again; below the last input row there is just one to make.
+            rows = factor if top <= y < height - 1 else 1
+            to, pitch = out + max(y, top) * factor * out_bytes, out_bytes if rows > 1 else 0
+            for x in range(0, whole, BLOCK):
+                block(row, tables, x, to + x, pitch, factor)
+            if whole < out_bytes:
+                block(row, tables, whole, ends, BLOCK, factor)
+                for j in range(rows):
+                    copy(to + (j * pitch + whole), ends + j * BLOCK, out_bytes - whole)
 
     return band

@@ -18,8 +18,8 @@ from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups
 LANES = VECTOR_BYTES // 4  # and so the rows that are transposed together
 MOST_LANES = BLOCK // 4
 CHUNK = 48  # samples made across at a time: whole groups, and whole RGB pixels
-STRIP = 512
-AHEAD = 512
+STRIP = 2048  # bytes filtered down in all the rows before the next, while their inputs are cached
+AHEAD = 128  # the processor cannot follow so many rows by itself
 
 Rounding = tuple[int, int]  # what is added to a sum, and the shift after that
 
@@ -31,7 +31,7 @@ def _in_each_group(order: list[int]) -> Any:
 _pair_colours = _in_each_group([0, 3, 1, 4, 2, 5, 6, 7])
 _transpose_bytes = _in_each_group([4 * (i % 4) + i // 4 for i in range(GROUP)])
 _in_order = shuffle(
-    [half * 2 * LANES + 8 * g + i for g in range(GROUPS) for half in (0, 1) for i in range(8)]
+    [8 * g + half + i for g in range(GROUPS) for half in (0, 2 * LANES) for i in range(8)]
 )
 
 
@@ -69,39 +69,31 @@ def _filter_down(total: Any) -> Any:
 
     @inline
     def filter_down(
-        rows: Memory, row_bytes: int, x: int, weights: Memory, taps: int, by: Rounding, to: Memory
+        rows: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding, to: Memory
     ) -> None:
-        """Two vectors from x on. At the row's end they overlap earlier ones."""
-        left, right = (
-            min(x, row_bytes - VECTOR_BYTES),
-            min(x + VECTOR_BYTES, row_bytes - VECTOR_BYTES),
-        )
+        """Two vectors. Of an odd number of taps, the first is paired with itself."""
         start = convert(splat(0, np.int32), total) + by[0]
-        a = b = start, start, start, start
-        at, last = 0, (taps - 1) * row_bytes
-        while at <= last:
-            upper, lower = rows + at, rows + min(at + row_bytes, last)
-            prefetch(upper, left + AHEAD)
-            prefetch(lower, left + AHEAD)
-            a = add_rows(a, load(upper, left), load(lower, left), _weight(weights, 0))
-            b = add_rows(b, load(upper, right), load(lower, right), _weight(weights, 0))
-            at, weights = at + 2 * row_bytes, weights + 1
-        store(to, left, finish(a, by[1]))
-        store(to, right, finish(b, by[1]))
+        left = right = start, start, start, start
+        upper, at = rows, 0 if taps & 1 else row_bytes
+        while at < taps * row_bytes:
+            lower, weight = rows + at, _weight(weights, 0)
+            prefetch(upper, AHEAD)
+            prefetch(lower, AHEAD)
+            left = add_rows(left, load(upper, 0), load(lower, 0), weight)
+            right = add_rows(right, load(upper, VECTOR_BYTES), load(lower, VECTOR_BYTES), weight)
+            upper, at, weights = lower + row_bytes, at + 2 * row_bytes, weights + 1
+        store(to, 0, finish(left, by[1]))
+        store(to, VECTOR_BYTES, finish(right, by[1]))
 
     return filter_down
 
 
 @inline
-def _filter_narrow(
-    rows: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding, to: Memory
-) -> None:
-    """Down, for rows shorter than a vector."""
-    for x in range(row_bytes):
-        total = by[0]
-        for t in range(taps):
-            total += pointer_at(weights, np.int16)[t] * np.int64(rows[t * row_bytes + x])
-        to[x] = total >> by[1]
+def _one_down(column: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding) -> int:
+    total = by[0]
+    for t in range(taps):
+        total += pointer_at(weights, np.int16)[t + (taps & 1)] * column[t * row_bytes]
+    return total >> by[1]
 
 
 @inline
@@ -221,11 +213,13 @@ def shrink(channels: int, wide_down: int, wide_across: int) -> Band:
                 for y in range(top, top + rows):
                     window, weights = image + tops[y] * row_bytes, down + y * ((taps + 1) >> 1)
                     to, by = between + (y - top) * pitch, (bias, down_shift)
-                    if row_bytes < VECTOR_BYTES:
-                        _filter_narrow(window, row_bytes, weights, taps, by, to)
-                        continue
-                    for x in range(left, min(left + STRIP, row_bytes), 2 * VECTOR_BYTES):
-                        filter_down(window, row_bytes, x, weights, taps, by, to)
+                    # Vectors may run on into the next row, but not past the image.
+                    room = (height - tops[y] - taps + 1) * row_bytes & -(2 * VECTOR_BYTES)
+                    right = min(left + STRIP, row_bytes)
+                    for x in range(left, min(right, room), 2 * VECTOR_BYTES):
+                        filter_down(window + x, row_bytes, weights, taps, by, to + x)
+                    for x in range(max(left, room), right):
+                        to[x] = _one_down(window + x, row_bytes, weights, taps, by)
             _transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
             for left in range(0, out_bytes, CHUNK):
                 x = left // channels

@@ -13,7 +13,7 @@ from gpu_lab._core.operation import Image, Operation
 from gpu_lab._core.options import Keywords
 from gpu_lab._core.parameters import Whole
 from gpu_lab._core.plan import Alpha, Piece, Plan, Taps
-from gpu_lab._kernel import Kernel, ceil_div, round_up
+from gpu_lab._kernel import Kernel, ceil_div
 from gpu_lab._ops.nearest import Nearest, aligned_cells
 from gpu_lab._ops.weights import filtered
 from gpu_lab._ops.windows import BLOCK, GROUP, by_block, byte_offsets, padded, windows
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 FACTOR = Whole(1, 64, help="Steps from one input pixel to the next.")
 ROWS_PER_THREAD = 16
+SMALL_FACTORS = 8  # up to this, each factor has a CPU kernel of its own
 
 
 def bilinear(image: Image, factor: int = 2, **keywords: Unpack[Keywords]) -> Image:
@@ -65,7 +66,8 @@ class Bilinear(Plan):
         if self.factor == 1:
             return self._copy.cpu(cpu, images, out)
         kernel, args, scratch = self._on_cpu
-        cpu.launch(kernel, images.shape[1], images, out, *args, scratch=scratch, cost=0.25)
+        rows = images.shape[1]
+        cpu.launch(kernel, rows, images, out, *args, scratch=scratch, min_rows=16, cost=0.25)
 
     @cached_property
     def _on_cpu(self) -> tuple[Kernel, tuple[Any, ...], int]:
@@ -75,13 +77,13 @@ class Bilinear(Plan):
         orders = places[..., None] + [0, channels]
         weights = weights[np.arange(places.size) // channels % self.factor]
         table = np.stack([orders.reshape(-1, GROUP), weights.reshape(-1, GROUP)], axis=1)
-        multiplier, shift = _short_reciprocal(self.factor**2)
         args = (
-            *(source.row_bytes, source.height, out_bytes, self.factor, multiplier, shift),
+            *(source.row_bytes, source.height, out_bytes, self.factor),
             *(by_block(starts[:, None], 2), by_block(table.astype(np.uint8), 4)),
         )
-        scratch = 4 * round_up(out_bytes, BLOCK) + source.row_bytes + GROUP
-        return Kernel("bilinear", "bilinear", short=multiplier > 0), args, scratch
+        scratch = 2 * out_bytes + BLOCK * (self.factor + 2) + source.row_bytes + GROUP
+        small_factor = self.factor if self.factor <= SMALL_FACTORS else 0
+        return Kernel("bilinear", "bilinear", small_factor=small_factor), args, scratch
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         if self.factor == 1:
@@ -98,17 +100,6 @@ class Bilinear(Plan):
     def _copy(self) -> Nearest:
         """For factor 1, which has no reciprocal below 1."""
         return Nearest.of(self.source, self.source[:2])
-
-
-def _short_reciprocal(total: int) -> tuple[int, int]:
-    """m and s such that (v·m) >> (16 + s) is v // total for every sum v, if 16 bits can do it."""
-    if 255 * total + total // 2 < 2**16:
-        sums = np.arange(255 * total + total // 2 + 1)
-        for shift in range((total - 1).bit_length()):
-            multiplier = ceil_div(2 ** (16 + shift), total)
-            if np.array_equal(sums * multiplier >> (16 + shift), sums // total):
-                return multiplier, shift
-    return 0, 0
 
 
 BILINEAR = Operation(bilinear, Bilinear, factor=FACTOR)

@@ -55,9 +55,10 @@ class Shrink:
         weights = _placed(across.values, across.first % 2, round_up(across.count + 1, 2))
         starts = across.first // 2 * source.channels
         pitch = round_up(source.row_bytes + 3 * source.channels, 2 * BLOCK) + BLOCK // 2
+        down_pairs = np.pad(down.values, ((0, 0), (down.count % 2, 0))).view(np.int32)
         args = (
             *(source.row_bytes, source.height, len(starts) * source.channels, len(down.first)),
-            *(pitch, down.first, down.padded(2).view(np.int32), down.count),
+            *(pitch, down.first, down_pairs, down.count),
             *(padded(starts, 48), padded(weights.view(np.int32), 48), weights.shape[1] // 2),
             *(self.bias, self.down_shift, self.across_shift),
         )

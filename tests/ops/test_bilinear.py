@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._ops.bilinear import _short_reciprocal
 from tests.harness import assert_exact, everywhere, hard_pictures, noise
 from tests.ops.resampling import (
     LEVELS,
@@ -38,10 +37,6 @@ def test_every_factor_divides_exactly(factor):
     images = noise(4, 3, 3, 1, seed=factor)
     images[0] |= 252  # the largest sums
     assert_exact(everywhere(gl.bilinear, images, factor), definition(images, factor))
-
-
-def test_common_factors_divide_in_sixteen_bits():
-    assert all(_short_reciprocal(factor**2)[0] for factor in (2, 3, 4, 5, 6, 8, 16))
 
 
 @given(batches(), st.integers(1, 6))
