@@ -59,17 +59,17 @@ INLINE u32 pack_saturated(int a, int b, int c, int d) {
 // sum + the four pixels of a word, each times a signed byte of `weights`. CUDA's own __dp4a wants
 // both operands of one sign.
 INLINE int dot4(u32 pixels, u32 weights, int sum) {
-    asm("dp4a.u32.s32 %0, %1, %2, %0;" : "+r"(sum) : "r"(pixels), "r"(weights));
+    asm("dp4a.u32.s32 %0, %1, %2, %3;" : "=r"(sum) : "r"(pixels), "r"(weights), "r"(sum));
     return sum;
 }
 
 // sum + the two low (or high) pixels of a word, each times a signed half of `weights`.
 INLINE int dot2_low(u32 pixels, u32 weights, int sum) {
-    asm("dp2a.lo.s32.u32 %0, %1, %2, %0;" : "+r"(sum) : "r"(weights), "r"(pixels));
+    asm("dp2a.lo.s32.u32 %0, %1, %2, %3;" : "=r"(sum) : "r"(weights), "r"(pixels), "r"(sum));
     return sum;
 }
 INLINE int dot2_high(u32 pixels, u32 weights, int sum) {
-    asm("dp2a.hi.s32.u32 %0, %1, %2, %0;" : "+r"(sum) : "r"(weights), "r"(pixels));
+    asm("dp2a.hi.s32.u32 %0, %1, %2, %3;" : "=r"(sum) : "r"(weights), "r"(pixels), "r"(sum));
     return sum;
 }
 

@@ -10,6 +10,8 @@ import numpy as np
 from PIL import Image
 
 from gpu_lab._backends.choice import cuda_obstacle
+from gpu_lab._core.geometry import Frame
+from gpu_lab._core.operation import OPERATIONS
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 # NVIDIA ships no NVRTC for macOS.
@@ -34,6 +36,23 @@ def hard_pictures(height=45, width=67, channels=1):
     y, x, c = np.indices((height, width, channels))
     steps = ((x > width // 2 + c) ^ (y > height // 3)) * 255
     return np.stack([photo, noise(height, width, channels) // 128 * 255, steps]).astype(np.uint8)
+
+
+class Example:
+    """An operation's public function with example parameters, and a small size if it takes one."""
+
+    def __init__(self, name):
+        operation = OPERATIONS[name]
+        small = {"size": (45, 14)} if "size" in operation.parameters else {}
+        self.step = operation.step(small, examples=True)
+        self.parameters = dict(zip(operation.parameters, self.step.values, strict=True))
+
+    def __call__(self, image, **keywords):
+        return self.step.operation.function(image, **self.parameters | keywords)
+
+    @property
+    def tolerance(self):
+        return self.step.stage(Frame(8, 8, 1)).plan.tolerance
 
 
 def rounded(values):

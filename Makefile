@@ -1,0 +1,59 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+# The CuPy extra that suits this machine's driver, if it has one.
+CUDA := $(shell $(PYTHON) scripts/cuda_extra.py)
+# With no driver, the tests still run CuPy on Linux, over a double of the driver.
+TEST_CUDA := $(or $(CUDA),$(if $(filter Linux,$(shell uname -s)),cuda13))
+comma := ,
+
+.PHONY: demo test test-gpu sanitize lint bench check-install clean
+
+demo: $(VENV)/has-base
+	$(BIN)/gpulab sharpen samples/astronaut.png sharpened.png --threads 256
+	@echo "Wrote sharpened.png. Next, try: $(BIN)/gpulab bench sharpen"
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
+
+# Fails, rather than skips, where no GPU works.
+test-gpu: $(VENV)/has-test
+	$(BIN)/python -m pytest --require-gpu
+
+sanitize: $(VENV)/has-test
+	for tool in memcheck racecheck synccheck; do \
+	  compute-sanitizer --tool $$tool --error-exitcode 1 \
+	    $(BIN)/python -m pytest --require-gpu tests/test_every_operation.py -k cuda || exit 1; \
+	done
+
+lint: $(VENV)/has-test $(VENV)/has-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run -Werror kernels_cu/*
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.race
+
+check-install:
+	PYTHON=$(PYTHON) bash scripts/check_install.sh
+
+clean:
+	rm -rf $(VENV) .test_cache sharpened.png
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+EXTRAS_base := $(CUDA)
+EXTRAS_test := test$(if $(TEST_CUDA),$(comma)$(TEST_CUDA))
+EXTRAS_lint := lint
+EXTRAS_bench := bench$(if $(CUDA),$(comma)$(CUDA))
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	@echo "Installing into $(VENV)..."
+	$(PIP) --editable ".$(if $(EXTRAS_$*),[$(EXTRAS_$*)])"
+	@touch $@

@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Install gpulab away from the checkout, from a wheel and from git, and run it there.
+set -euo pipefail
+repo=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+export GPULAB_CACHE_DIR="$work/cache" PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+
+sharpen() { venv/bin/gpulab sharpen "$repo/samples/camera.png" "$1.tga" --backend "$2"; }
+
+"${PYTHON:-python3}" -m venv venv
+venv/bin/pip wheel --no-deps "$repo"
+wheel=$(echo gpu_lab-*.whl)
+
+venv/bin/pip install "./$wheel"
+venv/bin/gpulab --help >/dev/null
+sharpen twin numpy
+sharpen cpu cpu
+cmp twin.tga cpu.tga
+
+# The simulator compiles the installed .cu files.
+venv/bin/pip install "./${wheel}[sim]"
+sharpen wheel sim
+cmp twin.tga wheel.tga
+
+venv/bin/pip uninstall --yes gpu-lab
+venv/bin/pip install "git+file://$repo"
+sharpen git sim
+cmp twin.tga git.tga
+echo "The wheel and the git install both find their kernels and run."
