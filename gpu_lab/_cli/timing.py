@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gpu_lab._timing.results import Results
 
 In = Annotated[
-    Path | None, Argument(metavar="[IN]", help="An image. Default: a test card.", readable=False)
+    Path | None, Argument(metavar="IN", help="An image. Default: a test card.", readable=False)
 ]
 Size = Annotated[
     str | None,

@@ -10,6 +10,7 @@ import numpy as np
 from gpu_lab._core.options import MAX_THREADS, OPTIONS
 from gpu_lab._core.parameters import Pair, Parameter, Whole
 from gpu_lab._errors import ArgumentError
+from gpu_lab._ops.size import Size
 
 Block = tuple[int, int]
 
@@ -61,8 +62,8 @@ def _listed(name: str, parameter: Parameter, given: Any) -> Sequence[Any]:
 
 
 def _is_pair(parameter: Parameter, given: tuple[Any, ...]) -> bool:
-    are_numbers = all(isinstance(member, Real) for member in given)
-    return isinstance(parameter, Pair) and len(given) == 2 and are_numbers
+    are_numbers = all(isinstance(member, Real | None) for member in given)
+    return isinstance(parameter, Pair | Size) and len(given) == 2 and are_numbers
 
 
 def _parsed(name: str, parameter: Parameter, text: str) -> Sequence[Any]:

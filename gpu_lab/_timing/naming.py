@@ -14,10 +14,11 @@ from gpu_lab._core.operation import Operation
 from gpu_lab._core.parameters import Choice, Pair, Parameter, Switch, Whole
 from gpu_lab._errors import ArgumentError
 from gpu_lab._ops.compare import compare
+from gpu_lab._ops.size import Size
 from gpu_lab._timing.axes import MOST_VALUES, values_of
 from gpu_lab._timing.subjects import Comparison, Filter, Subject, plain
 
-_SCALARS = (Whole, Pair, Choice, Switch)
+_SCALARS = (Whole, Pair, Size, Choice, Switch)
 
 
 def subject_of(named: Any, given: Mapping[str, Any], labels: Mapping[str, Any] = {}) -> Subject:
@@ -70,7 +71,7 @@ def _axis(name: str, parameter: Parameter, given: Any) -> list[tuple[Any, Any]]:
     if given is None:
         return [(None, None)]
     if isinstance(parameter, _SCALARS):
-        return [(plain(value), value) for value in values_of(name, parameter, given)]
+        return [(plain(parameter, value), value) for value in values_of(name, parameter, given)]
     # A matrix is itself a list, and its text has commas. Files and whole matrices can be listed.
     if isinstance(given, str) and all(map(os.path.isfile, given.split(","))):
         given = list(dict.fromkeys(given.split(",")))

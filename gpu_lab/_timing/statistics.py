@@ -60,9 +60,11 @@ def speedup(of: Timing, over: Timing) -> Ratio:
 
 
 def is_faster(one: Timing, other: Timing) -> bool:
-    """Whether `one` leads by more than the noise. With a single run it takes a factor of two."""
+    """Whether `one` leads by more than the noise."""
+    if 2 * one.q3 < other.q1:  # plain even from a single run, or when a stall widened the margin
+        return True
     ratio = speedup(one, other)
     if ratio.error is None:
-        return ratio.value > 2
-    # On a log scale, so that a wide margin does not hide a lead of many times.
+        return False
+    # On a log scale, so that it does not matter which way up the ratio is.
     return math.log(ratio.value) > max(ratio.error / ratio.value, LEAST_DIFFERENCE)

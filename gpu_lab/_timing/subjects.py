@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._core.geometry import Frame
+from gpu_lab._core.parameters import Pair, Parameter
 from gpu_lab._core.recipe import Recipe, Step
 from gpu_lab._limits import check_size
 from gpu_lab._timing.pictures import Size, Source, area
@@ -128,11 +129,14 @@ class Comparison(Subject):
 
 
 def _parameters_of(step: Step) -> dict[str, Any]:
-    pairs = zip(step.operation.parameters, step.values, strict=True)
-    return {name: plain(value) for name, value in pairs if value is not None}
+    pairs = zip(step.operation.parameters.items(), step.values, strict=True)
+    return {name: plain(kind, value) for (name, kind), value in pairs if value is not None}
 
 
-def plain(value: Any) -> Any:
+def plain(parameter: Parameter, value: Any) -> Any:
+    """A checked value, fit for JSON. One number stands for a pair of equal ones."""
+    if isinstance(parameter, Pair) and value is not None and value[0] == value[1]:
+        return value[0]
     return json.loads(json.dumps(value, default=lambda other: type(other).__name__))
 
 
@@ -145,5 +149,5 @@ def as_text(value: Any) -> str:
     if isinstance(value, list) and isinstance(value[0], list):
         return f"{len(value[0])}x{len(value)}"
     if isinstance(value, list):
-        return "x".join(map(as_text, dict.fromkeys(value)))
+        return "x".join("" if member is None else as_text(member) for member in value)
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -78,7 +78,8 @@ def ratio_text(ratio: Ratio) -> str:
     value = number(ratio.value, 3 if ratio.value >= 1 else 2)
     if ratio.error is None:
         return f"{value} ±?"
-    return f"{value} ±{max(math.ceil(round(100 * ratio.error / ratio.value, 6)), 1)}%"
+    percent = max(math.ceil(round(100 * ratio.error / ratio.value, 6)), 1)
+    return f"{value} ±{percent}%" if percent < 100 else f"{value} ±?"
 
 
 def listing(items: Sequence[str], most: int = 4) -> str:

@@ -56,7 +56,7 @@ def test_a_lead_must_exceed_the_noise():
     assert is_faster(timing(1, 0.03), timing(1.1, 0.03))
     assert not is_faster(timing(1, 0.08), timing(1.1, 0.08))
     assert not is_faster(timing(1, 0), timing(1.005, 0))
-    assert is_faster(timing(1, 0.1), timing(100, 120))
+    assert is_faster(timing(1, 0.1), timing(10, 120))
     assert [is_faster(timing(1, 0), summarise([t])) for t in (1.5, 3.0)] == [False, True]
 
 
@@ -111,5 +111,5 @@ def test_a_clock_too_coarse_for_the_work_neither_hangs_nor_gives_zero(script):
 def test_numbers_have_three_digits_and_margins_round_up():
     values = [12345.6, 999.7, 9.996, 1.5, 0.01234, 0.00123]
     assert [*map(number, values)] == ["12300", "1000", "10.0", "1.50", "0.0123", "0.0012"]
-    ratios = [Ratio(20, 0.42), Ratio(0.25, 0.0), Ratio(3, None)]
-    assert [*map(ratio_text, ratios)] == ["20.0 ±3%", "0.25 ±1%", "3.00 ±?"]
+    ratios = [Ratio(20, 0.42), Ratio(0.25, 0.0), Ratio(3, None), Ratio(3, 4)]
+    assert [*map(ratio_text, ratios)] == ["20.0 ±3%", "0.25 ±1%", "3.00 ±?", "3.00 ±?"]

@@ -189,6 +189,14 @@ def test_a_matrix_is_one_value_and_a_list_of_them_is_swept():
     assert labels([[[1, 2, 1]], np.ones((3, 3))]) == [{"kernel": "#1"}, {"kernel": "#2"}]
 
 
+def test_a_resize_sweeps_its_own_size_apart_from_the_images(capsys):
+    flags = ["--size=8x8,12x", "--input-size=30x20", "--backend=numpy", "--csv", *QUICK_FLAGS]
+    assert main(["sweep", "resize", *flags]) == 0
+    rows = csv.DictReader(io.StringIO(capsys.readouterr().out))
+    assert [(row["size"], row["width"]) for row in rows] == [("8x8", "30"), ("12x", "30")]
+    assert len(gl.sweep(gl.resize, size=(12, None), backend="numpy", **ONE_SIZE).rows) == 1
+
+
 def test_file_names_stay_text(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = ["=1+1.txt", "[red]$^^$.txt"]
