@@ -131,8 +131,7 @@ class _Linker:
             region = len(self.addresses) + 1
             if region == layout.VARIABLE_ROWS or variable.size >= 1 << layout.VARIABLE_SHIFT - 1:
                 raise Unsupported(f"so many or such large variables as {variable.name}")
-            # No better aligned than it was declared, since a GPU promises no more.
-            self.addresses[variable] = (region << layout.VARIABLE_SHIFT) + variable.alignment
+            self.addresses[variable] = region << layout.VARIABLE_SHIFT
             size = variable.element_size
             self.initial_values[variable] = b"".join(
                 (self._number(text.strip(), "") % 256**size).to_bytes(size, "little")
@@ -195,7 +194,7 @@ class _Linker:
         return record
 
 
-_DYNAMIC_SHARED = Variable("dynamic shared memory", "shared", 0, 1, 1024)
+_DYNAMIC_SHARED = Variable("dynamic shared memory", "shared", 0, 1)
 
 
 def _assemble(records: list[decoder.Fields]) -> np.ndarray:

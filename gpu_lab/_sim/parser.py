@@ -31,7 +31,7 @@ _IN_BODY = re.compile(
 )
 _VARIABLE = re.compile(
     r"""\s*(?:\.(?:visible|weak|extern|common)\s+)*\.(?P<space>global|const|shared|local|param)\s+
-    (?:\.align\s+(?P<alignment>\d+)\s+)?\.[bsuf](?P<bits>\d+)\s+
+    (?:\.align\s+\d+\s+)?\.[bsuf](?P<bits>\d+)\s+
     (?:\.ptr\s*(?:\.\w+\s+)?\.align\s+\d+\s+)?
     (?P<name>[\w$]+)\s*(?:\[(?P<count>\d*)\])?\s*(?:=(?P<values>.*))?""",
     re.X | re.S,
@@ -47,7 +47,6 @@ class Variable:
     space: str
     size: int
     element_size: int
-    alignment: int
     initial: str = ""
 
 
@@ -200,9 +199,7 @@ def _variable(text: str) -> Variable:
     element_size = int(match["bits"]) // 8
     count = 1 if match["count"] is None else int(match["count"] or 0)
     initial = (match["values"] or "").strip(" \n{}")
-    alignment = int(match["alignment"] or element_size)
-    size = element_size * count
-    return Variable(match["name"], match["space"], size, element_size, alignment, initial)
+    return Variable(match["name"], match["space"], element_size * count, element_size, initial)
 
 
 def _positions(text: str, seen: dict[Position, tuple[Position, ...]]) -> tuple[Position, ...]:

@@ -57,6 +57,7 @@ REASONS = {
 @pytest.fixture
 def files(tmp_path):
     gl.write(tmp_path / "in.tga", IMAGE)
+    gl.sharpen(IMAGE, backend="cpu")  # so that the command has no compiling to tell of
     return [str(tmp_path / "in.tga"), str(tmp_path / "out.tga")]
 
 
@@ -125,9 +126,10 @@ def test_running_out_of_memory_loses_nothing(double, cupy, files, capsys):
     with pytest.raises(MemoryError):
         gl.sharpen(image, out=image)
 
+    gl.write(files[0], IMAGE[:1, :2])
     assert main(["sharpen", files[0], files[0], "--backend", "cuda"]) == 1
     assert "memory" in only_line(capsys.readouterr().err)
-    assert_array_equal(gl.read(files[0]), IMAGE)
+    assert_array_equal(gl.read(files[0]), IMAGE[:1, :2])
 
     double.memory = room
     assert_array_equal(gl.sharpen(image).get(), expected)

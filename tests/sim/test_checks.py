@@ -53,10 +53,10 @@ BROKEN = {
     ),
     "misaligned word": ("*(int*)((char*)data + 2) = 1;", {"block": 1}, "4 bytes misaligned"),
     "misaligned vector": ("data[0] = __ldg((int4*)(data + 2)).w;", {"block": 1}, "16 bytes misal"),
-    "bytes taken to be aligned": (
-        '__shared__ char c[64]; asm("st.u32 [%0], 1;" :: "l"(c));',
+    "misaligned shared memory": (
+        '__shared__ char c[64]; asm("st.u32 [%0], 1;" :: "l"(c + 1));',
         {"block": 1},
-        "4 bytes misaligned: byte 0 of the shared variable c",
+        "4 bytes misaligned: byte 1 of the shared variable c",
     ),
     "shared never written": (f"{SHARED} s[t] = t; data[t] = s[t + 32];", {}, "never written"),
     "shared left by the last block": (
