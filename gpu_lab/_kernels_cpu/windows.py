@@ -36,7 +36,7 @@ def load_groups(_: Any, pointer: Any, starts: Any) -> Any:
             parts.append(builder.load(place, align=1))
         while len(parts) > 1:
             both = range(2 * parts[0].type.count)
-            parts = [pick(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+            parts = [pick(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
         return parts[0]
 
     return Vector(types.uint8)(pointer, starts if isinstance(starts, Pointer) else types.intp), emit
