@@ -1,0 +1,1 @@
+"""The CPU path against OpenCV, libvips and Pillow, in one run on the same cores."""

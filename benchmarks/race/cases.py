@@ -1,0 +1,76 @@
+"""What is raced, and the ratio that each case must reach."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import gpu_lab as gl
+
+PHOTOGRAPH = Path(__file__).parents[2] / "samples" / "astronaut.png"
+MEAN_TARGET = 3.5
+
+
+class Case(NamedTuple):
+    name: str
+    given: dict[str, Any]
+    target: float = 1  # the rival's time over ours
+    size: tuple[int, int] = (1920, 1080)
+    channels: int = 1
+    rival: str = "OpenCV"
+
+    def __str__(self) -> str:
+        shown = [np.shape(v) if k == "kernel" else v for k, v in self.given.items()]
+        values = ["x".join(map(str, v)) if isinstance(v, tuple) else str(v) for v in shown]
+        kind = "grey" if self.channels == 1 else "RGB"
+        return " ".join([self.name, *values]) + f", {kind} {self.size[0]}x{self.size[1]}"
+
+    def at(self, size: tuple[int, int], channels: int = 1) -> "Case":
+        """For another frame. An enlargement starts from a fraction of it."""
+        factor = self.given.get("factor", 1)
+        source = -(-size[0] // factor), -(-size[1] // factor)
+        return self._replace(size=source, channels=channels, target=1)
+
+    def image(self) -> np.ndarray:
+        """A photograph, mirrored to fill the size, and dulled so that autocontrast has work."""
+        photo = gl.read(PHOTOGRAPH, gray=self.channels == 1)
+        width, height = self.size
+        padding = [(0, height), (0, width), (0, 0)][: photo.ndim]
+        return (np.pad(photo, padding, "symmetric")[:height, :width] * 0.9 + 10).astype(np.uint8)
+
+
+def general_kernel(side: int) -> np.ndarray:
+    weights = np.random.default_rng(0).normal(size=(side, side)) / side
+    return (weights + (1 - weights.sum()) / side**2).astype(np.float32)
+
+
+HEADLINE = [
+    Case("sharpen", {}, 6),
+    Case("sobel", {}, 6),
+    Case("roberts", {}, 6),
+    Case("lanczos", {"factor": 4}, 3, (480, 270)),
+    Case("gaussian", {"sigma": 3}, 2),
+    Case("box", {"radius": 7}, 2),
+    Case("unsharp", {"radius": 2}, 2),
+    Case("dct", {}, 2),
+    Case("bilinear", {"factor": 4}, 1.5, (480, 270)),
+    Case("nearest", {"size": (1280, 720)}),
+    Case("autocontrast", {}),
+]
+
+
+def others() -> Iterator[Case]:
+    """Nothing may be tuned to the headline cases alone."""
+    general = Case("convolve", {"kernel": general_kernel(5)})
+    yield general
+    for case in (*HEADLINE, general):
+        yield from (case.at((1920, 1080), 3), case.at((1921, 1080)), case.at((3840, 2160)))
+    yield from (Case("convolve", {"kernel": general_kernel(side)}) for side in (3, 9, 15))
+    yield from (Case("gaussian", {"sigma": sigma}) for sigma in (0.5, 1, 2, 5, 10, 20))
+    yield from (Case("box", {"radius": radius}) for radius in (1, 2, 3, 15, 50, 100))
+    yield from (Case("unsharp", {"radius": radius}) for radius in (1, 5, 20))
+    for name in ("bilinear", "lanczos"):
+        yield from (Case(name, {"factor": factor}).at((1920, 1080)) for factor in (2, 3, 8))
+    yield from (Case("nearest", {"size": size}) for size in ((333, 200), (1000, 563), (2560, 1440)))
+    yield Case("resize", {"size": (1280, 720)}, 4, (3840, 2160), 3, rival="Pillow")

@@ -1,0 +1,95 @@
+"""Each operation in float64, unrounded, for an H×W×C image."""
+
+import io
+import math
+
+import numpy as np
+from PIL import Image
+from scipy import fft, ndimage
+
+
+def convolve(image: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    weights = np.asarray(kernel, float)[..., None]
+    return ndimage.correlate(image.astype(float), weights, mode="nearest")
+
+
+def sharpen(image: np.ndarray) -> np.ndarray:
+    return 10.0 * image - convolve(image, np.ones((3, 3)))
+
+
+def sobel(image: np.ndarray) -> np.ndarray:
+    across = np.outer([1, 2, 1], [-1, 0, 1])
+    return np.hypot(convolve(image, across), convolve(image, across.T))
+
+
+def roberts(image: np.ndarray) -> np.ndarray:
+    p = np.pad(image.astype(float), ((0, 1), (0, 1), (0, 0)), "edge")
+    return np.hypot(p[:-1, :-1] - p[1:, 1:], p[:-1, 1:] - p[1:, :-1])
+
+
+def gaussian(image: np.ndarray, sigma: float) -> np.ndarray:
+    window = {"radius": math.ceil(3 * sigma), "axes": (0, 1)}
+    return ndimage.gaussian_filter(image.astype(float), sigma, mode="nearest", **window)
+
+
+def box(image: np.ndarray, radius: int) -> np.ndarray:
+    return ndimage.uniform_filter(image.astype(float), 2 * radius + 1, mode="nearest", axes=(0, 1))
+
+
+def unsharp(image: np.ndarray, radius: int) -> np.ndarray:
+    return image + 0.5 * (image - box(image, radius))
+
+
+def dct(image: np.ndarray) -> np.ndarray:
+    Image.new("L", (8, 8)).save(file := io.BytesIO(), "JPEG", quality=50)
+    table = np.reshape(Image.open(file).quantization[0], (8, 1, 8, 1))
+    height, width, channels = image.shape
+    padded = np.pad(image - 128.0, ((0, -height % 8), (0, -width % 8), (0, 0)), "edge")
+    blocks = padded.reshape(len(padded) // 8, 8, -1, 8, channels)
+    steps = fft.dctn(blocks, axes=(1, 3), norm="ortho") / table
+    whole = np.sign(steps) * np.floor(np.abs(steps) + 0.5 + 1e-9)  # float64 blurs exact halves
+    restored = fft.idctn(whole * table, axes=(1, 3), norm="ortho") + 128
+    return restored.reshape(padded.shape)[:height, :width]
+
+
+def autocontrast(image: np.ndarray) -> np.ndarray:
+    low, high = float(image.min()), float(image.max())
+    return (image - low) * 255 / (high - low)
+
+
+def nearest(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    rows, columns = (np.arange(size[1 - i]) * image.shape[i] // size[1 - i] for i in (0, 1))
+    return image[rows][:, columns].astype(float)
+
+
+def _resampled(image: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
+    down, across = (m / m.sum(axis=1, keepdims=True) for m in matrices)
+    return np.moveaxis(down @ np.moveaxis(image.astype(float), 2, 0).copy() @ across.T, 0, 2)
+
+
+def _lanczos3(t: np.ndarray) -> np.ndarray:
+    return np.sinc(t) * np.sinc(t / 3) * (np.abs(t) < 3)
+
+
+def bilinear(image: np.ndarray, factor: int) -> np.ndarray:
+    def matrix(side: int) -> np.ndarray:
+        places = np.arange((side - 1) * factor + 1)[:, None] / factor
+        return np.maximum(1 - np.abs(places - np.arange(side)), 0)
+
+    return _resampled(image, [matrix(side) for side in image.shape[:2]])
+
+
+def lanczos(image: np.ndarray, factor: int) -> np.ndarray:
+    def matrix(side: int) -> np.ndarray:
+        return _lanczos3(np.arange(side * factor)[:, None] / factor - np.arange(-3, side + 3))
+
+    padded = np.pad(image, ((3, 3), (3, 3), (0, 0)), "edge")
+    return _resampled(padded, [matrix(side) for side in image.shape[:2]])
+
+
+def resize(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    def matrix(source: int, result: int) -> np.ndarray:
+        centres = (np.arange(result)[:, None] + 0.5) * source / result
+        return _lanczos3((np.arange(source) + 0.5 - centres) / max(source / result, 1))
+
+    return _resampled(image, [matrix(image.shape[i], size[1 - i]) for i in (0, 1)])
