@@ -8,20 +8,21 @@ from typing import NamedTuple
 
 from gpu_lab._tiles.tasks import Done, Task, do
 
+THREADS_PER_GPU = 3  # so that two can read while one has the card
 TASKS_PER_THREAD = 2  # one in hand and one waiting; more would only fill the memory
 PATIENCE = 0.5  # seconds without a result, after which the threads are counted again
 
 
 class Pool(NamedTuple):
     executor: Executor
-    count_threads: Callable[[], int]  # raises if the work can no longer be done
+    count_threads: Callable[[], int]  # at least 1; raises if the work can no longer be done
 
     def results(self, tasks: Iterable[Task]) -> Iterator[Done]:
         """As they finish. A task is handed out when one comes back, so faster workers get more."""
         waiting = iter(tasks)
         running: set[Future[Done]] = set()
         while True:
-            room = max(0, TASKS_PER_THREAD * max(self.count_threads(), 1) - len(running))
+            room = max(0, TASKS_PER_THREAD * self.count_threads() - len(running))
             running |= {self.executor.submit(do, task) for task in islice(waiting, room)}
             if not running:
                 return

@@ -18,10 +18,10 @@ from gpu_lab._core.stage import Stage
 from gpu_lab._errors import ArgumentError, GpuLabWarning
 from gpu_lab._files import JPEG_QUALITY
 from gpu_lab._kernel import ceil_div, round_up
-from gpu_lab._tiles.cluster import THREADS_PER_GPU, check_address, cluster_pool
+from gpu_lab._tiles.cluster import check_address, cluster_pool
 from gpu_lab._tiles.inputs import open_scene
 from gpu_lab._tiles.outputs import Target, cell_side, check_target, is_tiff, writing
-from gpu_lab._tiles.pools import Pool, thread_pool
+from gpu_lab._tiles.pools import THREADS_PER_GPU, Pool, thread_pool
 from gpu_lab._tiles.scene import GeoTags, Scene
 from gpu_lab._tiles.tasks import Done, Excerpt, SharedFile, Task
 

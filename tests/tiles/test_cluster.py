@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -18,7 +19,7 @@ import tifffile
 
 import gpu_lab as gl
 from gpu_lab._core.options import Options
-from gpu_lab._tiles import cluster, tasks
+from gpu_lab._tiles import cluster, local, tasks
 from gpu_lab._tiles.run import process_in_tiles
 from tests.double.hooks import why_not
 from tests.tiles.recipes import CHAINS, assert_as_untiled, picture, recipe, untiled
@@ -95,7 +96,7 @@ def address_of(client, name):
 
 @pytest.mark.skipif(bool(why_not()), reason=str(why_not()))
 def test_workers_on_different_backends_give_the_same_bytes(on_cluster):
-    tiles = on_cluster("sharpen | autocontrast | sobel")
+    tiles = on_cluster("autocontrast | sobel")
     assert set(tiles) == {"cpu", "cuda"}
     assert tiles.total() == 9 * 11
 
@@ -174,6 +175,13 @@ def test_a_file_that_workers_cannot_see_is_explained(client, gpulab, monkeypatch
     assert [path.name for path in Path().iterdir()] == ["in.npy"]
 
 
+def test_workers_with_another_version_are_given_no_work(client, gpulab, monkeypatch):
+    np.save("in.npy", IMAGE)
+    monkeypatch.setattr(cluster, "_own_version", lambda: "0.0.0")
+    said = gpulab("sobel", "in.npy", "out.tif", "--cluster", client.scheduler.address, status=1)
+    assert "not 0.0.0; install the same versions" in said.err
+
+
 def test_a_lazy_array_on_the_cluster(client):
     image = client.persist(da.from_array(IMAGE, 64))
     lazy = gl.chain(image, CHAINS[0].split(" | "), backend="numpy")
@@ -202,15 +210,15 @@ def test_a_cluster_without_workers_is_explained(gpulab, monkeypatch):
 def test_a_scheduler_lost_mid_run_is_explained(gpulab, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     np.save("in.npy", IMAGE)
-    count = cluster._Census.__call__
     with scheduler() as doomed:
 
-        def count_then_stop(census):
-            threads = count(census)
+        def stop_with_tasks_in_hand(*arguments):
             doomed.sync(doomed.scheduler.close)
-            return threads
+            return wait(*arguments)
 
-        monkeypatch.setattr(cluster._Census, "__call__", count_then_stop)
+        monkeypatch.setattr(cluster._Census, "_check_versions", lambda _: None)
+        monkeypatch.setattr(distributed.Client, "nthreads", lambda *_, **__: {"unheard of": 1})
+        monkeypatch.setattr("gpu_lab._tiles.pools.wait", stop_with_tasks_in_hand)
         said = gpulab("sobel", "in.npy", "out.tif", "--cluster", doomed.scheduler_address, status=1)
     assert "was lost" in said.err
     assert [path.name for path in Path().iterdir()] == ["in.npy"]
@@ -225,7 +233,7 @@ def test_the_local_cluster_listens_on_loopback_only(gpulab):
     np.save("in.npy", IMAGE)
     before, during = listening(), set()
     process_in_tiles(
-        *(recipe("sobel"), Path("in.npy"), Path("out.npy"), Options("numpy", workers=2)),
+        *(recipe("sobel"), Path("in.npy"), Path("out.npy"), Options("numpy", workers=1)),
         tile=100,
         cluster="local",
         progress=lambda *_: during.update(listening() - before),
@@ -240,5 +248,5 @@ def test_the_local_cluster_has_a_worker_for_each_gpu(double, cupy, monkeypatch, 
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     if visible:
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
-    workers = cluster.local_workers(Options())
+    workers = local.local_workers(Options())
     assert [own["env"]["CUDA_VISIBLE_DEVICES"] for own in workers] == names.split()

@@ -1,5 +1,6 @@
 """Bad input gets one sentence, and a run that fails leaves everything as it was."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -57,7 +58,7 @@ def test_a_damaged_last_tile_leaves_out_as_it_was(gpulab, out, exists):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 @pytest.mark.parametrize(
     ("name", "out", "more"),
-    [("SIGINT", "out.tif", []), ("SIGTERM", "out.zarr", ["--cluster", "local", "--workers", "1"])],
+    [("SIGTERM", "out.zarr", []), ("SIGINT", "out.tif", ["--cluster", "local", "--workers", "1"])],
 )
 def test_an_interrupted_run_leaves_out_as_it_was(gpulab, name, out, more):
     import psutil
@@ -67,11 +68,13 @@ def test_an_interrupted_run_leaves_out_as_it_was(gpulab, name, out, more):
     before = contents()
     words = ["sobel", "in.npy", out, "--tile", "32", "--backend", "numpy", *more]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", STALLING, *words], **pipes) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", STALLING, *words], process_group=0, **pipes
+    ) as process:
         assert process.stdout.readline() == "stalled\n"
         assert contents() != before
         children = psutil.Process(process.pid).children()
-        process.send_signal(getattr(signal, name))
+        os.killpg(process.pid, getattr(signal, name))  # to the workers too, as a terminal does
         assert process.communicate(timeout=60)[1] == "gpulab: Interrupted.\n"
     assert process.returncode == 130
     assert contents() == before

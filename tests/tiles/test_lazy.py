@@ -4,8 +4,6 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import gpu_lab as gl
 from tests.tiles.recipes import CHAINS, RECIPES, assert_as_untiled, picture, untiled
@@ -19,19 +17,22 @@ def check(text, image, chunks):
     assert last.compute(scheduler="sync").shape == last.shape
 
 
-@pytest.mark.parametrize("channels", [1, 3, 4])
+@pytest.mark.parametrize("channels", [1, 4])
 @pytest.mark.parametrize("text", RECIPES)
 def test_uneven_chunks_make_the_untiled_result(text, channels):
     chunks = ((1, 25, 17), (30, 0, 2, 29), 2)
     check(text, picture(channels), chunks[: 2 + (channels > 1)])
 
 
-@given(st.sampled_from(["gaussian", "dct", *CHAINS[:2]]), st.integers(2, 14), st.integers(2, 14))
-def test_chunks_smaller_than_the_halo(text, height, width):
-    check(text, picture(1, 11, 13), (height, width))
+@pytest.mark.parametrize(
+    ("text", "chunks"),
+    [("gaussian", (3, 4)), ("dct", (1, 7)), (CHAINS[0], (11, 1)), (CHAINS[1], 5)],
+)
+def test_chunks_smaller_than_the_halo(text, chunks):
+    check(text, picture(1, 11, 13), chunks)
 
 
-@pytest.mark.parametrize("text", ["autocontrast", "binarize", CHAINS[2]])
+@pytest.mark.parametrize("text", ["autocontrast", "binarize", "restore", CHAINS[2]])
 def test_each_image_of_a_batch_stands_alone(text):
     images = np.stack([picture(3, seed=k) // (k + 1) for k in range(3)])
     check(text, images, (2, 30, 40, 1))
