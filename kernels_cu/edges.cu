@@ -28,6 +28,15 @@ KERNEL sobel(Cells cells, const u8* images, u8* results, int bytes, int height) 
             [](Window window) { return rounded_length(sobel_gradient(window)); });
 }
 
+// a / b, rounded as IEEE asks, for whole numbers up to 1020. Such a quotient is never close to a
+// tie, so one correction of the fast estimate is enough, without the general case's subroutine.
+INLINE float small_quotient(float a, float b) {
+    float reciprocal;
+    asm("rcp.approx.f32 %0, %1;" : "=f"(reciprocal) : "f"(b));
+    const float estimate = a * reciprocal;
+    return fmaf(fmaf(-estimate, b, a), reciprocal, estimate);
+}
+
 // A polynomial gives the angle within the first octant, and reflections give the rest. Libraries'
 // atan2 differ in the last bit; these few float operations are the same on every processor.
 KERNEL sobel_direction(Cells cells, const u8* images, u8* results, int bytes, int height,
@@ -35,7 +44,7 @@ KERNEL sobel_direction(Cells cells, const u8* images, u8* results, int bytes, in
     stencil(cells, images, results, bytes, height, [&](Window window) {
         const int2 gradient = sobel_gradient(window);
         const int across = abs(gradient.x), down = abs(gradient.y);
-        const float t = float(min(across, down)) / float(max(max(across, down), 1));
+        const float t = small_quotient(min(across, down), max(max(across, down), 1));
         const float* c = arctangent.at;
         int angle = t * (c[0] + t * t * (c[1] + t * t * c[2])) + 0.5f;
         if (down > across) angle = 64 - angle;

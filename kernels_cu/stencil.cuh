@@ -1,12 +1,14 @@
-// The frame of every 3x3 filter. A thread makes 16 bytes of each of four rows: it loads six rows
+// The frame of every 3x3 filter. A thread makes a few words of each of four rows: it loads six rows
 // with one wide load each, and they slide through its registers, so no shared memory is needed.
+//
+// STENCIL_WORDS  4, or fewer for a filter that needs many registers for each byte.
 #pragma once
 #include "rows.cuh"
 
-constexpr int STENCIL_WORDS = 4, STENCIL_ROWS = 4;
+constexpr int STENCIL_ROWS = 4;
 using StencilRow = Span<STENCIL_WORDS, 1>;
 
-// The nine bytes of one channel around byte `x` of a thread's sixteen.
+// The nine bytes of one channel around byte `x` of a thread's words.
 struct Window {
     const StencilRow* rows;
     int x;

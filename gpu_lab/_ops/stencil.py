@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from gpu_lab._backends.launcher import Gpu
     from gpu_lab._cpu.launcher import Cpu
 
-CELL_BYTES, CELL_ROWS = 16, 4  # as in stencil.cuh
+CELL_ROWS = 4  # as in stencil.cuh
 
 
 def correlate(
@@ -41,6 +41,7 @@ class Stencil(Plan):
     kernel: ClassVar[tuple[str, str]]  # family and name
     extra: ClassVar[tuple[np.ndarray, ...]] = ()  # further arguments of the kernels
     cost: ClassVar[float] = 1
+    words: ClassVar[int] = 4  # of each row, that a CUDA thread makes
 
     @property
     def halo(self) -> tuple[int, int]:
@@ -53,7 +54,10 @@ class Stencil(Plan):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         _, height, channels = frame = self.source
-        kernel = Kernel(*self.kernel, CHANNELS=channels, ALIGNED=aligned(images, out))
-        columns, rows = ceil_div(frame.row_bytes, CELL_BYTES), ceil_div(height, CELL_ROWS)
+        is_aligned = aligned(images, out, to=4 * self.words)
+        kernel = Kernel(
+            *self.kernel, CHANNELS=channels, ALIGNED=is_aligned, STENCIL_WORDS=self.words
+        )
+        columns, rows = ceil_div(frame.row_bytes, 4 * self.words), ceil_div(height, CELL_ROWS)
         cells = Cells(columns, rows, images.shape[0])
         gpu.launch(kernel, cells, images, out, frame.row_bytes, height, *self.extra)

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import gpu_lab as gl
-from tests.harness import assert_exact, everywhere, hard_pictures
+from tests.harness import assert_exact, everywhere, hard_pictures, noise
 
 
 def gradient(images):
@@ -54,3 +54,8 @@ def test_sobel_does_not_wrap(backend, row):
 
 def test_direction_is_zero_without_a_gradient(backend):
     assert not gl.sobel_direction(np.full((4, 5), 90, np.uint8), backend=backend).any()
+
+
+def test_direction_agrees_over_many_gradients():
+    images = np.stack([noise(256, 512, 1, seed=bits) >> bits for bits in (0, 2, 4)])
+    everywhere(gl.sobel_direction, images)
