@@ -10,7 +10,7 @@ CUDA := $(shell $(PYTHON) scripts/cuda_extra.py)
 TEST_CUDA := $(or $(CUDA),$(if $(filter Linux,$(shell uname -s)),cuda13))
 comma := ,
 
-.PHONY: demo test test-gpu sanitize lint bench check-install clean
+.PHONY: demo test test-targets test-gpu sanitize lint bench check-install clean
 
 demo: $(VENV)/has-base
 	$(BIN)/gpulab sharpen samples/astronaut.png sharpened.png --threads 256
@@ -18,6 +18,14 @@ demo: $(VENV)/has-base
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
+
+# Other processors and cards. CUDA 12 gets an environment of its own, since 13 has dropped sm_61.
+test-targets: $(VENV)/has-test
+	$(BIN)/python -m pytest -n auto -m slow
+	GPULAB_TEST_ARCHS=all $(BIN)/python -m pytest -n auto tests/sim/test_kernels.py -k spills
+	$(MAKE) VENV=$(VENV)-cuda12 TEST_CUDA=cuda12 $(VENV)-cuda12/has-test
+	GPULAB_TEST_ARCHS=sm_61 $(VENV)-cuda12/bin/python -m pytest -n auto \
+	  tests/sim/test_kernels.py -k "spills or other_cards"
 
 # Fails, rather than skips, where no GPU works.
 test-gpu: $(VENV)/has-test
@@ -43,7 +51,7 @@ check-install:
 	PYTHON=$(PYTHON) bash scripts/check_install.sh
 
 clean:
-	rm -rf $(VENV) .test_cache sharpened.png
+	rm -rf $(VENV) $(VENV)-cuda12 .test_cache sharpened.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
