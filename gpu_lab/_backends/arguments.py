@@ -28,7 +28,7 @@ _PARAMETER = re.compile(
 class Declared(NamedTuple):
     name: str
     dtype: np.dtype
-    count: int | None  # of a struct passed by value
+    length: int | None  # of a struct passed by value
     is_pointer: bool
     is_const: bool
 
@@ -50,9 +50,8 @@ def _declared(text: str, source: str) -> Declared:
     count = parts["count"]
     if count and (macro := re.search(rf"(?:#define {count}|int {count} =) (\d+)", source)):
         count = macro[1]
-    return Declared(
-        parts["name"], dtype, count and int(count), bool(parts["pointer"]), bool(parts["const"])
-    )
+    length = int(count) if count else None
+    return Declared(parts["name"], dtype, length, bool(parts["pointer"]), bool(parts["const"]))
 
 
 def pack(
@@ -76,16 +75,17 @@ def _packed(what: str, parameter: Declared, value: Any) -> np.generic:
         if not isinstance(value, DeviceArray) or value.dtype != dtype:
             raise TypeError(f"{what} must be a device array of {dtype}.")
         return np.uint64(value.address)
-    if parameter.count is not None:
+    if parameter.length is not None:
         if not isinstance(value, np.ndarray) or (value.dtype, value.size) != (
             dtype,
-            parameter.count,
+            parameter.length,
         ):
-            raise TypeError(f"{what} must be {parameter.count} values of {dtype}.")
-        struct = np.dtype([("values", dtype, (parameter.count,))])
+            raise TypeError(f"{what} must be {parameter.length} values of {dtype}.")
+        struct = np.dtype([("values", dtype, (parameter.length,))])
         packed: np.generic = np.frombuffer(value.tobytes(), struct)[0]
         return packed
-    if not isinstance(value, float | np.floating if dtype.kind == "f" else Integral):
+    accepted: Any = float | np.floating if dtype.kind == "f" else Integral
+    if not isinstance(value, accepted):
         raise TypeError(f"{what} must be {dtype}, not {type(value).__name__}.")
     if dtype.kind != "f" and not np.iinfo(dtype).min <= value <= np.iinfo(dtype).max:
         raise LimitError(f"{what} is {value}, past the limit of {dtype}; use --tile.")

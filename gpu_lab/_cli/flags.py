@@ -52,7 +52,7 @@ class Menu(TyperGroup):
     def __init__(self, name: str, help: str, builders: Mapping[str, Callable[[], Command]]) -> None:
         super().__init__(name=name, help=help, context_settings=_SETTINGS, rich_markup_mode=None)
         self.builders = builders
-        self.commands = dict.fromkeys(builders)  # type: ignore[arg-type]  # for "did you mean"
+        self.commands: Any = dict.fromkeys(builders)  # the names, for "did you mean"
 
     def list_commands(self, ctx: Any) -> list[str]:
         return list(self.builders)

@@ -1,6 +1,7 @@
 """`gpulab OP IN OUT`: on a file, a folder, or an image in tiles."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -80,7 +81,7 @@ def process(
         _run_file(job, time)
 
 
-def _refuse(flags: dict[str, object], what: str) -> None:
+def _refuse(flags: Mapping[str, object], what: str) -> None:
     for flag, given in flags.items():
         if given:
             raise ArgumentError(f"--{flag} does not apply to {what}; leave it out.")

@@ -35,9 +35,9 @@ def recipe_of(steps: Sequence[StepLike | list[StepLike]], examples: bool = False
     return Recipe(tuple(_step(step, examples) for step in flat))
 
 
-def _step(step: StepLike, examples: bool) -> Step:
+def _step(step: Any, examples: bool) -> Step:
     paired = isinstance(step, tuple) and len(step) == 2 and isinstance(step[1], Mapping)
-    named, given = step if paired else (step, {})  # type: ignore[misc]
+    named, given = step if paired else (step, {})
     if isinstance(named, str):
         operation, flags = _parse(named)
         return operation.step({**flags, **given}, examples)

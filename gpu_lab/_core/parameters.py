@@ -39,7 +39,7 @@ class Whole(Parameter):
 
     metavar = "N"
     noun: ClassVar[str] = "a whole number"
-    accepts: ClassVar[tuple[type, ...]] = (int, Integral)
+    accepts: ClassVar[Any] = (int, Integral)
     makes: ClassVar[type] = int
 
     def check(self, name: str, value: Any) -> Any:
@@ -102,7 +102,7 @@ class Choice(Parameter):
         if not isinstance(value, str | Integral) or value not in self.choices:
             listed = ", ".join(map(repr, self.choices))
             raise ArgumentError(f"{name} must be one of {listed}, not {describe(value)}.")
-        return self.choices[self.choices.index(value)]  # type: ignore[arg-type]
+        return self.choices[self.choices.index(value)]
 
     def parse(self, name: str, text: str) -> Any:
         return next((choice for choice in self.choices if str(choice) == text), text)

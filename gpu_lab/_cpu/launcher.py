@@ -32,7 +32,7 @@ class Cpu:
         self,
         kernel: Kernel,
         rows: int,
-        *args: np.ndarray | int | float,
+        *args: Any,
         scratch: int = 0,
         min_rows: int = 1,
         cost: float = 1,
@@ -44,7 +44,8 @@ class Cpu:
         and not cleared. No band is shorter than `min_rows`, unless it is the only one. `cost` is
         the work per sample beside a 3×3 filter's, and tells when threads are worth waking.
         """
-        kinds, words = [], []
+        kinds: list[str] = []
+        words: list[int] = []
         images, samples = 1, 0
         for arg in args:
             step = 0

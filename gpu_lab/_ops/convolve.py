@@ -162,6 +162,7 @@ class Convolve(Plan):
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         (_, height, channels), (rx, ry) = self.source, self.halo
         shared = (images, out, self.source.row_bytes, height, channels, rx, ry)
+        own: tuple[Any, ...]
         if self.narrow:
             kernel, weights = Kernel("convolve", "in_pairs"), self.narrow.pairs
             own = (len(weights), STRIP_BYTES, *self.narrow)
@@ -178,6 +179,7 @@ class Convolve(Plan):
         (_, height, channels), (rx, ry) = self.source, self.halo
         row_bytes, count = self.source.row_bytes, images.shape[0]
         constants = {"CHANNELS": channels, "ALIGNED": aligned(images, out), "RADIUS": rx}
+        own: tuple[Any, ...]
         if self.narrow:
             name, columns = "in_pairs", ceil_div(row_bytes, CELL_BYTES)
             own = (len(self.narrow.rows), *self.narrow)

@@ -57,7 +57,7 @@ class Sobel(Stencil):
 
 
 class SobelDirection(Stencil):
-    kernel, cost, words, extra = ("edges", "sobel_direction"), 4, 2, (ARCTANGENT,)
+    kernel, cost, words, extra = ("edges", "sobel_direction"), 4, 1, (ARCTANGENT,)
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         # Not np.arctan2: libraries differ in its last bit, and the backends must not.
