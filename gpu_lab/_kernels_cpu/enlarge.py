@@ -1,7 +1,7 @@
 """Enlarging with 2 or 6 taps. Each input row is filtered across once, into a ring of rows.
 
 The result rows that share the ring's rows are then made together, from pairs that are interleaved
-once. The work goes in strips, so that the ring and the tables stay in the nearest cache.
+once and stay in registers.
 """
 
 from collections.abc import Callable
@@ -12,15 +12,15 @@ from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, i
 from gpu_lab._kernels_cpu.simd.lanes import splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, store, store_within
 from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, look_up, narrow
-from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups, readable
+from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups, readable, weight_pair
 
 HALF = VECTOR_BYTES // 2
 WEIGHT_BITS, FRACTION_BITS = 14, 6
 BIAS = (1 << WEIGHT_BITS - FRACTION_BITS - 1) + (1 << WEIGHT_BITS - 1)  # as `first_bias`
-ROWS_TOGETHER = 8  # more streams of stores than this defeat the prefetcher
+ROWS_TOGETHER = 8  # each is a stream of stores for the processor to follow
 
 Pairs = tuple[tuple[Lanes, Lanes], ...]
-Ring = tuple[Memory, ...]
+Ring = tuple[Memory, ...]  # six rows, oldest first; with two taps, the last four go unused
 
 
 @inline
@@ -36,11 +36,6 @@ def _interleaved(ring: Ring, x: int) -> Pairs:
         interleave(load(ring[2], x), load(ring[3], x)),
         interleave(load(ring[4], x), load(ring[5], x)),
     )
-
-
-@inline
-def _pair(weights: Memory, k: int) -> Lanes:
-    return view(splat(weights[k], np.int32), np.int16)
 
 
 def _across(pairs: int) -> Callable[..., None]:
@@ -81,17 +76,17 @@ def enlarge(taps: int) -> Band:
 
     @inline
     def down(rows: Pairs, weights: Memory) -> Lanes:
-        low = dot_pairs(rows[0][0], _pair(weights, 0))
-        high = dot_pairs(rows[0][1], _pair(weights, 0))
+        low = dot_pairs(rows[0][0], weight_pair(weights, 0))
+        high = dot_pairs(rows[0][1], weight_pair(weights, 0))
         if pairs == 3:
-            second, third = _pair(weights, 1), _pair(weights, 2)
+            second, third = weight_pair(weights, 1), weight_pair(weights, 2)
             low += dot_pairs(rows[1][0], second) + dot_pairs(rows[2][0], third)
             high += dot_pairs(rows[1][1], second) + dot_pairs(rows[2][1], third)
         shift = WEIGHT_BITS + FRACTION_BITS
         return narrow(low >> shift, high >> shift, np.int16)
 
     @inline
-    def make_rows(ring: Ring, rows: Memory, count: int, to: Memory, pitch: int, size: int) -> None:
+    def make_rows(ring: Ring, rows: Memory, count: int, to: Memory, size: int) -> None:
         for x in range(0, size, VECTOR_BYTES):
             left, right = _interleaved(ring, x), _interleaved(ring, x + HALF)
             for j in range(count):
@@ -101,7 +96,7 @@ def enlarge(taps: int) -> Band:
                     high = load(ring[pairs - 1], x + HALF) >> FRACTION_BITS
                 else:
                     low, high = down(left, row), down(right, row)
-                store_within(to + j * pitch, x, narrow(low, high, np.uint8), size)
+                store_within(to + j * size, x, narrow(low, high, np.uint8), size)
 
     @inline
     def band(
@@ -114,38 +109,31 @@ def enlarge(taps: int) -> Band:
         height: int,
         channels: int,
         out_bytes: int,
-        strip: int,
         starts: Memory,
         table: Memory,
         rows: Memory,
     ) -> None:
-        slots, spare = pointer_at(scratch, np.int16), scratch + 2 * taps * strip
-        for part_number in range((out_bytes + strip - 1) // strip):
-            left = part_number * strip
-            size, y, ready = min(strip, out_bytes - left), top, 0
-            own_starts, own_table = starts + left // 8, table + 4 * (1 + pairs) * left
-            lowest = max(own_starts[0] - 2, 0)  # red may come after blue
-            while y < bottom:
-                first = rows[y * entry + first_at]
-                for r in range(max(ready, first), first + taps):
-                    start = min(r, height - 1) * row_bytes + lowest
-                    reach = min(size, row_bytes - lowest) + BLOCK
-                    row = readable(image, height * row_bytes, start, reach, spare) + -lowest
-                    across(row, channels, own_starts, own_table, size, slots + r % taps * strip)
-                ready, count = first + taps, 1
-                most = min(ROWS_TOGETHER, bottom - y)
-                while count < most and rows[(y + count) * entry + first_at] == first:
-                    count += 1
-                ring = (
-                    slots + first % taps * strip,
-                    slots + (first + 1) % taps * strip,
-                    slots + (first + 2) % taps * strip,
-                    slots + (first + 3) % taps * strip,
-                    slots + (first + 4) % taps * strip,
-                    slots + (first + 5) % taps * strip,
-                )
-                to = out + (y * out_bytes + left)
-                make_rows(ring, rows + y * entry, count, to, out_bytes, size)
-                y += count
+        pitch = (out_bytes + BLOCK - 1) & -BLOCK
+        slots, spare = pointer_at(scratch, np.int16), scratch + 2 * taps * pitch
+        y, ready = top, 0
+        while y < bottom:
+            first = rows[y * entry + first_at]
+            for r in range(max(ready, first), first + taps):
+                start = min(r, height - 1) * row_bytes
+                row = readable(image, height * row_bytes, start, row_bytes + BLOCK, spare)
+                across(row, channels, starts, table, out_bytes, slots + r % taps * pitch)
+            ready, count, most = first + taps, 1, min(ROWS_TOGETHER, bottom - y)
+            while count < most and rows[(y + count) * entry + first_at] == first:
+                count += 1
+            ring = (
+                slots + first % taps * pitch,
+                slots + (first + 1) % taps * pitch,
+                slots + (first + 2) % taps * pitch,
+                slots + (first + 3) % taps * pitch,
+                slots + (first + 4) % taps * pitch,
+                slots + (first + 5) % taps * pitch,
+            )
+            make_rows(ring, rows + y * entry, count, out + y * out_bytes, out_bytes)
+            y += count
 
     return band

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
-from gpu_lab._kernels_cpu.simd.lanes import convert, splat, view
-from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, prefetch, store
+from gpu_lab._kernels_cpu.simd.lanes import convert, splat
+from gpu_lab._kernels_cpu.simd.memory import load, prefetch, store
 from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, shuffle, widen
-from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups
+from gpu_lab._kernels_cpu.transposed import LANES, transpose, write_rows
+from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, weight_pair
 
-LANES = VECTOR_BYTES // 4  # and so the rows that are transposed together
-MOST_LANES = BLOCK // 4
+MOST_LANES = BLOCK // 4  # bands are counted in so many rows
 CHUNK = 48  # samples made across at a time: whole groups, and whole RGB pixels
 STRIP = 2048  # bytes filtered down in all the rows before the next, while their inputs are cached
 AHEAD = 128  # the processor cannot follow so many rows by itself
@@ -24,27 +24,10 @@ AHEAD = 128  # the processor cannot follow so many rows by itself
 Rounding = tuple[int, int]  # what is added to a sum, and the shift after that
 
 
-def _in_each_group(order: list[int]) -> Any:
-    return shuffle([g * len(order) + i for g in range(GROUPS) for i in order])
-
-
-_pair_colours = _in_each_group([0, 3, 1, 4, 2, 5, 6, 7])
-_transpose_bytes = _in_each_group([4 * (i % 4) + i // 4 for i in range(GROUP)])
+# Two vectors from `narrow` as the samples lie in the row.
 _in_order = shuffle(
     [8 * g + half + i for g in range(GROUPS) for half in (0, 2 * LANES) for i in range(8)]
 )
-
-
-@inline
-def _transposed(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Each group's 4×4 matrix of 32-bit lanes."""
-    ac, bd = interleave(a, c), interleave(b, d)
-    return interleave(ac[0], bd[0]) + interleave(ac[1], bd[1])
-
-
-@inline
-def _weight(weights: Memory, k: int) -> Lanes:
-    return view(splat(weights[k], np.int32), np.int16)
 
 
 def _filter_down(total: Any) -> Any:
@@ -76,7 +59,7 @@ def _filter_down(total: Any) -> Any:
         left = right = start, start, start, start
         upper, at = rows, 0 if taps & 1 else row_bytes
         while at < taps * row_bytes:
-            lower, weight = rows + at, _weight(weights, 0)
+            lower, weight = rows + at, weight_pair(weights, 0)
             prefetch(upper, AHEAD)
             prefetch(lower, AHEAD)
             left = add_rows(left, load(upper, 0), load(lower, 0), weight)
@@ -90,31 +73,11 @@ def _filter_down(total: Any) -> Any:
 
 @inline
 def _one_down(column: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding) -> int:
+    """The same for one sample."""
     total = by[0]
     for t in range(taps):
         total += pointer_at(weights, np.int16)[t + (taps & 1)] * column[t * row_bytes]
     return total >> by[1]
-
-
-@inline
-def _pairs(row: Memory, pitch: int, channels: int) -> Lanes:
-    """Pairs of neighbouring pixels, with a group from every fourth row."""
-    values = view(load_groups(pointer_at(row, np.uint8), 8 * pitch), np.int16)
-    return view(values if channels == 1 else _pair_colours(values, values), np.int32)
-
-
-@inline
-def _transpose(rows: Memory, pitch: int, samples: int, channels: int, columns: Memory) -> None:
-    made = 4 if channels == 1 else 3
-    for x in range(0, samples, 2 * made):
-        vectors = _transposed(
-            _pairs(rows + x, pitch, channels),
-            _pairs(rows + (x + pitch), pitch, channels),
-            _pairs(rows + (x + 2 * pitch), pitch, channels),
-            _pairs(rows + (x + 3 * pitch), pitch, channels),
-        )
-        for i in range(made):
-            store(columns, (x + 2 * i) * LANES, view(vectors[i], np.int16))
 
 
 def _filter_across(channels: int, total: Any) -> Any:
@@ -134,47 +97,16 @@ def _filter_across(channels: int, total: Any) -> Any:
             own = weights + x * pairs
             a = b = c = convert(splat(0, np.int32), total)
             for k in range(pairs):
-                a += convert(dot_pairs(load(first, k * step), _weight(own, k)), total)
-                weight = _weight(own, k + apart * pairs)
+                a += convert(dot_pairs(load(first, k * step), weight_pair(own, k)), total)
+                weight = weight_pair(own, k + apart * pairs)
                 b += convert(dot_pairs(load(second, k * step), weight), total)
-                weight = _weight(own, k + 2 * apart * pairs)
+                weight = weight_pair(own, k + 2 * apart * pairs)
                 c += convert(dot_pairs(load(third, k * step), weight), total)
             store(to, 3 * i * LANES, convert(a >> shift, np.int32))
             store(to, (3 * i + 1) * LANES, convert(b >> shift, np.int32))
             store(to, (3 * i + 2) * LANES, convert(c >> shift, np.int32))
 
     return filter_across
-
-
-@inline
-def _four_samples(levels: Memory) -> Lanes:
-    """Clamped to bytes, with each row's four in its lane."""
-    low = narrow(load(levels, 0), load(levels, LANES), np.int16)
-    high = narrow(load(levels, 2 * LANES), load(levels, 3 * LANES), np.int16)
-    both = narrow(low, high, np.uint8)
-    return view(_transpose_bytes(both, both), np.int32)
-
-
-@inline
-def _write_group(levels: Memory, out: Memory, out_bytes: int, rows: int, count: int) -> None:
-    """Sixteen samples of each row, or `count` of them, transposed back in place."""
-    vectors = _transposed(
-        _four_samples(levels),
-        _four_samples(levels + 4 * LANES),
-        _four_samples(levels + 8 * LANES),
-        _four_samples(levels + 12 * LANES),
-    )
-    for i in range(4):
-        store(levels, i * LANES, vectors[i])
-    made = pointer_at(levels, np.uint8)
-    if rows == LANES and count >= GROUP:
-        for r in range(LANES):
-            store(
-                out, r * out_bytes, load_lanes(made, r % 4 * VECTOR_BYTES + r // 4 * GROUP, GROUP)
-            )
-        return
-    for r in range(rows):
-        copy(out + r * out_bytes, made + (r % 4 * VECTOR_BYTES + r // 4 * GROUP), min(count, GROUP))
 
 
 def shrink(channels: int, wide_down: int, wide_across: int) -> Band:
@@ -220,14 +152,12 @@ def shrink(channels: int, wide_down: int, wide_across: int) -> Band:
                         filter_down(window + x, row_bytes, weights, taps, by, to + x)
                     for x in range(max(left, room), right):
                         to[x] = _one_down(window + x, row_bytes, weights, taps, by)
-            _transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
+            transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
             for left in range(0, out_bytes, CHUNK):
                 x = left // channels
                 filter_across(columns, starts + x, across + x * pairs, pairs, across_shift, levels)
                 for at in range(left, min(left + CHUNK, out_bytes), GROUP):
                     place = out + (top * out_bytes + at)
-                    _write_group(
-                        levels + (at - left) * LANES, place, out_bytes, rows, out_bytes - at
-                    )
+                    write_rows(levels + (at - left) * LANES, place, out_bytes, rows, out_bytes - at)
 
     return band

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 ROWS_PER_THREAD = 32
 WARP = 32
-STRIP = 2048  # bytes of a result row that the CPU makes at a time
 
 
 class Enlarge:
@@ -36,13 +35,12 @@ class Enlarge:
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         source, height = self.source, out.shape[1]
-        strip = min(round_up(self.out_bytes, BLOCK), STRIP)
         cpu.launch(
             Kernel("enlarge", "enlarge", taps=self.taps),
             height,
-            *(images, out, source.row_bytes, source.height, source.channels, self.out_bytes, strip),
+            *(images, out, source.row_bytes, source.height, source.channels, self.out_bytes),
             *self._on_cpu,
-            scratch=(2 * self.taps + 1) * strip + BLOCK,
+            scratch=2 * self.taps * round_up(self.out_bytes, BLOCK) + source.row_bytes + BLOCK,
             # Each band filters taps − 1 input rows that its neighbour does too.
             min_rows=max(1, 8 * self.taps * height // source.height),
         )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 SUM_BITS = 22  # fractional bits that a 32-bit sum has room for, beside a level and its overshoot
 STRIP_SAMPLES = 32 << 20  # held between the passes at once, by the twin and the GPU
-MOST_LANES = BLOCK // 4
+MOST_LANES, CHUNK = BLOCK // 4, 48  # rows, and samples, that the CPU kernel makes at a time
 
 
 class Shrink:
@@ -54,12 +54,13 @@ class Shrink:
         # Across, the kernel multiplies pairs of pixels that start on an even one.
         weights = _placed(across.values, across.first % 2, round_up(across.count + 1, 2))
         starts = across.first // 2 * source.channels
+        # Room for the last vectors and the zero weights; and rows that differ in their cache sets.
         pitch = round_up(source.row_bytes + 3 * source.channels, 2 * BLOCK) + BLOCK // 2
         down_pairs = np.pad(down.values, ((0, 0), (down.count % 2, 0))).view(np.int32)
         args = (
             *(source.row_bytes, source.height, len(starts) * source.channels, len(down.first)),
             *(pitch, down.first, down_pairs, down.count),
-            *(padded(starts, 48), padded(weights.view(np.int32), 48), weights.shape[1] // 2),
+            *(padded(starts, CHUNK), padded(weights.view(np.int32), CHUNK), weights.shape[1] // 2),
             *(self.bias, self.down_shift, self.across_shift),
         )
         kernel = Kernel(
@@ -69,7 +70,7 @@ class Shrink:
             wide_down=self.wide_down,
             wide_across=self.wide_across,
         )
-        return kernel, args, 4 * MOST_LANES * pitch + 52 * BLOCK
+        return kernel, args, 4 * MOST_LANES * (pitch + CHUNK)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         source, (count, height, width, channels) = self.source, out.shape
