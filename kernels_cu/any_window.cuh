@@ -26,33 +26,42 @@ INLINE void add_bytes(int4& sums, u32 word, int sign) {
 KERNEL sum_strips(Cells cells, const u8* images, u32* strips, int bytes, int height, int halo,
                   int radius_y) {
     for_each_cell(cells, [&](int word, int strip, int image) {
-        const Column column({images, image, bytes, height}, 4 * word - halo * CHANNELS);
+        const Rows in(images, image, bytes, height);
+        const int top = strip * TILE_ROWS - radius_y;
         uint2 sums = {};
+        with_column(in, 4 * word - halo * CHANNELS, top, top + TILE_ROWS, [&](auto column) {
 #pragma unroll
-        for (int j = 0; j < TILE_ROWS; ++j) {
-            const u32 samples = column.clamped(strip * TILE_ROWS - radius_y + j);
-            sums.x += samples & 0x00ff00ff, sums.y += __byte_perm(samples, 0, 0x4341);
-        }
+            for (int j = 0; j < TILE_ROWS; ++j) {
+                const u32 samples = column.clamped(top + j);
+                sums.x += samples & 0x00ff00ff, sums.y += __byte_perm(samples, 0, 0x4341);
+            }
+        });
         reinterpret_cast<uint2*>(strips)[(i64(image) * cells.rows + strip) * cells.columns + word] =
             sums;
     });
 }
 
 // Writes four columns' sums for each row of a tile, `pitch` apart.
+template <typename Column>
 INLINE void run_down(const Column& column, int top, int radius, const uint2* strip, int strip_words,
                      int* to, int pitch) {
     const int strips = u32(2 * radius) / TILE_ROWS;
     int4 sums = {};
+#pragma unroll 1
+    for (int left = strips; left > 0; left -= 32) {  // 32 strips still fit in the halves
+        uint2 halves = {};
 #pragma unroll 4
-    for (int i = 0; i < strips; ++i, strip += strip_words) {
-        const uint2 halves = __ldg(strip);
-        sums.x = dot2_low(1, halves.x, sums.x), sums.z = dot2_low(1 << 8, halves.x, sums.z);
-        sums.y = dot2_low(1, halves.y, sums.y), sums.w = dot2_low(1 << 8, halves.y, sums.w);
+        for (int i = 0; i < min(left, 32); ++i, strip += strip_words) {
+            const uint2 more = __ldg(strip);
+            halves.x += more.x, halves.y += more.y;
+        }
+        sums.x += halves.x & 0xffff, sums.z += halves.x >> 16;
+        sums.y += halves.y & 0xffff, sums.w += halves.y >> 16;
     }
 #pragma unroll 1
     for (int y = top - radius + strips * TILE_ROWS; y < top + radius; y += 2)
         add_bytes(sums, column.clamped(y), 1), add_bytes(sums, column.clamped(y + 1), 1);
-#pragma unroll
+#pragma unroll(ALIGNED ? TILE_ROWS : 1)  // unaligned rows take twice the registers
     for (int row = 0; row < TILE_ROWS; ++row) {
         if (row > 0) add_bytes(sums, column.clamped(top + row - 1 - radius), -1);
         add_bytes(sums, column.below(top + row + radius), 1);
@@ -150,8 +159,11 @@ INLINE void any_window(Cells tiles, const u8* images, u8* results, const u32* st
                              (i64(image) * strip_rows + tile_y) * strip_words + left / 4;
 
         share_out(span / 4 * CHANNELS, [&](u32 word) {
-            const Column column(in, left - halo * CHANNELS + 4 * word);
-            run_down(column, top, radius_y, strip + word, strip_words, columns + 4 * word, pitch);
+            const int x = left - halo * CHANNELS + 4 * word;
+            with_column(in, x, top - radius_y, top + TILE_ROWS + radius_y, [&](auto column) {
+                run_down(column, unhoisted(top, word), radius_y, strip + word, strip_words,
+                         columns + 4 * word, pitch);
+            });
         });
         __syncthreads();
         share_out(span / CHUNK * TILE_ROWS, [&](u32 i) {

@@ -6,24 +6,27 @@
 // SIDE  of the block.
 #include "halftone.cuh"
 
+template <typename Work>
+INLINE void for_each_pixel(Work work) {
+#pragma unroll(SIDE <= 5 ? SIDE : 1)
+    for (int y = 0; y < SIDE; ++y) {
+#pragma unroll
+        for (int x = 0; x < SIDE; ++x) work(x, y);
+    }
+}
+
 KERNEL blocks(Cells cells, const u8* images, u8* results, int width, int height, u32 divisor,
               const u32* column_keys, const u32* row_keys) {
-    constexpr int PIXELS = SIDE * SIDE, UNROLLED_ROWS = SIDE <= 5 ? SIDE : 1;
     for_each_cell(cells, [&](int column, int row, int image) {
         const int left = SIDE * column, top = SIDE * row;
         const Rows in(images, image, width, height);
         const Rows out(results, image, width, height);
-        const auto for_each_pixel = [&](auto work) {
-#pragma unroll UNROLLED_ROWS
-            for (int y = 0; y < SIDE; ++y) {
-#pragma unroll
-                for (int x = 0; x < SIDE; ++x) work(x, y, left + x < width && top + y < height);
-            }
-        };
+        const auto is_present = [&](int x, int y) { return left + x < width && top + y < height; };
 
         u32 merits[SIDE][SIDE], sum = 0;
-        for_each_pixel([&](int x, int y, bool present) {
-            const u32 level = present ? __ldg(in[top + y] + left + x) : 0;  // black stays black
+        for_each_pixel([&](int x, int y) {
+            const u32 level =
+                is_present(x, y) ? __ldg(in[top + y] + left + x) : 0;  // black stays black
             const u32 lot = lot_of(__ldg(column_keys + left + x), __ldg(row_keys + top + y));
             merits[y][x] = __funnelshift_l(lot, level, 8);
             sum += level;
@@ -35,9 +38,8 @@ KERNEL blocks(Cells cells, const u8* images, u8* results, int width, int height,
         int above_cut = 0;
 #pragma unroll 1
         for (u32 bit = 1 << 15; bit > 0; bit /= 2) {
-            int count = PIXELS;
-            for_each_pixel(
-                [&](int x, int y, bool) { count += int(merits[y][x] - (cut | bit)) >> 31; });
+            int count = SIDE * SIDE;
+            for_each_pixel([&](int x, int y) { count += int(merits[y][x] - (cut | bit)) >> 31; });
             if (count >= whites)
                 cut |= bit;
             else
@@ -45,9 +47,9 @@ KERNEL blocks(Cells cells, const u8* images, u8* results, int width, int height,
         }
 
         int whites_at_cut = whites - above_cut;  // the first ones
-        for_each_pixel([&](int x, int y, bool present) {
+        for_each_pixel([&](int x, int y) {
             const bool white = merits[y][x] > cut || (merits[y][x] == cut && whites_at_cut-- > 0);
-            if (present) out[top + y][left + x] = white ? 255 : 0;
+            if (is_present(x, y)) out[top + y][left + x] = white ? 255 : 0;
         });
     });
 }

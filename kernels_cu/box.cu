@@ -6,9 +6,9 @@
 #ifdef RADIUS_X
 #include "small_window.cuh"
 
-KERNEL small(Cells cells, const u8* images, u8* results, int bytes, int height, int radius_y,
+KERNEL small(Cells cells, const u8* images, u8* results, int bytes, int height,
              Values<u32, 3> division) {
-    small_window(cells, images, results, bytes, height, radius_y,
+    small_window(cells, images, results, bytes, height,
                  [&](int sum, int) { return divided(sum, division); });
 }
 #else

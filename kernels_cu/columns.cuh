@@ -2,43 +2,58 @@
 #pragma once
 #include "rows.cuh"
 
-// Bytes x..x+3 of every row. Any x will do (with ALIGNED, any multiple of 4): how the edge pixel
-// repeats is worked out here, once, and not for each row.
+// The __byte_perm selector that makes bytes x..x+3 of the endless row from those at `nearest`.
+INLINE u32 edge_order(int x, int nearest, int bytes) {
+    if (x == nearest && bytes >= 4) return 0x3210;
+    u32 order = 0;
+    for (int i = 0; i < 4; ++i) order |= (clamp_byte(x + i, bytes) - nearest) << 4 * i;
+    return order;
+}
+
+// `value` itself, for any index that `share_out` gives, but the compiler cannot tell. Otherwise it
+// would work out every row's offset ahead of the loop, and run out of registers to keep them in.
+INLINE int unhoisted(int value, u32 index) { return value + (index >> 30); }
+
+// Four neighbouring bytes of every row. How the edge pixel repeats is in `order`, so a row costs
+// the same at the edge as anywhere else.
+template <bool BYTE_BY_BYTE>
 struct Column {
     const u8* first;
     int bytes, last_row;
     u32 order;  // which of the bytes from `first` on make up the word
-    bool whole_words;
-
-    INLINE Column(Rows<const u8> in, int x) : bytes(in.bytes), last_row(in.height - 1) {
-        const int nearest = max(min(x, bytes - 4), 0);
-        first = in.first + nearest;
-        order = 0x3210;
-        if (x != nearest || bytes < 4) {
-            order = 0;
-            for (int i = 0; i < 4; ++i) order |= (clamp_byte(x + i, bytes) - nearest) << 4 * i;
-        }
-        whole_words = x >= 4 && x + 8 <= bytes;
-    }
 
     // y must lie in the image.
     INLINE u32 operator[](int y) const {
         const u8* place = first + i64(y) * bytes;
         if (ALIGNED) return __byte_perm(__ldg(reinterpret_cast<const u32*>(place)), 0, order);
-        if (whole_words) {  // shift the two aligned words around it into place
-            const u64 address = reinterpret_cast<u64>(place);
-            const u32* cover = reinterpret_cast<const u32*>(address & ~3ull);
-            return __funnelshift_r(__ldg(cover), __ldg(cover + 1), 8 * u32(address));
+        if (BYTE_BY_BYTE) {
+            u32 word = 0;
+#pragma unroll 1
+            for (int i = 12; i >= 0; i -= 4) word = word << 8 | __ldg(place + (order >> i & 3));
+            return word;
         }
-        u32 word = 0;
-#pragma unroll
-        for (int i = 0; i < 4; ++i) word |= __ldg(place + (order >> 4 * i & 3)) << 8 * i;
-        return word;
+        // Pick the bytes out of the two aligned words around them.
+        const u32 skew = reinterpret_cast<u64>(place) & 3;
+        const u32* cover = reinterpret_cast<const u32*>(place - skew);
+        return __byte_perm(__ldg(cover), __ldg(cover + 1), order + 0x1111 * skew);
     }
     INLINE u32 above(int y) const { return (*this)[max(y, 0)]; }
     INLINE u32 below(int y) const { return (*this)[min(y, last_row)]; }
     INLINE u32 clamped(int y) const { return (*this)[clamp(y, 0, last_row)]; }
 };
+
+// Calls work(column) for bytes x..x+3 of rows `top` to `bottom`. Any x will do (with ALIGNED, any
+// multiple of 4). Only in two corners would whole words reach outside the image.
+template <typename Work>
+INLINE void with_column(Rows<const u8> in, int x, int top, int bottom, Work work) {
+    const int nearest = max(min(x, in.bytes - 4), 0), last_row = in.height - 1;
+    const u32 order = edge_order(x, nearest, in.bytes);
+    const bool in_corner =
+        in.bytes < 4 || (nearest < 4 && top <= 0) || (nearest + 8 > in.bytes && bottom >= last_row);
+    if (!ALIGNED && in_corner)
+        return work(Column<true>{in.first + nearest, in.bytes, last_row, order});
+    work(Column<false>{in.first + nearest, in.bytes, last_row, order});
+}
 
 // The same four columns of two rows, regrouped so that one dp2a weighs a column's two bytes.
 struct RowPair {

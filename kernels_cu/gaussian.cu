@@ -4,34 +4,39 @@
 // What makes it fast:
 // - The radius is known when compiling, so the loops vanish, and each weight is an operand in
 //   constant memory that needs neither a load nor a register.
-// - Going down, a thread makes 8 rows of 4 columns. Every word that it loads serves all 8, and
+// - Going down, a thread makes 6 rows of 4 columns. Every word that it loads serves all 6, and
 //   dp2a does two taps at once on bytes that are never unpacked.
 // - Going across, a thread makes 8 neighbours from a few 16-byte loads, free of bank conflicts.
 //   The weights are scaled so that the result is the sum's top byte: no shift, no clamp.
 //
 // RADIUS  of both passes, up to 18; separable.cu does the larger ones.
-// TAPS    2 * RADIUS + 2, the length of the weight tables.
 #include "columns.cuh"
 
-constexpr int SPAN_BYTES = 512, TILE_ROWS = 8;
+constexpr int SPAN_BYTES = 512, TILE_ROWS = 6;
 constexpr int HALO = (RADIUS * CHANNELS + 15) / 16 * 16;
 constexpr int TILE_BYTES = SPAN_BYTES - 2 * HALO;
-using Weights = Values<u32, TAPS>;
 
-// Word t of `down` holds the weights of taps t - 1 and t.
-INLINE void sum_down(const Column& column, int top, const Weights& down, int shift, u16* to) {
+// After TILE_ROWS zeros, word t of `down` holds the weights of taps t - 1 and t.
+template <typename Column>
+INLINE void sum_down(const Column& column, int top, const Values<u32, 50>& down, int shift,
+                     u16* to) {
     const u32 half = 1 << (shift - 1);
     uint4 sums[TILE_ROWS];
 #pragma unroll
-    for (int row = 0; row < TILE_ROWS; ++row) sums[row] = {half, half, half, half};
-    const auto word = [&](int j) { return j < 0 ? column.above(top + j) : column.below(top + j); };
-#pragma unroll
+    for (uint4& sum : sums) sum = {half, half, half, half};
+    const auto word = [&](int j) {
+        if (!ALIGNED) return column.clamped(top + j);
+        return j < 0 ? column.above(top + j) : column.below(top + j);
+    };
+    // An unaligned row takes two loads, and all of those at once would not fit in the registers.
+#pragma unroll(ALIGNED ? RADIUS + TILE_ROWS : 1)
     for (int j = -RADIUS; j < TILE_ROWS + RADIUS; j += 2) {
         const RowPair pair(word(j), word(j + 1));
 #pragma unroll
         for (int row = 0; row < TILE_ROWS; ++row) {
             const int lower_tap = j + 1 - row + RADIUS;
-            if (lower_tap >= 0 && lower_tap < TAPS) pair.add_to(sums[row], down.at[lower_tap]);
+            if (ALIGNED && (lower_tap < 0 || lower_tap > 2 * RADIUS + 1)) continue;
+            pair.add_to(sums[row], down.at[TILE_ROWS + lower_tap]);
         }
     }
 #pragma unroll
@@ -43,13 +48,20 @@ INLINE void sum_down(const Column& column, int top, const Weights& down, int shi
     }
 }
 
+// Left to itself the compiler shares a product between two sums, in three instructions for two.
+INLINE u32 multiply_add(u32 a, u32 b, u32 sum) {
+    asm("mad.lo.u32 %0, %1, %2, %3;" : "=r"(sum) : "r"(a), "r"(b), "r"(sum));
+    return sum;
+}
+
 INLINE u32 top_bytes(const u32* sums) {
     return __byte_perm(__byte_perm(sums[0], sums[1], 0x73), __byte_perm(sums[2], sums[3], 0x73),
                        0x5410);
 }
 
 // The 8 results from `here` on. Each column sum is unpacked once and added to all that it reaches.
-INLINE void sum_across(const u16* here, const Weights& across, u32 (&words)[2]) {
+// `across` goes from the centre outwards.
+INLINE void sum_across(const u16* here, const Values<u32, 19>& across, u32 (&words)[2]) {
     constexpr int REACH = (RADIUS * CHANNELS + 7) / 8 * 8;
     u32 sums[8];
 #pragma unroll
@@ -65,7 +77,7 @@ INLINE void sum_across(const u16* here, const Weights& across, u32 (&words)[2]) 
             for (int i = 0; i < 8; ++i) {
                 const int distance = start + k < i ? i - start - k : start + k - i;
                 if (distance % CHANNELS == 0 && distance <= RADIUS * CHANNELS)
-                    sums[i] += across.at[RADIUS + distance / CHANNELS] * value;
+                    sums[i] = multiply_add(across.at[distance / CHANNELS], value, sums[i]);
             }
         }
     }
@@ -73,7 +85,7 @@ INLINE void sum_across(const u16* here, const Weights& across, u32 (&words)[2]) 
 }
 
 KERNEL gaussian(Cells tiles, const u8* images, u8* results, int bytes, int height,
-                Values<u32, TAPS> across, Values<u32, TAPS> down, int shift) {
+                Values<u32, 19> across, Values<u32, 50> down, int shift) {
     __shared__ __align__(16) u16 columns[TILE_ROWS][SPAN_BYTES];
     for_each_tile(tiles, [&](int tile_x, int tile_y, int image) {
         const Rows in(images, image, bytes, height);
@@ -82,7 +94,11 @@ KERNEL gaussian(Cells tiles, const u8* images, u8* results, int bytes, int heigh
         const int groups = (min(TILE_BYTES, bytes - left) + 7) / 8;  // of 8 results, in a row
 
         share_out(2 * groups + HALO / 2, [&](u32 word) {
-            sum_down(Column(in, left - HALO + 4 * word), top, down, shift, &columns[0][4 * word]);
+            with_column(in, left - HALO + 4 * word, top - RADIUS, top + TILE_ROWS + RADIUS,
+                        [&](auto column) {
+                            sum_down(column, unhoisted(top, word), down, shift,
+                                     &columns[0][4 * word]);
+                        });
         });
         __syncthreads();
         // A row takes 64 places, whatever it fills, so that finding one needs no division.

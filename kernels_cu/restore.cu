@@ -100,7 +100,7 @@ struct Strip {
     Reals<RUN>* levels;  // in its first row
     Reals<4>* seam;  // for each row, what the last lane leaves for the first lane of the next pass
     int rows;
-    int first_kept;  // rows before this one are halo
+    int first_kept;  // rows before this one are halo; -1 if the lane is right of the tile
     bool at_left_edge, reads_seam, writes_seam;
 };
 
@@ -169,7 +169,7 @@ INLINE void sweep_strip(const Weights* weights, const Layout& size, Strip strip,
     Reals<4> end = {};
     for (int r = -lane; r + lane < strip.rows + lanes - 1; ++r) {
         end = from_left_lane(end, warp);
-        if (r >= 0 && r < strip.rows) {
+        if (r >= 0 && r < strip.rows && strip.first_kept >= 0) {
             row.load(*strip.levels, MIRRORED);
             row.start_after(strip.reads_seam ? strip.seam[r + 1] : end);
             if (strip.at_left_edge) {  // all pixels to the left equal this one, so their results do
@@ -220,7 +220,7 @@ INLINE void sweep(const Weights* w, const Layout& size, u8* planes, u8* seams) {
             strip.levels = reinterpret_cast<Reals<RUN>*>(planes) + corner;
             strip.seam = reinterpret_cast<Reals<4>*>(seams) + i64(job) * size.seam_rows;
             strip.rows = min(top + size.tile_rows, size.rows) - first_row;
-            strip.first_kept = run >= left && lane < runs ? top - first_row : strip.rows;
+            strip.first_kept = lane >= runs ? -1 : run >= left ? top - first_row : strip.rows;
             strip.at_left_edge = lane == 0 && done == 0;
             strip.reads_seam = lane == 0 && done > 0;
             strip.writes_seam = lane == lanes - 1 && runs > lanes;

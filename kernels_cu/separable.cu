@@ -10,19 +10,21 @@ constexpr int TILE_BYTES = 768, TILE_ROWS = 4;
 
 // Four columns' sums, for each of the four rows from `top` on. For every pair of input rows, `down`
 // lists its weights in each of those.
-INLINE void sum_down(const Column& column, int top, const u32* down, int radius, int shift,
+INLINE void sum_down(Rows<const u8> in, int x, int top, const u32* down, int radius, int shift,
                      uint4 (&sums)[TILE_ROWS]) {
     const u32 half = 1 << shift >> 1;
 #pragma unroll
     for (uint4& sum : sums) sum = {half, half, half, half};
     const uint4* weights = reinterpret_cast<const uint4*>(down);
-#pragma unroll 2
-    for (int y = top - radius; y < top + TILE_ROWS + radius; y += 2) {
-        const RowPair pair(column.clamped(y), column.clamped(y + 1));
-        const uint4 w = __ldg(weights++);
-        pair.add_to(sums[0], w.x), pair.add_to(sums[1], w.y);
-        pair.add_to(sums[2], w.z), pair.add_to(sums[3], w.w);
-    }
+    with_column(in, x, top - radius, top + TILE_ROWS + radius, [&](auto column) {
+#pragma unroll 1
+        for (int y = top - radius; y < top + TILE_ROWS + radius; y += 2) {
+            const RowPair pair(column.clamped(y), column.clamped(y + 1));
+            const uint4 w = __ldg(weights++);
+            pair.add_to(sums[0], w.x), pair.add_to(sums[1], w.y);
+            pair.add_to(sums[2], w.z), pair.add_to(sums[3], w.w);
+        }
+    });
 #pragma unroll
     for (uint4& s : sums) s = {s.x >> shift, s.y >> shift, s.z >> shift, s.w >> shift};
 }
@@ -73,8 +75,7 @@ KERNEL two_passes(Cells tiles, const u8* images, u8* results, int bytes, int hei
 
         share_out(words + halo_words, [&](u32 word) {
             uint4 sums[TILE_ROWS];
-            const Column column(in, left - halo * CHANNELS + 4 * word);
-            sum_down(column, top, down, radius_y, shift, sums);
+            sum_down(in, left - halo * CHANNELS + 4 * word, top, down, radius_y, shift, sums);
 #pragma unroll
             for (int row = 0; row < TILE_ROWS; ++row) columns[row * pitch + word] = sums[row];
         });
@@ -89,7 +90,8 @@ KERNEL two_passes(Cells tiles, const u8* images, u8* results, int bytes, int hei
                     add_four_taps(totals[row], weights,
                                   &columns[row * pitch + word + i * CHANNELS]);
             }
-            store_means({results, image, bytes, height}, left + 4 * word, top, totals, division);
+            store_means({results, image, bytes, height}, left + 4 * word, unhoisted(top, word),
+                        totals, division);
         });
     });
 }
@@ -102,7 +104,7 @@ KERNEL direct(Cells cells, const u8* images, u8* results, int bytes, int height,
         uint4 totals[TILE_ROWS] = {}, sums[TILE_ROWS];
 #pragma unroll 1
         for (int i = -radius_x; i <= radius_x; ++i) {
-            sum_down(Column(in, x + i * CHANNELS), top, down, radius_y, shift, sums);
+            sum_down(in, x + i * CHANNELS, top, down, radius_y, shift, sums);
             const u32 weight = __ldg(across + radius_x + i);
 #pragma unroll
             for (int row = 0; row < TILE_ROWS; ++row) add_weighted(totals[row], weight, sums[row]);

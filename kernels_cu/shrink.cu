@@ -60,11 +60,12 @@ KERNEL filter_down(Cells cells, const u8* images, i16* between, int bytes, int h
             from += bytes;
             return word[0];
         };
-        // The pairs of rows that can be read as whole words: all, except at the batch's ends.
+        // The pairs of rows that surely lie in the batch: all, except at its ends. Wide sums leave
+        // no registers for this faster loop.
         int k = 0;
-        if (Window<1>(from).lies_in(images, end)) {
+        if (!WIDE_DOWN && Window<1>(from).lies_in(images, end)) {
             const int safe = min((end - from - 8 + bytes) / (2 * i64(bytes)), i64(pairs));
-#pragma unroll(WIDE_DOWN ? 1 : ALIGNED ? 4 : 2)
+#pragma unroll 2
             for (; k < safe; ++k) {
                 const u32 a = next_word(false);
                 add_rows(a, next_word(false));
@@ -72,8 +73,9 @@ KERNEL filter_down(Cells cells, const u8* images, i16* between, int bytes, int h
         }
 #pragma unroll 1
         for (; k < pairs; ++k) {
-            const u32 a = next_word(true);
-            add_rows(a, next_word(true));
+            const bool with_care = !Window<1>(from).lies_in(images, end, i64(bytes) + 3);
+            const u32 a = next_word(with_care);
+            add_rows(a, next_word(with_care));
         }
 
         const auto two_rows = [&](int r, int i) {

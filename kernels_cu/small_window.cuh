@@ -2,13 +2,43 @@
 // rows. Its sums run down the image: dp4a adds the row that enters the window, four bytes at a
 // time, and the same instruction with weights of -1 drops the row that leaves.
 //
-// RADIUS_X  1, 2 or 3.
+// RADIUS_X, RADIUS_Y  up to 3. Known when compiling, so that rows can stay in registers.
 #pragma once
-#include "rows.cuh"
+#include "columns.cuh"
 
-constexpr int CELL_WORDS = 2, CELL_ROWS = 4;
+constexpr int CELL_WORDS = 2, CELL_ROWS = 4, SPAN_ROWS = CELL_ROWS + 2 * RADIUS_Y;
 constexpr int HALO_WORDS = (RADIUS_X * CHANNELS + 3) / 4;
 using WindowRow = Span<CELL_WORDS, HALO_WORDS>;
+constexpr bool KEEPS_ROWS =
+    HALO_WORDS == 1 && RADIUS_Y < 3;  // or loads them again, for want of registers
+
+// Loads a thread's part of any row. For RGB, what the row's ends do to the halo is costly to
+// work out, so it is done just once.
+struct RowLoader {
+    int x, bytes;
+    u32 orders[WindowRow::COUNT];
+
+    INLINE RowLoader(int x, int bytes) : x(x), bytes(bytes) {
+#pragma unroll
+        for (int i = 0; i < WindowRow::COUNT; ++i) orders[i] = edge_order(at(i), nearest(i), bytes);
+    }
+    INLINE int at(int word) const { return x + 4 * (word - HALO_WORDS); }
+    INLINE int nearest(int word) const {
+        return word < HALO_WORDS ? max(at(word), 0) : min(at(word), bytes - 4);
+    }
+    INLINE WindowRow operator()(const u8* row) const {
+        if (!ALIGNED || CHANNELS == 1) return WindowRow(row, x, bytes);
+        WindowRow loaded;
+        load_vector<CELL_WORDS>(row + x, loaded.words + HALO_WORDS);
+#pragma unroll
+        for (int i = 0; i < WindowRow::COUNT; ++i) {
+            if (i >= HALO_WORDS && i < HALO_WORDS + CELL_WORDS) continue;
+            const u32 word = __ldg(reinterpret_cast<const u32*>(row + nearest(i)));
+            loaded.words[i] = __byte_perm(word, 0, orders[i]);
+        }
+        return loaded;
+    }
+};
 
 // Adds `sign` times each byte's stretch of this row. After unrolling, `weights` is a constant.
 INLINE void add_row(int (&sums)[4 * CELL_WORDS], const WindowRow& row, int sign) {
@@ -30,28 +60,36 @@ INLINE void add_row(int (&sums)[4 * CELL_WORDS], const WindowRow& row, int sign)
 // Writes finish(sum, sample), clamped to 0..255, for every byte.
 template <typename Finish>
 INLINE void small_window(Cells cells, const u8* images, u8* results, int bytes, int height,
-                         int radius_y, Finish finish) {
-    for_each_cell(cells, [&](int column, int row, int image) {
+                         Finish finish) {
+    for_each_cell(cells, [&](int column, int cell_y, int image) {
         const Rows in(images, image, bytes, height);
         const Rows out(results, image, bytes, height);
-        const int x = 4 * CELL_WORDS * column, top = CELL_ROWS * row;
-        const int last = min(top + CELL_ROWS, height) - 1;
+        const int x = 4 * CELL_WORDS * column, top = CELL_ROWS * cell_y;
+        const RowLoader load(x, bytes);
+        WindowRow kept[SPAN_ROWS];
+        const auto row = [&](int j) {
+            return KEEPS_ROWS ? kept[j] : load(in.clamped(top + j - RADIUS_Y));
+        };
         int sums[4 * CELL_WORDS] = {};
-#pragma unroll 1
-        for (int y = top - 2 * radius_y;; ++y) {
-            add_row(sums, WindowRow(in.clamped(y + radius_y), x, bytes), 1);
-            if (y < top) continue;  // the first window is not yet full
-            const Span<CELL_WORDS> samples(in[y], x, bytes);
+#pragma unroll(KEEPS_ROWS ? SPAN_ROWS : 1)
+        for (int j = 0; j < SPAN_ROWS; ++j) {
+            const int y = top + j - RADIUS_Y;
+            if (KEEPS_ROWS) kept[j] = load(in[j < RADIUS_Y ? max(y, 0) : min(y, height - 1)]);
+            add_row(sums, row(j), 1);
+            const int made = j - 2 * RADIUS_Y;
+            if (made < 0) continue;  // the first window is not yet full
+            const WindowRow middle = row(made + RADIUS_Y);
+            const u32* samples = middle.words + HALO_WORDS;
             const auto at = [&](int i) {
-                return finish(sums[i], __byte_perm(samples.words[i / 4], 0, 0x4440 + i % 4));
+                return finish(sums[i], __byte_perm(samples[i / 4], 0, 0x4440 + i % 4));
             };
             u32 words[CELL_WORDS];
 #pragma unroll
             for (int i = 0; i < CELL_WORDS; ++i)
                 words[i] = pack_saturated(at(4 * i), at(4 * i + 1), at(4 * i + 2), at(4 * i + 3));
-            store_words(out[y], x, bytes, words);
-            if (y == last) return;
-            add_row(sums, WindowRow(in[max(y - radius_y, 0)], x, bytes), -1);
+            store_words(out[top + made], x, bytes, words);
+            if (made + 1 == CELL_ROWS || top + made + 1 == height) return;
+            add_row(sums, row(made), -1);
         }
     });
 }

@@ -1,15 +1,15 @@
 // Unsharp masking: each sample moves away from its window's mean. It is one pass, since the
 // window's running sum (the headers tell how that is found) is used while still in a register.
 // The mean is never rounded, nor even divided out: area * sample - sum is exact.
-#include "rows.cuh"
+#include "columns.cuh"
 
 #ifdef RADIUS_X
 #include "small_window.cuh"
 
 // sample + gain * (area * sample - sum), multiplied out and in fixed point: two multiply-adds.
-KERNEL small(Cells cells, const u8* images, u8* results, int bytes, int height, int radius_y,
-             u32 sample_weight, u32 sum_weight, int shift) {
-    small_window(cells, images, results, bytes, height, radius_y, [&](int sum, int sample) {
+KERNEL small(Cells cells, const u8* images, u8* results, int bytes, int height, u32 sample_weight,
+             u32 sum_weight, int shift) {
+    small_window(cells, images, results, bytes, height, [&](int sum, int sample) {
         return int(sample * sample_weight + (1 << (shift - 1)) - sum * sum_weight) >> shift;
     });
 }

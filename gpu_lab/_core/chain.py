@@ -37,7 +37,8 @@ def recipe_of(steps: Sequence[StepLike | list[StepLike]], examples: bool = False
 
 def _step(step: Any, examples: bool) -> Step:
     paired = isinstance(step, tuple) and len(step) == 2 and isinstance(step[1], Mapping)
-    named, given = step if paired else (step, {})
+    named = step[0] if paired else step
+    given: Mapping[str, Any] = step[1] if paired else {}
     if isinstance(named, str):
         operation, flags = _parse(named)
         return operation.step({**flags, **given}, examples)

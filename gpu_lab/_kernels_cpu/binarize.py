@@ -1,29 +1,45 @@
 """Halftoning. Nothing is sorted: windows count, and blocks bisect.
 
-Levels are kept less 128, because x86 compares only signed lanes. `unrolled` is the side where that
-is a constant, else 0.
+Levels are kept less 128, because x86 compares only signed lanes.
 """
 
 import numpy as np
 
+from gpu_lab._kernels_cpu.planes import load_planes
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, select, splat, view
 from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, store, store_within
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs
+from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, shuffle, widen
 
-MARGIN = 64  # bytes before a row of the window
+RED, BLUE = 19595, 7471  # in 65536ths of grey
+RING_START = 256  # in scratch: after three spare vectors, and the first row's left margin
 BLOCKS = VECTOR_BYTES // 2  # side by side in a vector
 
 
 @inline
-def _fetch_grey(levels: Memory, row: Memory, width: int, channels: int) -> None:
+def _grey(red: Lanes, green: Lanes, blue: Lanes) -> Lanes:
+    """Green's weight does not fit int16, but it is what the others leave of 1."""
+    low, high = interleave(red - green, blue - green)
+    weights = view(splat(RED | BLUE << 16, np.int32), np.int16)
+    low, high = dot_pairs(low, weights) + 32768, dot_pairs(high, weights) + 32768
+    return narrow(low >> 16, high >> 16, np.int16) + green - 128
+
+
+@inline
+def _fetch_grey(levels: Memory, row: Memory, width: int, channels: int, spare: Memory) -> None:
+    """`levels` has room for whole vectors, and `spare` for three."""
     if channels == 1:
         for x in range(width):
             levels[x] = row[x] - 128
         return
-    for x in range(width):
-        weighted = 19595 * row[3 * x] + 38470 * row[3 * x + 1] + 7471 * row[3 * x + 2]
-        levels[x] = (weighted + 32768 >> 16) - 128
+    for x in range(0, width, VECTOR_BYTES):
+        pixels = row + 3 * x
+        if width - x < VECTOR_BYTES:
+            copy(spare, pixels, 3 * (width - x))
+            pixels = spare
+        red, green, blue = load_planes(pixels)
+        (r0, r1), (g0, g1), (b0, b1) = widen(red), widen(green), widen(blue)
+        store(levels, x, narrow(_grey(r0, g0, b0), _grey(r1, g1, b1), np.int8))
 
 
 @inline
@@ -60,7 +76,7 @@ def _survey_window(rows: Memory, pitch: int, side: int, centre: Lanes) -> tuple[
     return brighter, equal, even + both, odd + both
 
 
-def windows(unrolled: int) -> Band:
+def windows(side: int) -> Band:
     """The window's rows lie in a ring. Counts and sums do not care which of them is the top."""
 
     @inline
@@ -73,19 +89,17 @@ def windows(unrolled: int) -> Band:
         width: int,
         height: int,
         channels: int,
-        any_side: int,
         divisor: int,
         column_keys: Memory,
         key_pitch: int,
         row_keys: Memory,
         pitch: int,
     ) -> None:
-        side = unrolled or any_side
-        radius, ring = side // 2, pointer_at(scratch, np.int8) + MARGIN
+        radius, ring = side // 2, pointer_at(scratch, np.int8) + RING_START
         for newest in range(top - radius, bottom + radius):
             row, y = ring + newest % side * pitch, newest - radius
             source = image + min(max(newest, 0), height - 1) * width * channels
-            _fetch_grey(row, source, width, channels)
+            _fetch_grey(row, source, width, channels, scratch)
             for x in range(radius):
                 row[-1 - x], row[width + x] = row[0], row[width - 1]
             if y < top:
@@ -114,7 +128,7 @@ def _count_below(merits: Memory, pixels: int, limit: Lanes) -> Lanes:
 
 
 @inline
-def _whiten_best(merits: Memory, pixels: int, blacks: Lanes, results: Memory, pitch: int) -> None:
+def _whiten_best(merits: Memory, pixels: int, blacks: Lanes, results: Memory) -> None:
     """Find the merit of the worst white pixel, a bit at a time from the top, and apply it."""
     cut, below_cut = splat(-32768, np.int16), splat(0, np.int16)
     for bit in range(16):
@@ -131,25 +145,14 @@ def _whiten_best(merits: Memory, pixels: int, blacks: Lanes, results: Memory, pi
         at_cut = select(merit == cut, splat(-1, np.int16), 0)
         blacks_left += at_cut
         white = select(merit > cut, -1, at_cut & blacks_left >> 15)
-        store(results, i * pitch, convert(white, np.int8))
+        store(results, i * BLOCKS, convert(white, np.int8))
 
 
-@inline
-def _deal(row: Memory, planes: Memory, pitch: int, across: int, side: int) -> None:
-    for x in range(side):
-        for block in range(across):
-            planes[x * pitch + block] = row[block * side + x]
-
-
-@inline
-def _collect(planes: Memory, pitch: int, row: Memory, across: int, side: int) -> None:
-    for x in range(side):
-        for block in range(across):
-            row[block * side + x] = planes[x * pitch + block]
-
-
-def blocks(unrolled: int) -> Band:
-    """A row of blocks is dealt into one plane for each place in a block, so a lane is a block."""
+def blocks(side: int) -> Band:
+    """A lane is a block: a group of them is dealt into a vector for each place in a block."""
+    pixels, group_width = side * side, side * BLOCKS
+    dealt = shuffle([block * side + x for x in range(side) for block in range(BLOCKS)])
+    collected = shuffle([x * BLOCKS + block for block in range(BLOCKS) for x in range(side)])
 
     @inline
     def band(
@@ -161,39 +164,43 @@ def blocks(unrolled: int) -> Band:
         width: int,
         height: int,
         channels: int,
-        any_side: int,
         divisor: int,
         column_keys: Memory,
-        pitch: int,
+        key_pitch: int,
         row_keys: Memory,
     ) -> None:
-        side = unrolled or any_side
-        pixels, across = side * side, (width + side - 1) // side
-        merits = pointer_at(scratch, np.int16)
-        row = pointer_at(scratch, np.int8) + pixels * VECTOR_BYTES
-        planes = row + side * pitch
-        for stripe in range(first, last):
-            top = stripe * side
-            for y in range(side):
-                present = width if top + y < height else 0
-                _fetch_grey(row, image + (top + y) * width * channels, present, channels)
-                for x in range(present, across * side):
-                    row[x] = -128
-                _deal(row, planes + y * side * pitch, pitch, across, side)
-            for block in range(0, across, BLOCKS):
+        merits, pitch = pointer_at(scratch, np.int16), key_pitch * side
+        places = pointer_at(scratch, np.int8) + pixels * VECTOR_BYTES
+        rows = places + pixels * VECTOR_BYTES
+        for newest in range(first * side, last * side):
+            top, latest = newest - (side - 1), rows + newest % side * pitch
+            present = width if newest < height else 0
+            _fetch_grey(latest, image + newest * width * channels, present, channels, scratch)
+            for x in range(present, (width + side - 1) // side * side):
+                latest[x] = -128  # black completes the partial blocks
+            if newest % side < side - 1:
+                continue
+            for left in range(0, width, group_width):
                 sums = splat(0, np.int16)
                 for y in range(side):
+                    row = load_lanes(rows, y * pitch + left, group_width)
+                    store(places, y * group_width, dealt(row, row))
                     for x in range(side):
-                        i = y * side + x
-                        levels = convert(load_lanes(planes, i * pitch + block, BLOCKS), np.int16)
-                        keys = column_keys + (x * pitch + block)
-                        lots = _lots(keys, side * pitch, row_keys[top + y])
-                        store(merits, i * BLOCKS, levels << 8 | view(lots >> 8, np.int16))
+                        at, keys = (
+                            (y * side + x) * BLOCKS,
+                            column_keys + x * key_pitch + left // side,
+                        )
+                        levels = convert(load_lanes(places, at, BLOCKS), np.int16)
+                        lots = _lots(keys, pitch, row_keys[top + y])
+                        store(merits, at, levels << 8 | view(lots >> 8, np.int16))
                         sums += levels
-                blacks = pixels - view(_whites(sums, side, divisor), np.int16)
-                _whiten_best(merits, pixels, blacks, planes + block, pitch)
+                _whiten_best(
+                    merits, pixels, pixels - view(_whites(sums, side, divisor), np.int16), places
+                )
+                for y in range(side):
+                    row = load_lanes(places, y * group_width, group_width)
+                    store(rows, y * pitch + left, collected(row, row))
             for y in range(min(side, height - top)):
-                _collect(planes + y * side * pitch, pitch, row, across, side)
-                copy(pointer_at(out, np.int8) + (top + y) * width, row, width)
+                copy(pointer_at(out, np.int8) + (top + y) * width, rows + y * pitch, width)
 
     return band

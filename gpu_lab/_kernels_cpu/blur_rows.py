@@ -47,22 +47,29 @@ def row_at(source: Source, y: int) -> Memory:
     return (image if y < first_copied else copied) + y * row_bytes
 
 
+def by_channel(dtype: type) -> Any:
+    """Make `f(values, first)`: a vector of three values over and over, from the `first` on."""
+
+    @inline
+    def repeated(values: tuple[int, int, int], first: int) -> Lanes:
+        place = lane_numbers(dtype) + first
+        channel = place - 3 * (place * 43 >> 7)  # place % 3
+        others = select(channel == 1, splat(values[1], dtype), values[2])
+        return select(channel == 0, values[0], others)
+
+    return repeated
+
+
 def edge_repeater(dtype: type) -> Any:
     """Make `f(row, size, channels, reach)`, which repeats the end pixels `reach` elements out."""
     lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
-    step = lanes - lanes % 3
-
-    @inline
-    def repeated(pixel: Memory, channels: int, first_channel: int) -> Lanes:
-        place = lane_numbers(dtype) + first_channel
-        channel = place - 3 * (place * 43 >> 7)  # place % 3
-        others = select(channel == 1, splat(pixel[channels // 2], dtype), pixel[channels - 1])
-        return select(channel == 0, pixel[0], others)
+    step, repeated = lanes - lanes % 3, by_channel(dtype)
 
     @inline
     def repeat_edges(row: Memory, size: int, channels: int, reach: int) -> None:
-        left = repeated(row, channels, -lanes % 3)
-        right = repeated(row + (size - channels), channels, 0)
+        last = row + (size - channels)
+        left = repeated((row[0], row[channels // 2], row[channels - 1]), -lanes % 3)
+        right = repeated((last[0], last[channels // 2], last[channels - 1]), 0)
         for x in range(0, reach, step):
             store(row, -lanes - x, left)
             store(row, size + x, right)

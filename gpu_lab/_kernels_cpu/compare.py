@@ -4,7 +4,7 @@ import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import absolute, convert, lane_numbers, select, splat
-from gpu_lab._kernels_cpu.simd.memory import load, load_within, store
+from gpu_lab._kernels_cpu.simd.memory import load, load_within, prefetch, store
 from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, widen
 
 LANES = VECTOR_BYTES // 4
@@ -109,6 +109,9 @@ def add_up() -> Band:
             count = min(STRIP, row_bytes - halo - left)
             for y in range(top, min(bottom + 10, height)):
                 at, slot = y * row_bytes + left, y % 11 * PITCH
+                for x in range(0, PITCH, 64):  # processors do not foresee a walk down a strip
+                    prefetch(a, at + 2 * row_bytes + x)
+                    prefetch(b, at + 2 * row_bytes + x)
                 for x in range(count + halo):
                     sums[slot + x] = np.float32(np.int32(a[at + x]) + np.int32(b[at + x]) - 255)
                     differences[slot + x] = np.float32(np.int32(a[at + x]) - np.int32(b[at + x]))

@@ -10,13 +10,24 @@ import numpy as np
 
 from gpu_lab._kernels_cpu.butterflies import forward, inverse
 from gpu_lab._kernels_cpu.planes import join_planes, split_planes
-from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._kernels_cpu.simd.kinds import (
+    VECTOR_BYTES,
+    X86_VECTORS,
+    Band,
+    Lanes,
+    Memory,
+    call_llvm,
+    inline,
+    pointer_at,
+    primitive,
+)
 from gpu_lab._kernels_cpu.simd.lanes import convert, view
-from gpu_lab._kernels_cpu.simd.memory import copy, load, store
+from gpu_lab._kernels_cpu.simd.memory import copy, load, prefetch, store
 from gpu_lab._kernels_cpu.simd.shuffles import interleave, narrow, shuffle
 
 BLOCKS = VECTOR_BYTES // 4  # in a group
 GROUP_WIDTH = 8 * BLOCKS
+RGB_PITCH, WORK_BYTES = 3 * GROUP_WIDTH, 64 * VECTOR_BYTES
 ROUNDER = 1.5 * 2**23  # a float32 this large has no fraction
 
 Several = tuple[Lanes, ...]
@@ -84,9 +95,22 @@ def _with_offset(c: Several, offset: float) -> Several:
     return c[0] + offset, c[1], c[2], c[3], c[4], c[5], c[6], c[7]
 
 
+@primitive
+def _nearest(_: Any, floats: Any) -> Any:
+    """Whole numbers, halves to even. Only some processors have an instruction for it."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        if X86_VECTORS:
+            return call_llvm(builder, "llvm.roundeven.", floats.llvm, args[0])
+        rounder = floats.llvm([ROUNDER] * floats.lanes)
+        return builder.fsub(builder.fadd(args[0], rounder), rounder)
+
+    return floats(floats), emit
+
+
 @inline
 def _quantised(c: Several, i: int, factors: Memory) -> Lanes:
-    return (c[i] * factors[i] + ROUNDER - ROUNDER) * factors[8 + i]
+    return _nearest(c[i] * factors[i]) * factors[8 + i]
 
 
 @inline
@@ -111,32 +135,32 @@ def _fill(group: Memory, image: Memory, pitch: int, size: tuple[int, int], chann
     """Copy a group that the image's edge cuts short, and complete its last blocks."""
     columns, rows = size
     for y in range(8):
-        row = group + y * GROUP_WIDTH * channels
+        row = group + y * RGB_PITCH
         copy(row, image + min(y, rows - 1) * pitch, columns * channels)
         for i in range(columns * channels, (columns + 7 & -8) * channels):
             row[i] = row[i - channels]
 
 
-def dct(channels: int) -> Band:
-    group_pitch = GROUP_WIDTH * channels
-
-    @inline
-    def lose_grey(source: Memory, target: Memory, pitch: int, _: Memory, *rest: Any) -> None:
-        _lose(source, target, pitch, *rest)
-
-    @inline
-    def lose_rgb(source: Memory, target: Memory, pitch: int, planes: Memory, *rest: Any) -> None:
+@inline
+def _lose_rgb_or_grey(
+    source: Memory, target: Memory, pitch: int, channels: int, scratch: Memory, factors: Memory
+) -> None:
+    work, planes = pointer_at(scratch, np.float32), scratch + WORK_BYTES
+    plain = (source, target, pitch)
+    if channels == 3:
         for y in range(8):
             for x in range(0, GROUP_WIDTH, VECTOR_BYTES):
-                split_planes(source + y * pitch + 3 * x, planes + y * group_pitch + x, GROUP_WIDTH)
-        for plane in range(0, group_pitch, GROUP_WIDTH):
-            _lose(planes + plane, planes + plane, group_pitch, *rest)
+                split_planes(source + y * pitch + 3 * x, planes + y * RGB_PITCH + x, GROUP_WIDTH)
+        plain = (planes, planes, RGB_PITCH)
+    for at in range(0, channels * GROUP_WIDTH, GROUP_WIDTH):
+        _lose(plain[0] + at, plain[1] + at, plain[2], work, factors)
+    if channels == 3:
         for y in range(8):
             for x in range(0, GROUP_WIDTH, VECTOR_BYTES):
-                join_planes(planes + y * group_pitch + x, GROUP_WIDTH, target + y * pitch + 3 * x)
+                join_planes(planes + y * RGB_PITCH + x, GROUP_WIDTH, target + y * pitch + 3 * x)
 
-    lose = lose_grey if channels == 1 else lose_rgb
 
+def dct() -> Band:
     @inline
     def band(
         first: int,
@@ -146,21 +170,25 @@ def dct(channels: int) -> Band:
         out: Memory,
         width: int,
         height: int,
+        channels: int,
         factors: Memory,
     ) -> None:
-        work, spare = pointer_at(scratch, np.float32), scratch + 64 * VECTOR_BYTES
-        planes, row_bytes = spare + 8 * group_pitch, width * channels
+        spare, row_bytes = scratch + WORK_BYTES + 8 * RGB_PITCH, width * channels
         for top in range(8 * first, 8 * last, 8):
             for left in range(0, width, GROUP_WIDTH):
                 at = top * row_bytes + left * channels
                 columns, rows = min(width - left, GROUP_WIDTH), min(height - top, 8)
                 source, target, pitch = image + at, out + at, row_bytes
+                for y in range(8):  # sixteen streams are more than the processor follows
+                    for x in range(0, channels * GROUP_WIDTH, 64):
+                        prefetch(source, y * pitch + channels * GROUP_WIDTH + x)
+                        prefetch(target, y * pitch + channels * GROUP_WIDTH + x)
                 is_cut = columns < GROUP_WIDTH or rows < 8
                 if is_cut:
                     _fill(spare, source, pitch, (columns, rows), channels)
-                    source, target, pitch = spare, spare, group_pitch
-                lose(source, target, pitch, planes, work, factors)
+                    source, target, pitch = spare, spare, RGB_PITCH
+                _lose_rgb_or_grey(source, target, pitch, channels, scratch, factors)
                 for y in range(rows if is_cut else 0):
-                    copy(out + at + y * row_bytes, spare + y * group_pitch, columns * channels)
+                    copy(out + at + y * row_bytes, spare + y * RGB_PITCH, columns * channels)
 
     return band

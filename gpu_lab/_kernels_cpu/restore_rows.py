@@ -25,7 +25,11 @@ _GAMMA = tuple(
 
 
 def grey_rows(real: Any) -> tuple[Any, Any]:
-    """`read(pixels, count, line)` and `write(line, offset, pixels, count, out, spare)`."""
+    """`read(pixels, count, line)` and `write(line, offset, pixels, count, out, spare)`.
+
+    Lines have room for four vectors past their end, and `spare` holds three lines.
+    """
+    lanes = 4 * VECTOR_BYTES // np.dtype(real).itemsize
 
     @inline
     def read(pixels: Memory, count: int, line: Memory) -> None:
@@ -34,20 +38,24 @@ def grey_rows(real: Any) -> tuple[Any, Any]:
 
     @inline
     def write(line: Memory, offset: float, _: Memory, count: int, out: Memory, __: Memory) -> None:
-        for i in range(count):
-            out[i] = np.int32(min(max(line[i] + real(offset + 0.5), real(0)), real(255)))
+        for i in range(0, count, lanes):
+            levels = load_lanes(line, i, lanes) + (offset + 0.5)
+            whole = convert(minimum(maximum(levels, -1), 256), np.int32)
+            # Clamped again as integers, which LLVM turns into saturating packs.
+            store_within(out, i, convert(minimum(maximum(whole, 0), 255), np.uint8), count)
 
     return read, write
 
 
 def colour_rows(real: Any) -> tuple[Any, Any]:
-    """As `grey_rows`. Lines have room for a vector past their end, and `spare` holds three."""
+    """As `grey_rows`."""
     # Two registers at a time: one long chain of dependent steps would leave the processor waiting.
     lanes = 2 * VECTOR_BYTES // np.dtype(real).itemsize
     linear = LINEAR.astype(real)
     luminance = np.outer(TO_XYZ[1], LINEAR).astype(real)
     newton_steps = 3 if real is np.float32 else 4
-    three_bytes_of_four = shuffle([i for i in range(4 * lanes) if i % 4 < 3])
+    # The spare bytes go last, where the next store covers them: odd sizes are stored bytewise.
+    three_bytes_of_four = shuffle(sorted(range(4 * lanes), key=lambda i: i % 4 == 3))
 
     @inline
     def load(line: Memory, i: int) -> Lanes:

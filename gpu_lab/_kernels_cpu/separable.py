@@ -4,6 +4,9 @@ The two samples under equal weights are added first, and one multiply-add of 16-
 covers four taps. Weights come in such pairs, from the centre outwards.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from gpu_lab._kernels_cpu.blur_rows import (
@@ -52,51 +55,55 @@ def _list_rows(rows: Memory, source: Source, y: int, reach: int) -> None:
 
 
 @inline
-def _above_plus_below(rows: Memory, distance: int, x: int) -> Halves:
+def _above_plus_below(at: tuple[Memory, int], distance: int) -> Halves:
+    rows, x = at
     above, below = pointer_at(rows[-distance], np.uint8), pointer_at(rows[distance], np.uint8)
     low, high = interleave(load(above, x), load(below, x))
     return dot_pairs(low, splat(1, np.int8)), dot_pairs(high, splat(1, np.int8))
 
 
 @inline
-def _sum_down(rows: Memory, x: int, weights: Memory, pairs: int, shift: int) -> Sums:
-    half = splat(1 << shift >> 1, np.int32)
+def _left_plus_right(at: tuple[Memory, int], distance: int) -> Halves:
+    here, channels = at
+    left, right = here + -distance * channels, here + distance * channels
+    return load(left, 0) + load(right, 0), load(left, SHORTS) + load(right, SHORTS)
+
+
+def _weigher(both: Callable[[Any, int], Halves]) -> Callable[..., Sums]:
+    """`both(at, d)` adds the two samples at distance d. The radius must be at least 1."""
+
+    @inline
+    def weighted(start: int, centre: Halves, at: Any, weights: Memory, radius: int) -> Sums:
+        first = splat(start, np.int32)
+        sums = _add_taps((first, first, first, first), centre, both(at, 1), weights[0])
+        for i in range(1, (radius + 1) >> 1):
+            sums = _add_taps(sums, both(at, 2 * i), both(at, 2 * i + 1), weights[i])
+        if radius & 1 == 0:
+            last = both(at, radius)
+            sums = _add_taps(sums, last, last, weights[radius >> 1])  # the second weight is 0
+        return sums
+
+    return weighted
+
+
+_weigh_down, _weigh_across = _weigher(_above_plus_below), _weigher(_left_plus_right)
+
+
+@inline
+def _sum_down(rows: Memory, x: int, weights: Memory, radius: int, start: int, shift: int) -> Sums:
     centre = widen(load(pointer_at(rows[0], np.uint8), x))
-    sums = _add_taps((half, half, half, half), centre, _above_plus_below(rows, 1, x), weights[0])
-    for i in range(1, pairs):
-        near, far = _above_plus_below(rows, 2 * i, x), _above_plus_below(rows, 2 * i + 1, x)
-        sums = _add_taps(sums, near, far, weights[i])
+    sums = _weigh_down(start, centre, (rows, x), weights, radius)
     return sums[0] >> shift, sums[1] >> shift, sums[2] >> shift, sums[3] >> shift
 
 
 @inline
-def _left_plus_right(here: Memory, distance: int) -> Halves:
-    left, right = here + -distance, here + distance
-    return load(left, 0) + load(right, 0), load(left, SHORTS) + load(right, SHORTS)
-
-
-@inline
-def _levels(sums: Sums, shift: int) -> Lanes:
-    def level(total: Lanes) -> Lanes:
-        return view(view(total, np.uint32) >> shift, np.int32)
-
-    first = narrow(level(sums[0]), level(sums[1]), np.int16)
-    return bytes_of_shorts(first, narrow(level(sums[2]), level(sums[3]), np.int16))
-
-
-@inline
-def _sum_across(here: Memory, channels: int, weights: Memory, pairs: int, shift: int) -> Lanes:
-    half = splat(1 << shift >> 1, np.int32)
-    centre = load(here, 0), load(here, SHORTS)
-    sums = _add_taps((half, half, half, half), centre, _left_plus_right(here, channels), weights[0])
-    for i in range(1, pairs):
-        near = _left_plus_right(here, 2 * i * channels)
-        sums = _add_taps(sums, near, _left_plus_right(here, (2 * i + 1) * channels), weights[i])
-    return _levels(sums, shift)
+def _levels(low: Lanes, high: Lanes, shift: int) -> Lanes:
+    low, high = view(low, np.uint32) >> shift, view(high, np.uint32) >> shift
+    return narrow(view(low, np.int32), view(high, np.int32), np.int16)
 
 
 def two_passes(unrolled: int) -> Band:
-    """Column sums must fit in 14 bits. `unrolled` is the count of pairs on both axes, or 0."""
+    """Column sums must fit in 14 bits. `unrolled` is the radius on both axes, or 0 for any."""
 
     @inline
     def band(
@@ -109,29 +116,32 @@ def two_passes(unrolled: int) -> Band:
         height: int,
         channels: int,
         weights: Memory,
-        pairs_x: int,
-        pairs_y: int,
+        radius_x: int,
+        radius_y: int,
         shift_x: int,
         shift_y: int,
+        start: int,
     ) -> None:
         if unrolled:
-            pairs_x = pairs_y = unrolled
+            radius_x = radius_y = unrolled
         source = source_rows(image, row_bytes, height, scratch)
-        reach = 2 * pairs_x * channels
+        reach, down = radius_x * channels, weights + (radius_x // 2 + 1)
         columns = pointer_at(scratch + room_for(row_bytes), np.int16) + room_for(reach)
-        rows = pointer_at(columns + room_for(row_bytes + reach), np.int64) + 2 * pairs_y
+        rows = pointer_at(columns + room_for(row_bytes + reach), np.int64) + radius_y
         for y in range(top, bottom):
-            _list_rows(rows, source, y, 2 * pairs_y - 1)
+            _list_rows(rows, source, y, radius_y)
             for x in range(0, row_bytes, VECTOR_BYTES):
-                a, b, c, d = _sum_down(rows, x, weights + pairs_x, pairs_y, shift_y)
+                a, b, c, d = _sum_down(rows, x, down, radius_y, start, shift_y)
                 low, high = narrow(a, b, np.int16), narrow(c, d, np.int16)
                 store(columns, x, _first_half(low, high))
                 store(columns, x + SHORTS, _second_half(low, high))
             _repeat_edges(columns, row_bytes, channels, reach)
-            coming = row_at(source, y + 2 * pairs_y)
+            coming = row_at(source, y + radius_y + 1)
             for x in range(0, row_bytes, VECTOR_BYTES):
                 prefetch(coming, x)
-                levels = _sum_across(columns + x, channels, weights, pairs_x, shift_x)
+                centre, at = (load(columns, x), load(columns, x + SHORTS)), (columns + x, channels)
+                a, b, c, d = _weigh_across(0, centre, at, weights, radius_x)
+                levels = bytes_of_shorts(_levels(a, b, shift_x), _levels(c, d, shift_x))
                 store_within(out + y * row_bytes, x, levels, row_bytes)
 
     return band
@@ -160,19 +170,21 @@ def direct() -> Band:
         across: Memory,
         taps_x: int,
         down: Memory,
-        pairs_y: int,
+        radius_y: int,
         shift_y: int,
         divisor: int,
     ) -> None:
         padded_bytes = row_bytes + (taps_x - 1) * channels
         source = source_rows(padded, padded_bytes, height, scratch)
-        rows = pointer_at(scratch + room_for(padded_bytes), np.int64) + 2 * pairs_y
+        rows = pointer_at(scratch + room_for(padded_bytes), np.int64) + radius_y
         for y in range(top, bottom):
-            _list_rows(rows, source, y, 2 * pairs_y - 1)
+            _list_rows(rows, source, y, radius_y)
             for x in range(0, row_bytes, VECTOR_BYTES):
                 a = b = c = d = splat(0, np.int32)
                 for i in range(taps_x):
-                    sums = _sum_down(rows, x + i * channels, down, pairs_y, shift_y)
+                    sums = _sum_down(
+                        rows, x + i * channels, down, radius_y, 1 << shift_y >> 1, shift_y
+                    )
                     a, b = a + across[i] * sums[0], b + across[i] * sums[1]
                     c, d = c + across[i] * sums[2], d + across[i] * sums[3]
                 low = narrow(_quotient(a, divisor), _quotient(b, divisor), np.int16)

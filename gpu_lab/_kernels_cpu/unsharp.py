@@ -2,29 +2,28 @@
 
 import numpy as np
 
-from gpu_lab._kernels_cpu.blur_rows import load_ints, load_shorts
-from gpu_lab._kernels_cpu.simd.kinds import Band, Lanes, Memory, inline
-from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high
-from gpu_lab._kernels_cpu.window_sums import any_window, small_window
+from gpu_lab._kernels_cpu.any_window import any_window
+from gpu_lab._kernels_cpu.simd.kinds import Band, Lanes, inline
+from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, multiply_rounded
+from gpu_lab._kernels_cpu.small_window import small_window
 
 
 def small(radius_x: int) -> Band:
     @inline
     def sharpened(
-        sums: Lanes, row: Memory, x: int, area: int, scale: int, gain: int, shift: int
+        sums: Lanes, samples: Lanes, area: int, scale: int, factor: int, shift: int
     ) -> Lanes:
-        pixels = load_shorts(row, x)
-        boost = multiply_high((pixels * area - sums) * scale, gain)  # 16 bits of the shift
-        return pixels + (boost + (1 << shift - 17) >> shift - 16)
+        # The first multiplication does 16 bits of the shift; the second does the rest, and rounds.
+        boost = multiply_high((samples * area - sums) * scale, factor)
+        return samples + multiply_rounded(boost, 1 << 31 - shift)
 
     return small_window(sharpened, radius_x)
 
 
 def running(channels: int) -> Band:
     @inline
-    def sharpened(sums: Lanes, row: Memory, x: int, area: int, gain: float) -> Lanes:
-        pixels = load_ints(row, x)
-        boost = convert(pixels * area - sums, np.float32) * gain
-        return pixels - 4096 + convert(boost + 4096.5, np.int32)
+    def sharpened(sums: Lanes, samples: Lanes, area: int, gain: float) -> Lanes:
+        boost = convert(samples * area - sums, np.float32) * gain
+        return samples - 4096 + convert(boost + 4096.5, np.int32)
 
     return any_window(sharpened, channels)

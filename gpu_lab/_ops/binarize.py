@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 GREY_WEIGHTS = np.array([19595, 38470, 7471], np.int32)  # ITU-R 601 in 65536ths, as Pillow has it
 WIDEST_VECTOR = 64  # bytes
-UNROLLED_WINDOWS, UNROLLED_BLOCKS = (3, 5), (2, 4)  # the other sides share one CPU kernel each
 
 
 def binarize(
@@ -144,11 +143,10 @@ class Windows(Halftone):
         side, keys = self.side, self._cpu_keys
         pitch = len(self.column_keys) + 2 * WIDEST_VECTOR
         cpu.launch(
-            Kernel("binarize", "windows", unrolled=side if side in UNROLLED_WINDOWS else 0),
+            Kernel("binarize", "windows", side=side),
             self.source.height,
-            *(images, out, *self.source, side, self.divisor, keys, keys.shape[2], self.row_keys),
-            pitch,
-            scratch=side * pitch,
+            *(images, out, *self.source, self.divisor, keys, keys.shape[2], self.row_keys, pitch),
+            scratch=side * pitch + 4 * WIDEST_VECTOR,
             min_rows=side,
             cost=side * side / 4,
         )
@@ -198,10 +196,10 @@ class Blocks(Halftone):
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         side, keys = self.side, self._cpu_keys
         cpu.launch(
-            Kernel("binarize", "blocks", unrolled=side if side in UNROLLED_BLOCKS else 0),
+            Kernel("binarize", "blocks", side=side),
             ceil_div(self.source.height, side),
-            *(images, out, *self.source, side, self.divisor, keys, keys.shape[2], self.row_keys),
-            scratch=side * side * WIDEST_VECTOR + (side + 1) * len(self.column_keys),
+            *(images, out, *self.source, self.divisor, keys, keys.shape[2], self.row_keys),
+            scratch=2 * side * side * WIDEST_VECTOR + side * len(self.column_keys),
             cost=10,
         )
 

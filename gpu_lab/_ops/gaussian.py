@@ -44,8 +44,8 @@ if TYPE_CHECKING:
 FRACTION_BITS = 5  # of a column sum
 DOWN_BITS, ACROSS_BITS = 22, 19  # the most that 32-bit sums leave room for
 NEGLIGIBLE = 2**-17  # beside the centre's weight
-MOST_UNROLLED_PAIRS = 5  # on the CPU
-MOST_UNROLLED_RADIUS, SPAN_BYTES, TILE_ROWS = 18, 512, 8  # as in gaussian.cu
+UNROLLED_ON_CPU = (2, 3, 9)  # radii; each costs a compilation
+MOST_UNROLLED_RADIUS, SPAN_BYTES, TILE_ROWS = 18, 512, 6  # as in gaussian.cu
 
 
 def gaussian(
@@ -121,13 +121,15 @@ class Gaussian(Plan):
     def _cpu_launch(self) -> tuple[Kernel, tuple[Any, ...], int]:
         _, height, channels = frame = self.source
         blur = self.filter
-        pairs_x, pairs_y = (radius // 2 + 1 for radius in blur.radius)
-        unrolled = pairs_x if pairs_x == pairs_y <= MOST_UNROLLED_PAIRS else 0
-        weights = [pairs_from_centre(blur.across, pairs_x), pairs_from_centre(blur.down, pairs_y)]
+        radius = max(blur.radius[0], 1), max(blur.radius[1], 1)
+        unrolled = radius[0] if radius[0] == radius[1] in UNROLLED_ON_CPU else 0
+        weights = np.concatenate([pairs_from_centre(blur.across), pairs_from_centre(blur.down)])
         shifts = blur.divisor.bit_length() - 1, blur.shift
+        # Half a level more in every column sum rounds the result, at no cost to the second pass.
+        start = (1 << blur.shift - 1) + int(blur.down.sum()) // 2
         return (
             Kernel("separable", "two_passes", unrolled=unrolled),
-            (frame.row_bytes, height, channels, np.concatenate(weights), pairs_x, pairs_y, *shifts),
+            (frame.row_bytes, height, channels, weights, *radius, *shifts, start),
             scratch_bytes(frame.row_bytes, blur.radius),
         )
 
@@ -146,7 +148,7 @@ class Gaussian(Plan):
         tiles = ceil_div(frame.row_bytes, tile_bytes), ceil_div(height, TILE_ROWS), images.shape[0]
         constants = {"CHANNELS": channels, "ALIGNED": aligned(images, out, to=8)}
         gpu.launch_blocks(
-            Kernel("gaussian", "gaussian", RADIUS=radius, TAPS=len(down), **constants),
+            Kernel("gaussian", "gaussian", RADIUS=radius, **constants),
             math.prod(tiles),
             *(np.array(tiles, np.uint32), images, out, frame.row_bytes, height),
             *(across, down, self.filter.shift),
@@ -158,8 +160,10 @@ class Gaussian(Plan):
         """Radii go up in threes, so that few kernels are ever compiled."""
         blur = self.filter
         radius = round_up(max(*blur.radius, 1), 3)
-        across = np.append(widened(blur.across, radius), 0) * (2**24 // blur.divisor)
-        return radius, across.astype(np.uint32), overlapping_pairs(widened(blur.down, radius))
+        across = widened(blur.across, MOST_UNROLLED_RADIUS)[MOST_UNROLLED_RADIUS:]
+        room = TILE_ROWS + 2 * (MOST_UNROLLED_RADIUS - radius)
+        down = np.pad(overlapping_pairs(widened(blur.down, radius)), (TILE_ROWS, room))
+        return radius, (across * (2**24 // blur.divisor)).astype(np.uint32), down
 
 
 GAUSSIAN = Operation(

@@ -72,7 +72,7 @@ class Restore(Plan):
         table = self._quadrant_table if self._separable_table is None else self._separable_table
         lanes = vector_bytes() // size
         tiles = cpu_tiles(images.shape, self.halo, lanes, cpu.workers)
-        pitch = (tiles.strip + 2 * tiles.halo_x + 2) * lanes  # colour may overrun by two vectors
+        pitch = (tiles.strip + 2 * tiles.halo_x + 4) * lanes  # with room to overrun a line
         kept = (tiles.rows + 3) * pitch if separable else tiles.rows * tiles.strip * lanes
         cpu.launch(
             Kernel("restore", "restore", channels=channels, double=size == 8, separable=separable),
@@ -114,6 +114,8 @@ class Restore(Plan):
 
     @cached_property
     def _separable_table(self) -> np.ndarray | None:
+        if response.reach(self.filter, self.source.channels)[0] == response.ENDLESS:
+            return None  # that form keeps its halos in memory, and rounds a little differently
         return weights.separable_table(self.filter, self._quadrant_table.dtype.type)
 
 

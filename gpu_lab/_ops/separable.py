@@ -21,7 +21,7 @@ TILE_BYTES, TILE_ROWS = 768, 4  # as in separable.cu
 
 def scratch_bytes(row_bytes: int, radius: tuple[int, int]) -> int:
     """Enough for any blur on the CPU: a copied row, a padded row of int32, and row addresses."""
-    return 5 * row_bytes + 32 * radius[0] + 16 * radius[1] + 4096
+    return 5 * row_bytes + 48 * radius[0] + 16 * radius[1] + 12288
 
 
 def division(divisor: int, bits: int = 32) -> tuple[int, int, int]:
@@ -39,9 +39,10 @@ def widened(weights: np.ndarray, radius: int) -> np.ndarray:
     return np.pad(weights, radius - len(weights) // 2)
 
 
-def pairs_from_centre(weights: np.ndarray, pairs: int) -> np.ndarray:
+def pairs_from_centre(weights: np.ndarray) -> np.ndarray:
     """The right half of the weights, two to an int32, as the CPU kernels take them."""
-    return widened(weights, 2 * pairs - 1)[-2 * pairs :].astype(np.int16).view(np.int32)
+    radius = len(weights) // 2 | 1
+    return widened(weights, radius)[radius:].astype(np.int16).view(np.int32)
 
 
 def overlapping_pairs(weights: np.ndarray) -> np.ndarray:
@@ -84,12 +85,12 @@ class Separable:
         _, height, width, channels = images.shape
         radius_x, radius_y = self.radius
         padded = images.take(np.arange(-radius_x, width + radius_x), axis=2, mode="clip")
-        down = pairs_from_centre(self.down, radius_y // 2 + 1)
+        down = pairs_from_centre(self.down)
         cpu.launch(
             Kernel("separable", "direct"),
             height,
             *(padded, out, width * channels, height, channels),
-            *(self.across.astype(np.int32), len(self.across), down, len(down)),
+            *(self.across.astype(np.int32), len(self.across), down, max(radius_y, 1)),
             *(self.shift, self.divisor),
             scratch=scratch_bytes(width * channels, self.radius),
             cost=len(self.across) * len(self.down) / 4,

@@ -76,7 +76,7 @@ class Shrink:
         source, (count, height, width, channels) = self.source, out.shape
         constants = {
             "CHANNELS": channels,
-            "ALIGNED": aligned(images, to=4) and not self.wide_down,  # that would spill
+            "ALIGNED": aligned(images, to=4),
             "WIDE_DOWN": self.wide_down,
             "WIDE_ACROSS": self.wide_across,
         }

@@ -50,8 +50,9 @@ class Comparison(NamedTuple):
 def _smoothed(values: np.ndarray, axis: int) -> np.ndarray:
     """The weighted mean of every whole window along an axis. Small terms first round least."""
     taps = np.lib.stride_tricks.sliding_window_view(values, WINDOW, axis)
-    total: np.ndarray = sum((taps[..., i] + taps[..., 10 - i]) * WEIGHTS[i] for i in range(5))
-    return total + taps[..., 5] * WEIGHTS[5]
+    flanks = sum((taps[..., i] + taps[..., 10 - i]) * WEIGHTS[i] for i in range(5))
+    mean: np.ndarray = flanks + taps[..., 5] * WEIGHTS[5]
+    return mean
 
 
 def _ssim_of_windows(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ class Unsharp(WindowSums):
         if self.is_small:
             self.small_on_cpu(cpu, images, out, self.area, *self._fixed_gain)
         else:
-            self.running_on_cpu(cpu, images, out, self.area, self.amount / self.area)
+            self.running_on_cpu(cpu, images, out, 0, self.area, self.amount / self.area)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         if self.is_small:

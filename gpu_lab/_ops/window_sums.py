@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -32,11 +33,11 @@ class WindowSums(Plan):
     def halo(self) -> tuple[int, int]:
         return self.radius
 
-    @property
+    @cached_property
     def area(self) -> int:
         return (2 * self.radius[0] + 1) * (2 * self.radius[1] + 1)
 
-    @property
+    @cached_property
     def is_small(self) -> bool:
         return 1 <= self.radius[0] <= MOST_SMALL_RADIUS >= self.radius[1]
 
@@ -61,7 +62,13 @@ class WindowSums(Plan):
         )
 
     def running_on_cpu(
-        self, cpu: Cpu, images: np.ndarray, out: np.ndarray, *extra: Any, **constants: int
+        self,
+        cpu: Cpu,
+        images: np.ndarray,
+        out: np.ndarray,
+        bias: int,
+        *extra: Any,
+        **constants: int,
     ) -> None:
         _, height, channels = frame = self.source
         # A band starts by summing a whole window, so it should be a few windows high.
@@ -69,7 +76,7 @@ class WindowSums(Plan):
         cpu.launch(
             Kernel(self.family, "running", channels=channels, **constants),
             height,
-            *(images, out, frame.row_bytes, height, *self.radius, *extra),
+            *(images, out, frame.row_bytes, height, *self.radius, bias, *extra),
             scratch=scratch_bytes(frame.row_bytes, self.radius),
             min_rows=min_rows,
             cost=2,
@@ -80,9 +87,11 @@ class WindowSums(Plan):
         columns, rows = ceil_div(frame.row_bytes, CELL_BYTES), ceil_div(height, CELL_ROWS)
         constants = {"CHANNELS": channels, "ALIGNED": aligned(images, out, to=CELL_BYTES)}
         gpu.launch(
-            Kernel(self.family, "small", RADIUS_X=self.radius[0], **constants),
+            Kernel(
+                self.family, "small", RADIUS_X=self.radius[0], RADIUS_Y=self.radius[1], **constants
+            ),
             Cells(columns, rows, images.shape[0]),
-            *(images, out, frame.row_bytes, height, self.radius[1], *extra),
+            *(images, out, frame.row_bytes, height, *extra),
         )
 
     def running_on_gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray, *extra: Any) -> None:

@@ -56,15 +56,17 @@ def _quadrant(x: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     windows = sliding_window_view(y, (3, 3))[..., ::-1, ::-1]  # [r, c, i, j] is pixel (r−i, c−j)
     result = y[2:, 2:]
     result[:] = sum(a[i, j] * windows[..., i, j] for i, j in np.ndindex(3, 3))
-    y[:2] = _along_edge(x[0], a, b)
-    y.T[:2] = _along_edge(x[:, 0], a.T, b.T)
+    y[:3] = _along_edge(x[0], a, b)  # the first row, and two above it
+    y.T[:3] = _along_edge(x[:, 0], a.T, b.T)
+    if min(height, width) == 1:
+        return result
 
     # The pixels of an anti-diagonal do not depend on one another, so NumPy can take each at once.
     # A window's own pixel still holds the feed-forward sum, hence its weight of +1.
     weights = -b.ravel()
     weights[0] = 1
-    for diagonal in range(height + width - 1):
-        rows = np.arange(max(0, diagonal - width + 1), min(height, diagonal + 1))
+    for diagonal in range(2, height + width - 1):
+        rows = np.arange(max(1, diagonal - width + 1), min(height, diagonal))
         columns = diagonal - rows
         result[rows, columns] = windows[rows, columns].reshape(-1, 9) @ weights
     return result

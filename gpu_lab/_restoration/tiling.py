@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gpu_lab._kernel import ceil_div, round_up
 
 WARP = 32
+ENOUGH_WARPS = 2048  # to fill a large GPU; past that, taller tiles waste less on halos
 
 
 class CpuTiles(NamedTuple):
@@ -44,13 +45,14 @@ def cpu_tiles(shape: tuple[int, ...], halo: tuple[int, int], lanes: int, workers
 
 
 def gpu_tiles(shape: tuple[int, ...], halo: tuple[int, int], run: int) -> GpuTiles:
-    """Smaller tiles than the CPU's, since there are hundreds of warps to keep busy."""
+    """Smaller tiles than the CPU's, since there are many warps to keep busy."""
     images, height, width, _ = shape
     runs = ceil_div(round_up(width, 4), run)  # the kernels before and after move four columns
     halo_runs, halo_rows = ceil_div(halo[0], run), halo[1]
     tile_runs = round_up(max(3 * halo_runs, 1), WARP) - halo_runs  # whole warps, halo included
-    tile_rows = max(64, 2 * halo_rows)
-    counts = ceil_div(runs, tile_runs), ceil_div(height, tile_rows)
+    across = ceil_div(runs, tile_runs)
+    tile_rows = min(max(64, 2 * halo_rows, 4 * images * across * height // ENOUGH_WARPS), height)
+    counts = across, ceil_div(height, tile_rows)
     seam_rows = min(tile_rows + halo_rows, height) + 1
     return GpuTiles(
         images, runs, height, tile_runs, tile_rows, halo_runs, halo_rows, *counts, seam_rows

@@ -31,9 +31,7 @@ def separable_table(filter: RestoreFilter, dtype: type[np.floating]) -> np.ndarr
     one. Either three, weighted by the section, give back the input, so the last tap is spare.
     """
     factors = filter.b[0, :, 0], filter.b[0, 0]
-    # Where feedback all but cancels, even the rounding of that product changes the result.
-    weakest = math.prod(abs(np.fft.rfft(section, 4096)).min() for section in factors)
-    if (filter.b != np.outer(*factors)).any() or weakest < 1e-7:
+    if (filter.b != np.outer(*factors)).any():
         return None
     taps = filter.a.reshape(2, 2, 3, 3).transpose(0, 2, 1, 3).reshape(6, 6)
     down, across = (_five_taps(section) for section in factors)

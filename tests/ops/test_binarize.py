@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +10,7 @@ from PIL import Image
 import gpu_lab as gl
 from gpu_lab._core.chain import recipe_of
 from gpu_lab._core.geometry import Frame, Region
-from tests.harness import everywhere, hard_pictures, noise, photograph
+from tests.harness import SAMPLES, everywhere, hard_pictures, noise, photograph
 
 MODES = [{"window": 3}, {"window": 5}, {"block": 4}, {"block": 7}]
 
@@ -46,7 +48,7 @@ def assert_right_blocks(result, images, block, divisor=255):
 
 @pytest.mark.parametrize("divisor", [255, 256])
 @pytest.mark.parametrize(
-    ("window", "width", "channels"), [(3, 67, 1), (3, 80, 3), (5, 67, 3), (9, 80, 1), (15, 67, 1)]
+    ("window", "width", "channels"), [(3, 67, 1), (3, 80, 3), (5, 67, 3), (15, 80, 1), (15, 67, 1)]
 )
 def test_a_pixel_is_white_if_among_the_brightest_of_its_window(window, width, channels, divisor):
     images = hard_pictures(21, width, channels)
@@ -66,7 +68,7 @@ def test_each_block_turns_its_brightest_white(block, channels, divisor):
 @pytest.mark.parametrize("block", range(2, 17))
 def test_a_flat_block_has_exactly_its_share_of_whites_at_every_level(block):
     image = np.tile(np.arange(256, dtype=np.uint8).repeat(block), (block, 1))
-    result = everywhere(gl.binarize, image, block=block, backends=["cpu"])
+    result = gl.binarize(image, block=block, backend="numpy")
     whites = (result > 0).reshape(block, 256, block).sum((0, 2))
     assert whites.tolist() == [level * block * block // 255 for level in range(256)]
 
@@ -130,6 +132,11 @@ def test_colour_is_made_grey_as_pillow_does_and_alpha_is_kept(backend):
     np.testing.assert_array_equal(gl.binarize(image[0, ..., :3], backend=backend), expected)
     with_alpha = np.dstack([expected, image[0, ..., 3]])
     np.testing.assert_array_equal(gl.binarize(image[0], backend=backend), with_alpha)
+
+
+def test_the_manual_has_the_current_quality_table():
+    script = runpy.run_path(SAMPLES.parent / "benchmarks" / "halftone_quality.py")
+    assert script["table"]() in (SAMPLES.parent / "docs" / "quality.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

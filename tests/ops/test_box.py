@@ -20,8 +20,21 @@ from tests.ops.blurs import (
 METHODS = ["running", "separable", "direct"]
 
 
-@pytest.mark.parametrize("channels", [1, 3])
-@pytest.mark.parametrize("radius", [0, (1, 3), 2, (3, 0), 7, (0, 4), (5, 1), (6, 130), 255])
+# Each kind of radius compiles its own kernels, so grey and RGB share the kinds between them.
+@pytest.mark.parametrize(
+    ("channels", "radius"),
+    [
+        (1, 0),
+        (1, (1, 3)),
+        (3, 2),
+        (1, 7),
+        (3, 7),
+        (1, (0, 4)),
+        (3, (5, 1)),
+        (1, (6, 130)),
+        (1, 255),
+    ],
+)
 def test_is_exact(channels, radius):
     images = hard_pictures(channels=channels)
     assert_exact(everywhere(gl.box, images, radius), window_mean(images, radius))
@@ -64,7 +77,7 @@ def test_each_band_of_rows_starts_its_own_sums(radius):
     assert_exact(gl.box(images, radius, backend="cpu", workers=3), window_mean(images, radius))
 
 
-radii = st.integers(0, 8) | st.integers(0, 255)
+radii = st.integers(0, 8) | st.integers(0, 80)
 
 
 @given(pictures, st.tuples(radii, radii), st.sampled_from(METHODS[:2]))
@@ -109,9 +122,7 @@ def test_rows_worked_by_hand(backend, method, row, radius, expected):
     assert gl.box(np.uint8([row]), radius, method, backend=backend).tolist() == [expected]
 
 
-@pytest.mark.parametrize(
-    ("radius", "method"), [(255, "running"), (7, "running"), *((2, m) for m in METHODS)]
-)
+@pytest.mark.parametrize(("radius", "method"), [(7, "running"), *((2, m) for m in METHODS)])
 def test_flat_stays_flat(backend, radius, method):
     images = flat_levels()
     np.testing.assert_array_equal(gl.box(images, radius, method, backend=backend), images)

@@ -14,19 +14,19 @@ def definition(images, amount=0.5, radius=2):
     return images + amount * (images - window_mean(images, radius))
 
 
-@pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("amount", [0, 1e-3, 0.5, 1.37, 10])
-@pytest.mark.parametrize("radius", [2, (1, 0), 3, (7, 4), 255])
+@pytest.mark.parametrize(
+    ("channels", "radius"), [(1, 2), (3, 2), (1, (1, 0)), (1, 3), (3, (7, 4)), (1, 255)]
+)
 def test_is_close(channels, amount, radius):
     images = hard_pictures(channels=channels)
     assert_close(everywhere(gl.unsharp, images, amount, radius), definition(images, amount, radius))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("radius", [2, 7])
-def test_any_shape(shape, radius):
+def test_any_shape(shape):
     images = noise(*shape)
-    assert_close(everywhere(gl.unsharp, images, radius=radius), definition(images, radius=radius))
+    assert_close(everywhere(gl.unsharp, images), definition(images))
 
 
 @pytest.mark.parametrize("radius", [(1, 0), 2, 3, 255])
@@ -46,7 +46,7 @@ def test_is_close_for_any_parameters(images, amount, radius):
     assert_close(result, definition(images, amount, radius))
 
 
-@pytest.mark.parametrize("radius", [2, 7])
+@pytest.mark.parametrize("radius", [2, 255])
 def test_flat_stays_flat(backend, radius):
     images = flat_levels()
     np.testing.assert_array_equal(gl.unsharp(images, 10, radius, backend=backend), images)

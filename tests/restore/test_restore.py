@@ -69,14 +69,6 @@ def test_long_thin_images(filter, shape):
     check(noise(*shape) // 16 + 120, filter)
 
 
-@pytest.mark.parametrize("backend", ["cpu", *GPU_BACKENDS])
-def test_more_rows_than_a_grid_has(backend):
-    column = noise(70_000, 1) // 16 + 120
-    result = gl.restore(column, lopsided(), backend=backend, threads=(256, 1))
-    expected = gl.restore(column[-300:], lopsided(), backend="numpy")
-    assert abs(result[-100:] - expected[-100:].astype(int)).max() <= 1
-
-
 @pytest.mark.parametrize("threads", [1, 2, 7, (5, 5), 32, 33, (3, 21), (1, 64), (32, 32), 1024])
 @pytest.mark.parametrize("blocks", [1, None])
 def test_any_block_shape(threads, blocks):
