@@ -7,22 +7,24 @@
 #include "columns.cuh"
 
 constexpr int TILE_BYTES = 768, TILE_ROWS = 4;
+constexpr int CELL_ROWS = 2;  // whose totals a thread keeps; more would spill on the newest cards
 
-// Four columns' sums, for each of the four rows from `top` on. For every pair of input rows, `down`
-// lists its weights in each of those.
+// Four columns' sums, for each of two or four rows from `top` on. For every pair of input rows,
+// `down` lists its weights in four.
+template <int ROWS>
 INLINE void sum_down(Rows<const u8> in, int x, int top, const u32* down, int radius, int shift,
-                     uint4 (&sums)[TILE_ROWS]) {
+                     uint4 (&sums)[ROWS]) {
     const u32 half = 1 << shift >> 1;
 #pragma unroll
     for (uint4& sum : sums) sum = {half, half, half, half};
     const uint4* weights = reinterpret_cast<const uint4*>(down);
-    with_column(in, x, top - radius, top + TILE_ROWS + radius, [&](auto column) {
+    with_column(in, x, top - radius, top + ROWS + radius, [&](auto column) {
 #pragma unroll 1
-        for (int y = top - radius; y < top + TILE_ROWS + radius; y += 2) {
+        for (int y = top - radius; y < top + ROWS + radius; y += 2) {
             const RowPair pair(column.clamped(y), column.clamped(y + 1));
             const uint4 w = __ldg(weights++);
             pair.add_to(sums[0], w.x), pair.add_to(sums[1], w.y);
-            pair.add_to(sums[2], w.z), pair.add_to(sums[3], w.w);
+            if constexpr (ROWS == 4) pair.add_to(sums[2], w.z), pair.add_to(sums[3], w.w);
         }
     });
 #pragma unroll
@@ -34,10 +36,10 @@ INLINE void add_weighted(uint4& total, u32 weight, uint4 v) {
     total.z += weight * v.z, total.w += weight * v.w;
 }
 
-INLINE void store_means(Rows<u8> out, int x, int top, const uint4 (&totals)[TILE_ROWS],
+INLINE void store_means(Rows<u8> out, int x, int top, const uint4 (&totals)[CELL_ROWS],
                         const Values<u32, 3>& by) {
 #pragma unroll
-    for (int row = 0; row < TILE_ROWS; ++row) {
+    for (int row = 0; row < CELL_ROWS; ++row) {
         const uint4 t = totals[row];
         const u32 word[] = {
             pack_saturated(divided(t.x, by), divided(t.y, by), divided(t.z, by), divided(t.w, by))};
@@ -80,18 +82,20 @@ KERNEL two_passes(Cells tiles, const u8* images, u8* results, int bytes, int hei
             for (int row = 0; row < TILE_ROWS; ++row) columns[row * pitch + word] = sums[row];
         });
         __syncthreads();
-        share_out(words, [&](u32 word) {
-            uint4 totals[TILE_ROWS] = {};
+        share_out(TILE_ROWS / CELL_ROWS * words, [&](u32 cell) {
+            const int first_row = cell < words ? 0 : CELL_ROWS,
+                      word = cell < words ? cell : cell - words;
+            const uint4* from = columns + first_row * pitch + word;
+            uint4 totals[CELL_ROWS] = {};
 #pragma unroll 1
             for (int i = 0; i <= halo / 2; ++i) {
                 const uint4 weights = __ldg(reinterpret_cast<const uint4*>(across) + i);
 #pragma unroll
-                for (int row = 0; row < TILE_ROWS; ++row)
-                    add_four_taps(totals[row], weights,
-                                  &columns[row * pitch + word + i * CHANNELS]);
+                for (int row = 0; row < CELL_ROWS; ++row)
+                    add_four_taps(totals[row], weights, from + row * pitch + i * CHANNELS);
             }
-            store_means({results, image, bytes, height}, left + 4 * word, unhoisted(top, word),
-                        totals, division);
+            store_means({results, image, bytes, height}, left + 4 * word, top + first_row, totals,
+                        division);
         });
     });
 }
@@ -100,14 +104,14 @@ KERNEL direct(Cells cells, const u8* images, u8* results, int bytes, int height,
               int radius_x, const u32* down, int radius_y, int shift, Values<u32, 3> division) {
     for_each_cell(cells, [&](int word, int cell_y, int image) {
         const Rows in(images, image, bytes, height);
-        const int x = 4 * word, top = TILE_ROWS * cell_y;
-        uint4 totals[TILE_ROWS] = {}, sums[TILE_ROWS];
+        const int x = 4 * word, top = CELL_ROWS * cell_y;
+        uint4 totals[CELL_ROWS] = {}, sums[CELL_ROWS];
 #pragma unroll 1
         for (int i = -radius_x; i <= radius_x; ++i) {
             sum_down(in, x + i * CHANNELS, top, down, radius_y, shift, sums);
             const u32 weight = __ldg(across + radius_x + i);
 #pragma unroll
-            for (int row = 0; row < TILE_ROWS; ++row) add_weighted(totals[row], weight, sums[row]);
+            for (int row = 0; row < CELL_ROWS; ++row) add_weighted(totals[row], weight, sums[row]);
         }
         store_means({results, image, bytes, height}, x, top, totals, division);
     });

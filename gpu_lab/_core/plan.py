@@ -37,6 +37,16 @@ class Taps(NamedTuple):
     first: np.ndarray
     weights: np.ndarray
 
+    def sums(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """The weighted sums along one axis of a batch, for integer weights."""
+        weights = self.weights[np.arange(len(self.first)) % len(self.weights)].astype(np.int64)
+        along_axis = (-1,) + (1,) * (values.ndim - 1 - axis)
+        total = np.zeros((), np.int64)
+        for i, weight in enumerate(weights.T):
+            tap = values.take(self.first + i, axis, mode="clip")
+            total = total + weight.reshape(along_axis) * tap
+        return total
+
 
 class Piece(NamedTuple):
     """How to make part of a result: run `plan` on `source`, and keep `crop` of what comes out."""

@@ -34,7 +34,7 @@ class Premultiplied:
     def twin(self, images: np.ndarray, out: np.ndarray) -> None:
         weighted = images.astype(np.int64)
         weighted[..., :-1] *= weighted[..., -1:]
-        sums = _filtered(_filtered(weighted, self.down, axis=1), self.across, axis=2)
+        sums = self.across.sums(self.down.sums(weighted, axis=1), axis=2)
         colour, alpha = sums[..., :-1], sums[..., -1:]
         mean = np.where(alpha > 0, (2 * colour + alpha) // np.maximum(2 * alpha, 1), 0)
         out[..., :-1] = np.where(alpha == self.opaque, out[..., :-1], mean.clip(0, 255))
@@ -90,12 +90,3 @@ def _is_plain_mean(taps: Taps) -> bool:
 
 def _arguments(taps: Taps) -> tuple[np.ndarray, np.ndarray, int, int]:
     return taps.first, taps.weights, len(taps.weights), taps.weights.shape[1]
-
-
-def _filtered(values: np.ndarray, taps: Taps, axis: int) -> np.ndarray:
-    weights = taps.weights[np.arange(len(taps.first)) % len(taps.weights)]
-    along_axis = (-1,) + (1,) * (values.ndim - 1 - axis)
-    total = np.zeros((), np.int64)
-    for i, weight in enumerate(weights.T):
-        total = total + weight.reshape(along_axis) * values.take(taps.first + i, axis, mode="clip")
-    return total

@@ -15,7 +15,6 @@ from gpu_lab._core.parameters import Whole
 from gpu_lab._core.plan import Alpha, Piece, Plan, Taps
 from gpu_lab._kernel import Kernel, ceil_div
 from gpu_lab._ops.nearest import Nearest, aligned_cells
-from gpu_lab._ops.weights import filtered
 from gpu_lab._ops.windows import BLOCK, GROUP, by_block, byte_offsets, padded, windows
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ class Bilinear(Plan):
     def twin(self, images: np.ndarray) -> np.ndarray:
         across, down = self.taps()
         total = self.factor**2
-        sums = filtered(filtered(images, across, axis=2), down, axis=1)
+        sums = down.sums(across.sums(images, axis=2), axis=1)
         return ((sums + total // 2) // total).astype(np.uint8)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:

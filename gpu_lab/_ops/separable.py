@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gpu_lab._backends.launcher import Gpu
     from gpu_lab._cpu.launcher import Cpu
 
-TILE_BYTES, TILE_ROWS = 768, 4  # as in separable.cu
+TILE_BYTES, TILE_ROWS, CELL_ROWS = 768, 4, 2  # as in separable.cu
 
 
 def scratch_bytes(row_bytes: int, radius: tuple[int, int]) -> int:
@@ -101,7 +101,7 @@ class Separable:
         gpu.launch(
             # Most of the window's columns start in the middle of a word, whatever the rows do.
             Kernel("separable", "direct", CHANNELS=channels, ALIGNED=False),
-            Cells(ceil_div(width * channels, 4), ceil_div(height, TILE_ROWS), count),
+            Cells(ceil_div(width * channels, 4), ceil_div(height, CELL_ROWS), count),
             *(images, out, width * channels, height, self.across.astype(np.uint32)),
             *(self.radius[0], *self._gpu_arguments),
         )

@@ -61,20 +61,10 @@ def first_bias(bits: int) -> int:
     return (1 << (bits - FRACTION_BITS - 1)) + (1 << (bits - 1))
 
 
-def filtered(values: np.ndarray, taps: Taps, axis: int) -> np.ndarray:
-    """The weighted sums along one axis of a batch, under integer weights."""
-    weights = taps.weights[np.arange(len(taps.first)) % len(taps.weights)].astype(np.int64)
-    along_axis = (-1,) + (1,) * (values.ndim - 1 - axis)
-    total = np.zeros((), np.int64)
-    for i, weight in enumerate(weights.T):
-        total = total + weight.reshape(along_axis) * values.take(taps.first + i, axis, mode="clip")
-    return total
-
-
 def two_passes(images: np.ndarray, *passes: tuple[Weights, int]) -> np.ndarray:
     """Filter by (weights, axis), twice."""
     (one, one_axis), (other, other_axis) = passes
-    sums = filtered(images, Taps(one.first, one.values), one_axis)
+    sums = Taps(one.first, one.values).sums(images, one_axis)
     between = (sums + first_bias(one.bits)) >> (one.bits - FRACTION_BITS)
-    sums = filtered(between, Taps(other.first, other.values), other_axis)
+    sums = Taps(other.first, other.values).sums(between, other_axis)
     return (sums >> (other.bits + FRACTION_BITS)).clip(0, 255).astype(np.uint8)

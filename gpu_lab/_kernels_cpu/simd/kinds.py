@@ -31,7 +31,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def inline(function: _Function) -> _Function:
     """Make a function callable from kernels. It must not raise or allocate."""
-    register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+    register_jitable(error_model="numpy", forceinline=True, _nrt=False, no_cfunc_wrapper=True)(
+        function
+    )
     return function
 
 
