@@ -4,8 +4,11 @@ import ctypes
 import importlib.util
 import os
 import sys
+import tempfile
+import threading
 import warnings
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +35,14 @@ class Obstacle(NamedTuple):
 _NO_DRIVER = Obstacle(
     "driver", "no NVIDIA driver was found", "a GPU needs an NVIDIA card and its driver"
 )
+_FORKED = Obstacle(
+    "card",
+    "this process was forked from one that uses the GPU",
+    "start workers with multiprocessing's method spawn",
+)
+
+_importing = threading.Lock()
+_prober: int | None = None  # the process in which CUDA was started
 
 
 def resolve(backend: str) -> str:
@@ -46,15 +57,15 @@ def resolve(backend: str) -> str:
 @cache
 def cuda_obstacle() -> Obstacle | None:
     """None once a kernel has really run."""
+    if _prober not in (None, os.getpid()):
+        return _FORKED
     # Importing CuPy takes a while, and is of no use without a driver.
     if "cupy" not in sys.modules and not driver_version():
         return _NO_DRIVER
     if "cupy" not in sys.modules and importlib.util.find_spec("cupy") is None:
         return Obstacle("cupy", "CuPy is not installed", _install())
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            import cupy  # noqa: F401
+        _import_cupy()
     except Exception as error:
         return Obstacle("cupy", f"CuPy cannot be imported ({_first_line(error)})", _install())
     try:
@@ -63,8 +74,28 @@ def cuda_obstacle() -> Obstacle | None:
         return _explain(error)
 
 
+def _import_cupy() -> None:
+    # Threads that overlap in `catch_warnings` can leave every warning switched off for good.
+    with _importing, warnings.catch_warnings(action="ignore"):
+        _do_without_unwritable_cache()
+        importlib.import_module("cupy")
+
+
+def _do_without_unwritable_cache() -> None:
+    """CuPy can neither be imported nor compile if it cannot write to its cache folder."""
+    try:
+        folder = Path(os.environ.get("CUPY_CACHE_DIR") or Path.home() / ".cupy" / "kernel_cache")
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):  # the latter with no home
+        os.environ["CUPY_CACHE_IN_MEMORY"] = "1"
+        os.environ["CUPY_CACHE_DIR"] = os.sep  # now unused, but it must exist
+
+
 def _forget_after_fork() -> None:
-    cuda_obstacle.cache_clear()  # a child cannot use its parent's CUDA context
+    global _importing
+    _importing = threading.Lock()
+    cuda_obstacle.cache_clear()
 
 
 if hasattr(os, "register_at_fork"):
@@ -92,7 +123,9 @@ def _probe() -> Obstacle | None:
     from gpu_lab._backends.cuda import CudaDevice, cupy
     from gpu_lab._backends.launcher import Gpu
 
+    global _prober
     cupy.cuda.runtime.getDeviceCount()
+    _prober = os.getpid()
     capability = int(cupy.cuda.Device().compute_capability)
     card = f"the card's compute capability, {capability / 10}, is too old for"
     if capability < OLDEST_CARD:

@@ -1,5 +1,6 @@
 """A real GPU as a device, through CuPy. Its pools reuse device and pinned memory."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache
@@ -12,15 +13,19 @@ from numpy.typing import DTypeLike
 from gpu_lab._backends.device import DeviceArray, Launch, Program
 from gpu_lab._errors import ArgumentError, BackendError
 
-DEFAULT_SHARED_BYTES = 48 * 1024  # more must be asked for
+_OUT_OF_MEMORY = 2  # the status, in the runtime and in the driver
 
 
 @contextmanager
-def _explained(doing: str) -> Iterator[None]:
+def explained(doing: str) -> Iterator[None]:
     """Work runs in the background, so the call that reports a failure may not be its cause."""
     try:
         yield
     except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
+        if error.status == _OUT_OF_MEMORY:
+            # Loading a kernel takes memory too, but CuPy empties its pool only for an array.
+            cupy.get_default_memory_pool().free_all_blocks()
+            raise MemoryError(f"Memory ran out at {doing}.") from error
         raise BackendError(
             f"The GPU failed at {doing} ({error}); run gpulab doctor, or use --backend cpu."
         ) from error
@@ -30,12 +35,12 @@ class CudaDevice:
     """CuPy's current device and stream, whichever they are at each call."""
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
-        with _explained("allocating"):
+        with explained("allocating"):
             return lend(cupy.empty(shape, dtype))
 
     def upload(self, host: np.ndarray) -> DeviceArray:
         """A pinned `host` is read later, so it must stay as it is until the stream gets there."""
-        with _explained("an upload"):
+        with explained("an upload"):
             array = cupy.empty(host.shape, host.dtype)
             array.set(host)
         return lend(array)
@@ -45,16 +50,13 @@ class CudaDevice:
         return _table(host.tobytes(), host.dtype, place)
 
     def download(self, array: DeviceArray, host: np.ndarray) -> None:
-        with _explained("a download"):
+        with explained("a download"):
             array.owner.get(out=host)
 
     def launch(self, launch: Launch) -> None:
         kernel = _raw_kernel(launch.program, launch.name)
-        with _explained(
-            f"{launch.name}, with blocks of {launch.block[0]}x{launch.block[1]} threads"
-        ):
-            if launch.shared_bytes > DEFAULT_SHARED_BYTES:
-                kernel.max_dynamic_shared_size_bytes = launch.shared_bytes
+        x, y, _ = launch.block
+        with explained(f"{launch.name}, with blocks of {x}x{y} threads"):
             kernel(launch.grid, launch.block, tuple(launch.args), shared_mem=launch.shared_bytes)
 
     def saved_threads(self, operation: str) -> tuple[int, int] | None:
@@ -93,9 +95,14 @@ def lend(array: Any) -> DeviceArray:
 
 def as_cupy(array: Any) -> Any:
     """Any array on the GPU, without a copy."""
-    if hasattr(array, "__cuda_array_interface__"):
+    if isinstance(array, cupy.ndarray):
+        return array
+    if not hasattr(array, "__cuda_array_interface__"):
+        return cupy.from_dlpack(array)
+    address = array.__cuda_array_interface__["data"][0]  # 0 for an empty array
+    home = cupy.cuda.runtime.pointerGetAttributes(address).device if address else None
+    with cupy.cuda.Device(home):  # `asarray` would copy from any GPU but the current one
         return cupy.asarray(array)
-    return cupy.from_dlpack(array)
 
 
 def as_target(out: Any) -> Any:
@@ -112,5 +119,7 @@ def overlap(a: Any, b: Any) -> bool:
 
 def pinned_empty(shape: tuple[int, ...]) -> np.ndarray:
     """A uint8 array in page-locked memory, which the GPU copies faster and in the background."""
-    size = int(np.prod(shape))
-    return np.frombuffer(cupy.cuda.alloc_pinned_memory(size), np.uint8, size).reshape(shape)
+    size = math.prod(shape)
+    with explained("pinning host memory"):
+        memory = cupy.cuda.alloc_pinned_memory(size)
+    return np.frombuffer(memory, np.uint8, size).reshape(shape)

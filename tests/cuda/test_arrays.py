@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpu_lab as gl
-from tests.double import Copy
+from tests.double import Copy, run_python
 from tests.harness import noise
 
 IMAGE = noise(21, 37, 3)
@@ -106,6 +106,20 @@ def test_python_threads_each_use_their_own_stream(cupy):
     with ThreadPoolExecutor(4) as pool:
         for seed, result in enumerate(pool.map(job, range(12))):
             assert_array_equal(result, gl.gaussian(noise(21, 37, 3, seed=seed), backend="numpy"))
+
+
+def test_arrays_on_another_gpu_than_the_current_one_are_used_where_they_are(double):
+    code = """
+    from tests.cuda.test_arrays import *
+    for wrap in (lambda array: array, WithInterface, WithDLPack):
+        with cupy.cuda.Device(1):
+            image, out = cupy.asarray(IMAGE), cupy.asarray(IMAGE)
+        gl.sharpen(wrap(image), out=wrap(out))
+        assert_array_equal(out.get(), sharpened(IMAGE))
+        print(gl.sharpen(wrap(image)).device.id, cupy.cuda.Device().id)
+    """
+    child = run_python(code, before="double.devices = 2")
+    assert child.stdout == "1 0\n" * 3, child.stderr
 
 
 def test_wrong_arguments_are_named(cupy):

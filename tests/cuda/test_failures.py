@@ -1,19 +1,24 @@
 """Each way that CUDA can fail: `auto` takes the CPU and says why, and `cuda` names the remedy."""
 
+import multiprocessing
 import re
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import gpu_lab as gl
+from gpu_lab._backends import choice
 from gpu_lab._cli import main
 from tests.double import run_python
-from tests.double.runtime import NO_DEVICE, NO_DRIVER
+from tests.double.runtime import ILLEGAL_ADDRESS, NO_DEVICE, NO_DRIVER, OUT_OF_MEMORY
 from tests.harness import noise
 
 IMAGE = noise(21, 37, 3)
-ILLEGAL_ADDRESS, UNSUPPORTED_PTX = 700, 222
+UNSUPPORTED_PTX = 222
 
 
 def no_driver(double):
@@ -110,6 +115,45 @@ def test_what_cupy_finds_out_once(double, cupy, files, cuda_major, trouble, reas
     fallback, refusal = child.stderr.splitlines()
     assert re.search(f"Running on the CPU.*{reason}", fallback)
     assert re.search(f"CUDA cannot be used.*{reason}", refusal)
+
+
+def test_a_home_that_cannot_be_written_does_not_cost_the_gpu(double, files):
+    code = f"""
+    import os
+    from gpu_lab._backends import choice
+    choice.driver_version = lambda: 13000
+    os.environ["CUPY_CACHE_DIR"] = "{files[0]}/cache"
+    print(choice.cuda_obstacle())
+    """
+    child = run_python("", before=code)
+    assert child.stdout == "None\n", child.stderr
+
+
+def test_threads_that_all_make_the_first_call_leave_warnings_on(double, monkeypatch):
+    delays = iter([0.02, 0.06])
+    monkeypatch.setattr(choice, "_do_without_unwritable_cache", lambda: time.sleep(next(delays)))
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: choice._import_cupy(), range(2)))
+    assert warnings.filters == filters
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_worker_leaves_its_parents_gpu_alone(double):
+    assert choice.resolve("auto") == "cuda"
+    with multiprocessing.get_context("fork").Pool(1) as worker:
+        assert worker.apply(choice.resolve, ["auto"]) == "cpu"
+        with pytest.raises(gl.BackendError, match=r"forked.*spawn"):
+            worker.apply(choice.resolve, ["cuda"])
+
+
+def test_no_room_to_load_a_kernel_counts_as_out_of_memory(double, cupy):
+    image = cupy.asarray(IMAGE)
+    gl.sharpen(image)
+    double.failures["launchKernel"] = OUT_OF_MEMORY
+    with pytest.raises(MemoryError):
+        gl.sharpen(image, out=cupy.empty_like(image))
+    assert double.calls["free"]  # what the pool had spare
 
 
 def test_a_host_image_too_large_for_the_gpu_goes_through_in_pieces(double):

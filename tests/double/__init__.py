@@ -20,8 +20,8 @@ Ask for the fixture `double`; `backend="cuda"` and `"auto"` then find a GPU unti
 
 The fixture `cupy` is the module itself, on a real GPU if there is one and else on the double.
 Tests that ask for `double` are skipped on a real GPU. Outside these fixtures the double is a
-machine with no driver. CuPy remembers some things for good, such as the card's compute capability:
-`run_python` starts a new process with `double` switched on.
+machine with no driver. CuPy remembers some things for good, such as the number of `devices` and
+their `capability`: `run_python` starts a new process with `double` switched on.
 """
 
 from tests.double.child import run_python as run_python

@@ -15,6 +15,7 @@ class Double:
     def reset(self):
         self.is_on = False
         self.name = "Test double"
+        self.devices = 1  # all alike, with one memory and one set of streams
         self.capability = (7, 5)
         self.driver_version = 99_000
         self.memory = 1 << 30

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from gpu_lab._backends import choice
 from tests.double.hooks import install, why_not
 
 _OBSTACLE = why_not()
@@ -47,15 +48,14 @@ def double():
 
 @pytest.fixture
 def cupy(request):
-    from gpu_lab._backends.choice import cuda_obstacle
-
-    if not _OBSTACLE or cuda_obstacle():
+    if not _OBSTACLE or choice.cuda_obstacle():
         request.getfixturevalue("double")
     return sys.modules["cupy"]
 
 
 def _forget_the_gpu():
     """Clear what gpulab has cached of the GPU's presence and of its memory."""
+    choice._prober = None
     for name in ("choice", "cuda"):
         module = sys.modules.get(f"gpu_lab._backends.{name}")
         for value in vars(module).values() if module else ():

@@ -2,13 +2,14 @@
 
 import ctypes
 import itertools
+import threading
 
 import numpy as np
 
 from tests.double.streams import DEFAULT_STREAM, Copy, Fill, Work, canonical
 
 INVALID_VALUE, OUT_OF_MEMORY, NO_DRIVER, NO_DEVICE = 1, 2, 35, 100
-INVALID_DEVICE, INVALID_HANDLE, NOT_READY = 101, 400, 600
+INVALID_DEVICE, INVALID_HANDLE, NOT_READY, ILLEGAL_ADDRESS = 101, 400, 600, 700
 
 _MEMORY_TYPES = {"pageable": 0, "pinned": 1, "device": 2}
 _TO_DEVICE, _TO_HOST, _WITHIN_DEVICE = 1, 2, 3
@@ -21,6 +22,8 @@ class Runtime:
     def __init__(self, double, real):
         self._double, self._streams, self._real = double, double.streams, real
         self._pinned = {}
+        self._homes = {}  # address: device
+        self._thread = threading.local()
         self._events = {}  # handle: (flags, its latest record)
         self._handles = itertools.count(0x100)
 
@@ -36,13 +39,14 @@ class Runtime:
         return self._double.driver_version if self._double.is_on else 0
 
     def getDeviceCount(self):
-        return 1
+        return self._double.devices
 
     def getDevice(self):
-        return 0
+        return getattr(self._thread, "device", 0)
 
     def setDevice(self, device):
-        self._require(device == 0, INVALID_DEVICE)
+        self._require(0 <= device < self._double.devices, INVALID_DEVICE)
+        self._thread.device = device
 
     def deviceGetPCIBusId(self, device):
         return "0000:00:00.0"
@@ -94,6 +98,7 @@ class Runtime:
         self._require(nbytes <= self.memGetInfo()[0], OUT_OF_MEMORY)
         address = self._double.machine.allocate(nbytes)
         self._double.allocations[address] = nbytes
+        self._homes[address] = self.getDevice()
         return address
 
     def free(self, address):
@@ -114,8 +119,12 @@ class Runtime:
             self._streams.wait_for_all()
             release()
 
+    def _allocation_of(self, address):
+        allocations = list(self._double.allocations.items())
+        return next((at for at, size in allocations if 0 <= address - at < size), None)
+
     def _kind(self, address):
-        if any(0 <= address - at < size for at, size in list(self._double.allocations.items())):
+        if self._allocation_of(address) is not None:
             return "device"
         is_pinned = any(0 <= address - at < len(data) for at, data in list(self._pinned.items()))
         return "pinned" if is_pinned else "pageable"
@@ -124,7 +133,9 @@ class Runtime:
         return _MEMORY_TYPES[self._kind(address)]
 
     def pointerGetAttributes(self, address):
-        return self._real.PointerAttributes(0, address, address, self.pointerGetMemoryType(address))
+        device = self._homes.get(self._allocation_of(address), 0)
+        kind = self.pointerGetMemoryType(address)
+        return self._real.PointerAttributes(device, address, address, kind)
 
     def memcpyAsync(self, target, source, nbytes, direction, stream):
         copy = Copy(
