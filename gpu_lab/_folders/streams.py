@@ -6,13 +6,14 @@ in flight, since the work of one stream runs in order.
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.cuda import CudaDevice, cupy, pinned_empty
-from gpu_lab._core.call import as_batch, prepare
+from gpu_lab._backends.cuda import CudaDevice, cupy, explained, pinned_empty
+from gpu_lab._core.call import as_batch, call_on_host, prepare
 from gpu_lab._core.engines import GpuEngine
 from gpu_lab._core.options import Options
 from gpu_lab._core.recipe import Recipe
@@ -30,16 +31,16 @@ class _Flight(NamedTuple):
 class Streams:
     def __init__(self, recipe: Recipe, options: Options) -> None:
         self.recipe = recipe
-        self.max_pixels = options.max_pixels
+        self.options = options
         self.engine = GpuEngine(CudaDevice(), options)
         self.device_id = cupy.cuda.Device().id
         self.streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(STREAMS)]
         self.flights: deque[_Flight] = deque()
 
     def pin(self, job: Job) -> Job:
-        """Move the pixels to pinned memory. Any thread may call this."""
+        """Move the pixels to pinned memory, if there is any left. Any thread may call this."""
         if job.pixels is not None:
-            with job.attempt(), cupy.cuda.Device(self.device_id):
+            with suppress(MemoryError), cupy.cuda.Device(self.device_id):
                 pinned = pinned_empty(job.pixels.shape)
                 pinned[...] = job.pixels
                 job.pixels = pinned
@@ -51,26 +52,34 @@ class Streams:
             self.flights.append(_Flight(job, stream, job.pixels))
             if job.pixels is not None:
                 with job.attempt(), stream:
-                    job.pixels = self._queue(job.pixels)
+                    job.pixels = self._result_of(job.pixels)
             while len(self.flights) >= min(room(), STREAMS):
                 yield self._land()
         while self.flights:
             yield self._land()
+
+    def _result_of(self, image: np.ndarray) -> np.ndarray:
+        """Without the memory for overlapping, an image goes the plain way, in pieces if need be."""
+        with suppress(MemoryError):
+            return self._queue(image)
+        return call_on_host(self.recipe, image, self.options)
 
     def _queue(self, image: np.ndarray) -> np.ndarray:
         """Queue upload, kernels and download on the current stream, and wait for none of them.
 
         Device memory may be let go at once: CuPy's pool reuses it only on the same stream.
         """
-        stages, shape = prepare(self.recipe, image, self.max_pixels)
+        stages, shape = prepare(self.recipe, image, self.options.max_pixels)
         result = pinned_empty(shape)
         made = self.engine.empty(as_batch(result).shape)
         self.engine.run_stages(stages, self.engine.device.upload(as_batch(image)), made)
-        made.owner.get(out=as_batch(result), blocking=False)
+        with explained("a download"):
+            made.owner.get(out=as_batch(result), blocking=False)
         return result
 
     def _land(self) -> Job:
-        self.flights[0].stream.synchronize()
+        with explained("finishing an image"):
+            self.flights[0].stream.synchronize()
         return self.flights.popleft().job
 
     def close(self) -> None:

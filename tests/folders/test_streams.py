@@ -11,6 +11,7 @@ from gpu_lab._core.options import Options
 from gpu_lab._folders import Outcome, pipeline
 from gpu_lab._folders.pipeline import Job
 from tests.double import Copy, Launch
+from tests.double.runtime import ILLEGAL_ADDRESS, OUT_OF_MEMORY
 from tests.files.builders import noise
 from tests.folders.checks import sharpened, wrong_results
 
@@ -89,13 +90,27 @@ def test_buffers_are_reused_and_given_back(double, cupy, source, target, fill):
     assert cupy.get_default_memory_pool().total_bytes() <= 512  # the probe's
 
 
-def test_image_too_large_for_the_gpu_fails_alone(double, source, target, fill):
-    images = fill(*NAMES[:5])
-    fill("02-large.tga", shape=(512, 512))
-    double.memory = double.memory_used + 100_000
-    with pytest.warns(gl.GpuLabWarning, match=r"02-large\.tga.*not enough memory"):
-        run(source, target)
+def test_an_image_too_large_for_the_gpu_is_made_in_pieces(double, source, target, fill):
+    images = fill(*NAMES[:5]) | fill("02-large.tga", shape=(128, 128))
+    double.memory = double.memory_used + 20_000
+    assert run(source, target).written == 6
     assert not wrong_results(target, images)
+
+
+def test_no_pinned_memory_costs_only_the_overlap(double, cupy, source, target, fill):
+    images = fill(*NAMES[:5], shape=(9, 16))
+    cupy.get_default_pinned_memory_pool().free_all_blocks()
+    double.failures["hostAlloc"] = OUT_OF_MEMORY
+    assert run(source, target).written == 5
+    assert not wrong_results(target, images)
+
+
+def test_a_failure_in_the_background_is_explained(double, source, target, fill):
+    fill(*NAMES[:2])
+    gl.sharpen(noise(6, 16), backend="cuda")
+    double.failures["streamSynchronize"] = ILLEGAL_ADDRESS
+    with pytest.raises(gl.BackendError, match=r"The GPU failed.*IllegalAddress"):
+        run(source, target)
 
 
 def test_nothing_is_left_in_flight_when_a_run_stops(double, source, target, fill, monkeypatch):
