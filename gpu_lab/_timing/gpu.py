@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpu_lab._backends.cuda import CudaDevice, cupy, pinned_empty
+from gpu_lab._backends.cuda import CudaDevice, cupy, explained, pinned_empty
 from gpu_lab._backends.device import DeviceArray, Launch
 from gpu_lab._core.engines import GpuEngine
 from gpu_lab._core.options import Options
@@ -15,6 +15,7 @@ from gpu_lab._timing.measure import Run, by_wall_clock
 from gpu_lab._timing.workload import Arrays, Case
 
 MOST_FLUSHES = 256
+SMALLEST_FLUSH = 32 << 20  # bytes; a card fills less about as fast as the host can ask for it
 _STALE = 0xA5
 
 
@@ -48,12 +49,13 @@ class _WatchedDevice(CudaDevice):
 class Stopwatch:
     """Times device work with a cold L2 cache and without the host's launch overhead.
 
-    Filling a buffer twice the cache's size does both: it evicts the image, and it keeps the GPU
+    Filling a buffer of at least twice the cache does both: it evicts the image, and keeps the GPU
     busy while the host queues the work. The fill is repeated until it outlasts the host.
     """
 
     def __init__(self) -> None:
-        self.buffer = cupy.empty(max(2 * cupy.cuda.Device().attributes["L2CacheSize"], 1), np.uint8)
+        cache_bytes = cupy.cuda.Device().attributes["L2CacheSize"]
+        self.buffer = cupy.empty(max(2 * cache_bytes, SMALLEST_FLUSH), np.uint8)
         self.events = [cupy.cuda.Event() for _ in range(3)]
         self.hid_overhead = True
 
@@ -85,7 +87,8 @@ class Stopwatch:
         queue_work()
         end.record()
         queueing = measure.now() - began
-        end.synchronize()
+        with explained("a timed kernel"):
+            end.synchronize()
         elapsed = cupy.cuda.get_elapsed_time
         return elapsed(start, end), elapsed(before, start) >= queueing
 
@@ -146,7 +149,8 @@ def _waited_for(work: Callable[[], object]) -> Run:
 
     def finish() -> None:
         work()
-        stream.synchronize()
+        with explained("a timed copy"):
+            stream.synchronize()
 
     return by_wall_clock(finish)
 

@@ -55,6 +55,7 @@ def gpu(double, script, monkeypatch):
 
     script.kernel = lambda launch: 0.25
     double.duration = duration
+    monkeypatch.setattr("gpu_lab._timing.gpu.SMALLEST_FLUSH", 1)  # the double fills slowly
     monkeypatch.setattr(measure, "now", lambda: script.now + double.now)
     return double
 

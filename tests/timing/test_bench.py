@@ -65,6 +65,20 @@ def test_overhead_that_cannot_be_hidden_is_admitted(gpu):
     assert "could not be kept out" in " ".join(str(gl.bench("sharpen", IMAGE, **QUICK)).split())
 
 
+def test_a_small_cache_gets_a_fill_that_outlasts_the_host(gpu, monkeypatch):
+    def queue_slowly(work, queue=gpu.queue):
+        gpu.streams.now += 0.125 * isinstance(work, Fill)
+        return queue(work)
+
+    monkeypatch.setattr("gpu_lab._timing.gpu.SMALLEST_FLUSH", 8 * gpu.l2_bytes)
+    monkeypatch.setattr(gpu, "queue", queue_slowly)
+    gpu.launch_overhead = 1.0
+    gpu.duration = lambda work: work.nbytes / gpu.l2_bytes / 16 if isinstance(work, Fill) else 0.25
+    results = gl.bench("sharpen", IMAGE, **QUICK)
+    assert medians(results)["GPU kernel only"] == 0.25
+    assert "could not be kept out" not in " ".join(str(results).split())
+
+
 def test_the_kernel_is_timed_with_a_cold_cache(gpu, script):
     def duration(launch):
         before = gpu.log[gpu.log.index(launch) - 1]
