@@ -153,9 +153,7 @@ def test_a_changed_helper_is_noticed_by_the_cache(folder):
     root = Path(gl.__file__).parent.parent
     for name in ("gpu_lab", "kernels_cu"):
         shutil.copytree(root / name, folder / name)
-    helper = folder / "gpu_lab/_kernels_cpu/stencil.py"
-    helper.write_text(
-        helper.read_text().replace("dot_pairs(low, weights)", "dot_pairs(low, weights) * 0")
-    )
+    helper = folder / "gpu_lab/_kernels_cpu/simd/pairs.py"
+    helper.write_text(helper.read_text().replace("weigh(low, weights)", "weigh(low, 0)"))
     assert in_child("sharpen", "in.tga", "out.tga", "--backend", "cpu")[0] == 0
     assert not np.array_equal(gl.read("out.tga"), gl.sharpen(IMAGE, backend="numpy"))

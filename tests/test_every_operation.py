@@ -60,6 +60,15 @@ def test_any_number_of_workers(run, shape):
         assert_same(run, run(image, backend="cpu", workers=workers), expected)
 
 
+@pytest.mark.parametrize("shape", [(9, 20), (300, 400), (2, 9, 20, 3), (9, 20, 4)])
+def test_a_repeated_call_takes_its_own_pixels(run, shape):
+    images = [noise(*shape, seed=seed) >> seed for seed in range(3)]
+    images[2].flags.writeable = False
+    results = [run(image, backend="cpu") for image in images]
+    for result, image in zip(results, images, strict=True):
+        assert_same(run, result, run(image, backend="numpy"))
+
+
 def test_a_batch_is_its_images_one_by_one(run, backend):
     batch = noise(3, 13, 21, 3) >> np.uint8([0, 1, 3]).reshape(3, 1, 1, 1)
     for together, image in zip(run(batch, backend=backend), batch, strict=True):

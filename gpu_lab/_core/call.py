@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._core.engines import GpuEngine, engine_for
+from gpu_lab._backends.choice import resolve
+from gpu_lab._core.engines import CpuEngine, GpuEngine, engine_for
 from gpu_lab._core.geometry import Frame
-from gpu_lab._core.options import Options
+from gpu_lab._core.options import Options, usable_cores
 from gpu_lab._core.recipe import Recipe, Stages
+from gpu_lab._core.replay import KEPT, Recorder
 from gpu_lab._errors import ArgumentError
 from gpu_lab._limits import check_size
 
@@ -33,18 +35,30 @@ def call(recipe: Recipe, image: Any, keywords: Mapping[str, Any]) -> Any:
 def call_on_host(
     recipe: Recipe, image: np.ndarray, options: Options, out: np.ndarray | None = None
 ) -> np.ndarray:
-    stages, shape = prepare(recipe, image, options.max_pixels)
+    backend, workers = resolve(options.backend), options.workers or usable_cores()
+    key = recipe, image.shape, image.dtype, backend, workers, options.max_pixels
+    if replay := KEPT.replays.get(key):
+        shape = replay.shape
+    else:
+        stages, shape = prepare(recipe, image, options.max_pixels)
     if out is not None:
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array, as image is, not {type(out).__name__}.")
         _check_out(out, shape)
         if not out.flags.writeable:
             raise ArgumentError("out is read-only.")
-    engine = engine_for(options)
-    images = as_batch(np.ascontiguousarray(image))
-    direct = out is not None and out.flags.c_contiguous and not np.may_share_memory(out, images)
+    image = np.ascontiguousarray(image)
+    direct = out is not None and out.flags.c_contiguous and not np.may_share_memory(out, image)
     result = out if direct and out is not None else np.empty(shape, np.uint8)
-    engine.run_on_host(stages, images, as_batch(result))
+    if replay:
+        replay.run(image, result)
+        return _deliver(result, out)
+    engine, batches = engine_for(options), (as_batch(image), as_batch(result))
+    recorder = Recorder(*batches)
+    if isinstance(engine, CpuEngine):
+        engine.cpu.recorder = recorder
+    engine.run_on_host(stages, *batches)
+    recorder.keep(key, shape)
     return _deliver(result, out)
 
 

@@ -50,6 +50,10 @@ class Operation:
         self.flag_of = flag_of
         self.parameters = {p.name: parameters[p.name] for p in own}
         self.defaults = {p.name: p.default for p in own}
+        self._rules = [
+            (name, self.parameters[name].check, default, self._checked_default(name))
+            for name, default in self.defaults.items()
+        ]
         show_keywords(function)
         OPERATIONS[self.name] = self
 
@@ -84,10 +88,18 @@ class Operation:
 
     def _step(self, values: tuple[Any, ...]) -> Step:
         checked = [
-            None if value is None and self.defaults[name] is None else parameter.check(name, value)
-            for (name, parameter), value in zip(self.parameters.items(), values, strict=True)
+            checked_default if value is default else check(name, value)
+            for (name, check, default, checked_default), value in zip(
+                self._rules, values, strict=True
+            )
         ]
         return Step(self, tuple(checked))
+
+    def _checked_default(self, name: str) -> Any:
+        default = self.defaults[name]
+        if default is None or default is REQUIRED:
+            return default
+        return self.parameters[name].check(name, default)
 
 
 def find_operation(name: str) -> Operation:

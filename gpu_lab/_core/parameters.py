@@ -99,7 +99,7 @@ class Choice(Parameter):
         return "|".join(map(str, self.choices))
 
     def check(self, name: str, value: Any) -> Any:
-        if not isinstance(value, str | Integral) or value not in self.choices:
+        if not isinstance(value, (str, Integral)) or value not in self.choices:
             listed = ", ".join(map(repr, self.choices))
             raise ArgumentError(f"{name} must be one of {listed}, not {describe(value)}.")
         return self.choices[self.choices.index(value)]
@@ -122,7 +122,7 @@ class Switch(Parameter):
 
 
 def is_sequence(value: Any) -> bool:
-    return isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return isinstance(value, (tuple, list)) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def split_pair(text: str) -> list[str]:

@@ -84,7 +84,7 @@ class Plan(ABC):
 
     @abstractmethod
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
-        """Launch the CPU kernels."""
+        """Launch the CPU kernels. A like call may only repeat the launches: see `replay`."""
 
     @abstractmethod
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:

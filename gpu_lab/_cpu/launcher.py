@@ -1,14 +1,20 @@
 """Runs a CPU kernel over bands of rows."""
 
+from __future__ import annotations
+
 import struct
 import threading
-from typing import Any
+from array import array
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpu_lab._cpu import pool
 from gpu_lab._cpu.native import address_of
 from gpu_lab._kernel import Kernel
+
+if TYPE_CHECKING:
+    from gpu_lab._core.replay import Recorder
 
 BANDS_PER_WORKER = 8  # enough that a late or slow thread holds nobody up for long
 MIN_SHARED_WORK = 1 << 17  # samples of a light filter; below this, waking a thread costs more
@@ -22,11 +28,37 @@ _entries: dict[tuple[Any, ...], int] = {}
 _per_thread = threading.local()
 
 
+class Job:
+    """One launch, as the 64-bit words that `_kernels_cpu/pool.py` reads."""
+
+    SCRATCH, ARGUMENTS = 5, 7
+
+    def __init__(self, words: list[int], workers: int, scratch_bytes: int) -> None:
+        self.words = array("q", words)
+        self._address = self.words.buffer_info()[0]
+        self._workers, self._scratch_bytes = workers, scratch_bytes
+
+    def word_of(self, argument: int) -> int:
+        return self.ARGUMENTS + 2 * argument
+
+    def run(self) -> None:
+        _memory, self.words[self.SCRATCH] = _scratch(self._scratch_bytes)
+        pool.run(self._address, self._workers)
+
+
 class Cpu:
     """What a plan's `cpu` method launches its kernels through."""
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
+        self.recorder: Recorder | None = None
+
+    def temporary(self, shape: tuple[int, ...]) -> np.ndarray:
+        """A few bytes that one launch writes and a later one reads."""
+        memory = np.empty(shape, np.uint8)
+        if self.recorder:
+            self.recorder.temporaries.append(memory)
+        return memory
 
     def launch(
         self,
@@ -71,9 +103,11 @@ class Cpu:
         bands = _bands(rows // min_rows, images, workers)
         workers = min(workers, bands * images)
         stride = (scratch + 127) & ~63  # a spare cache line keeps the threads apart
-        _memory, address = _scratch(stride * workers)
-        head = (entry, images, rows, bands, workers, address, stride)
-        pool.run(struct.pack(f"{len(head) + len(words)}q", *head, *words), workers)
+        head = [entry, images, rows, bands, workers, 0, stride]
+        job = Job(head + words, workers, stride * workers)
+        job.run()
+        if self.recorder:
+            self.recorder.note(job, args)
 
 
 def _bands(most: int, images: int, workers: int) -> int:

@@ -19,7 +19,7 @@ from gpu_lab._cpu.native import address_of
 _BOARD_BYTES = 256
 _WORD = ctypes.c_int64
 # (job, 0, worker, board, 0): worker 0 leads the job, and the others help.
-_TakePart = ctypes.CFUNCTYPE(None, ctypes.c_char_p, _WORD, _WORD, _WORD, _WORD)
+_TakePart = ctypes.CFUNCTYPE(None, _WORD, _WORD, _WORD, _WORD, _WORD)
 
 
 @cache
@@ -56,7 +56,7 @@ class _Pool:
         take_part = _take_part()
         while True:
             bell.acquire()
-            take_part(None, 0, worker, self.board, 0)
+            take_part(0, 0, worker, self.board, 0)
 
 
 _pool = _Pool()
@@ -71,8 +71,8 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_renew_pool)
 
 
-def run(job: bytes, workers: int) -> None:
-    """Do a packed job. While another Python thread has the helpers, the caller works alone."""
+def run(job: int, workers: int) -> None:
+    """Do the job at an address. While another Python thread has the helpers, work alone."""
     take_part, pool = _take_part(), _pool
     if workers == 1 or pool.busy.locked():
         take_part(job, 0, 0, 0, 0)

@@ -40,9 +40,11 @@ def target_machine() -> llvm.TargetMachine:
 
 @cache
 def instruction_set() -> str:
-    """ "avx512" or "avx2" where their byte arithmetic exists, else "portable"."""
+    """One of "avx512", "avx2" and "neon", whose own instructions kernels use, or "portable"."""
     if forced_vector_bytes():
         return "portable"
+    if llvm.get_process_triple().startswith(("aarch64", "arm64")):
+        return "neon"
     assembly = target_machine().emit_assembly(llvm.parse_assembly(_PROBE))
     sums = " ".join(line for line in assembly.splitlines() if "vpaddb" in line)
     return "avx512" if "zmm" in sums else "avx2" if "ymm" in sums else "portable"
@@ -55,4 +57,4 @@ def forced_vector_bytes() -> int:
 
 
 def vector_bytes() -> int:
-    return forced_vector_bytes() or {"avx512": 64, "avx2": 32, "portable": 16}[instruction_set()]
+    return forced_vector_bytes() or {"avx512": 64, "avx2": 32}.get(instruction_set(), 16)

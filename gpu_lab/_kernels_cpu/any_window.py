@@ -15,7 +15,8 @@ from gpu_lab._kernels_cpu.blur_rows import INTS, Source, by_channel, room_for, r
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, prefetch, store, store_within
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, narrow, shuffle
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs
+from gpu_lab._kernels_cpu.simd.shuffles import narrow, shuffle
 
 Planes = tuple[Memory, int]  # the first, and how far apart they are
 

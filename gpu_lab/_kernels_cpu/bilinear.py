@@ -9,9 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
-from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, multiply_rounded, splat, view
+from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, multiply_rounded, view
 from gpu_lab._kernels_cpu.simd.memory import copy, load, store
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, look_up, narrow
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs, pair_up, weigh
+from gpu_lab._kernels_cpu.simd.shuffles import look_up, narrow
 from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups, readable
 
 HALF = VECTOR_BYTES // 2
@@ -55,17 +56,17 @@ def _small_steps(factor: int) -> Callable[..., None]:
 
 
 @inline
-def _level(pairs: Lanes, weights: Lanes, total: int) -> Lanes:
+def _level(pairs: Lanes, weights: int, total: int) -> Lanes:
     """Exact: the dividend is 1/2 or more from a multiple of `total`, and float32 errs by 1/8."""
-    dividend = convert(dot_pairs(pairs, weights), np.float32) + np.float32((total >> 1) + 0.5)
+    dividend = convert(weigh(pairs, weights), np.float32) + np.float32((total >> 1) + 0.5)
     return convert(dividend * np.float32(1 / total), np.int32)
 
 
 @inline
 def _any_steps(upper: Halves, lower: Halves, to: Memory, pitch: int, factor: int) -> None:
-    a, b, c, d = interleave(upper[0], lower[0]) + interleave(upper[1], lower[1])
+    a, b, c, d = pair_up(upper[0], lower[0]) + pair_up(upper[1], lower[1])
     for j in range(factor):
-        weights, total = view(splat(factor - j | j << 16, np.int32), np.int16), factor * factor
+        weights, total = factor - j | j << 16, factor * factor
         left = narrow(_level(a, weights, total), _level(b, weights, total), np.int16)
         right = narrow(_level(c, weights, total), _level(d, weights, total), np.int16)
         store(to, j * pitch, narrow(left, right, np.uint8))

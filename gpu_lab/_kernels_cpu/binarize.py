@@ -9,7 +9,8 @@ from gpu_lab._kernels_cpu.planes import load_planes
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, select, splat, view
 from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, store, store_within
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, shuffle, widen
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs
+from gpu_lab._kernels_cpu.simd.shuffles import interleave, narrow, shuffle, widen
 
 RED, BLUE = 19595, 7471  # in 65536ths of grey
 RING_START = 256  # in scratch: after three spare vectors, and the first row's left margin

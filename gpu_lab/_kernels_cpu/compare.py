@@ -5,7 +5,8 @@ import numpy as np
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import absolute, convert, lane_numbers, select, splat
 from gpu_lab._kernels_cpu.simd.memory import load, load_within, prefetch, store
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, widen
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs
+from gpu_lab._kernels_cpu.simd.shuffles import widen
 
 LANES = VECTOR_BYTES // 4
 TOTALS, SSIM_UNIT = 7, 1 << 22

@@ -11,7 +11,8 @@ from gpu_lab._kernels_cpu.rows import copy_extended
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import convert, splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, load_lanes, prefetch, store, store_within
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, narrow, shuffle
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs
+from gpu_lab._kernels_cpu.simd.shuffles import narrow, shuffle
 
 LANES = VECTOR_BYTES // 4
 # `narrow` works within groups of 16 bytes, which deals out the words of four vectors in turn.

@@ -4,28 +4,29 @@ import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import Band, Lanes, Memory, inline
 from gpu_lab._kernels_cpu.simd.lanes import absolute, convert, maximum, minimum, select, square_root
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, widen
-from gpu_lab._kernels_cpu.stencil import Row, stencil, weighted_pair
+from gpu_lab._kernels_cpu.simd.pairs import pair_up, weigh, weighted_bytes
+from gpu_lab._kernels_cpu.simd.shuffles import narrow, widen
+from gpu_lab._kernels_cpu.stencil import Row, stencil
 
 
 @inline
 def _root(pairs: Lanes) -> Lanes:
-    return convert(square_root(convert(dot_pairs(pairs, pairs), np.float32)) + 0.5, np.int32)
+    return convert(square_root(convert(weigh(pairs, pairs), np.float32)) + 0.5, np.int32)
 
 
 @inline
 def _length(x: Lanes, y: Lanes) -> Lanes:
-    low, high = interleave(x, y)
+    low, high = pair_up(x, y)
     return narrow(_root(low), _root(high), np.int16)
 
 
 @inline
 def _sobel_gradient(above: Row, here: Row, below: Row) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Gx and Gy of the low half, then of the high. They share the two diagonal differences."""
-    falling = weighted_pair(below[2], 1, above[0], -1)
-    rising = weighted_pair(above[2], 1, below[0], -1)
-    across = weighted_pair(here[2], 2, here[0], -2)
-    down = weighted_pair(below[1], 2, above[1], -2)
+    falling = weighted_bytes(below[2], 1, above[0], -1)
+    rising = weighted_bytes(above[2], 1, below[0], -1)
+    across = weighted_bytes(here[2], 2, here[0], -2)
+    down = weighted_bytes(below[1], 2, above[1], -2)
     return (
         falling[0] + rising[0] + across[0],
         falling[0] - rising[0] + down[0],
@@ -37,8 +38,8 @@ def _sobel_gradient(above: Row, here: Row, below: Row) -> tuple[Lanes, Lanes, La
 def roberts() -> Band:
     @inline
     def combine(_: Row, here: Row, below: Row) -> Lanes:
-        a = weighted_pair(here[1], 1, below[2], -1)
-        b = weighted_pair(here[2], 1, below[1], -1)
+        a = weighted_bytes(here[1], 1, below[2], -1)
+        b = weighted_bytes(here[2], 1, below[1], -1)
         return narrow(_length(a[0], b[0]), _length(a[1], b[1]), np.uint8)
 
     return stencil(combine)

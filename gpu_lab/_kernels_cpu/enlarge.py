@@ -1,6 +1,6 @@
 """Enlarging with 2 or 6 taps. Each input row is filtered across once, into a ring of rows.
 
-The result rows that share the ring's rows are then made together, from pairs that are interleaved
+The result rows that share the ring's rows are then made together, from pairs that are formed
 once and stay in registers.
 """
 
@@ -11,8 +11,9 @@ import numpy as np
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, store, store_within
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, look_up, narrow
-from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups, readable, weight_pair
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs, pair_up, weigh
+from gpu_lab._kernels_cpu.simd.shuffles import look_up, narrow
+from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, load_groups, readable
 
 HALF = VECTOR_BYTES // 2
 WEIGHT_BITS, FRACTION_BITS = 14, 6
@@ -30,11 +31,11 @@ def _weighted(window: Lanes, table: Memory, k: int) -> Lanes:
 
 
 @inline
-def _interleaved(ring: Ring, x: int) -> Pairs:
+def _paired(ring: Ring, x: int) -> Pairs:
     return (
-        interleave(load(ring[0], x), load(ring[1], x)),
-        interleave(load(ring[2], x), load(ring[3], x)),
-        interleave(load(ring[4], x), load(ring[5], x)),
+        pair_up(load(ring[0], x), load(ring[1], x)),
+        pair_up(load(ring[2], x), load(ring[3], x)),
+        pair_up(load(ring[4], x), load(ring[5], x)),
     )
 
 
@@ -76,19 +77,17 @@ def enlarge(taps: int) -> Band:
 
     @inline
     def down(rows: Pairs, weights: Memory) -> Lanes:
-        low = dot_pairs(rows[0][0], weight_pair(weights, 0))
-        high = dot_pairs(rows[0][1], weight_pair(weights, 0))
+        low, high = weigh(rows[0][0], weights[0]), weigh(rows[0][1], weights[0])
         if pairs == 3:
-            second, third = weight_pair(weights, 1), weight_pair(weights, 2)
-            low += dot_pairs(rows[1][0], second) + dot_pairs(rows[2][0], third)
-            high += dot_pairs(rows[1][1], second) + dot_pairs(rows[2][1], third)
+            low += weigh(rows[1][0], weights[1]) + weigh(rows[2][0], weights[2])
+            high += weigh(rows[1][1], weights[1]) + weigh(rows[2][1], weights[2])
         shift = WEIGHT_BITS + FRACTION_BITS
         return narrow(low >> shift, high >> shift, np.int16)
 
     @inline
     def make_rows(ring: Ring, rows: Memory, count: int, to: Memory, size: int) -> None:
         for x in range(0, size, VECTOR_BYTES):
-            left, right = _interleaved(ring, x), _interleaved(ring, x + HALF)
+            left, right = _paired(ring, x), _paired(ring, x + HALF)
             for j in range(count):
                 row = rows + j * entry
                 if row[copy_at]:

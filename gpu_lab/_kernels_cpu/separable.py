@@ -22,7 +22,8 @@ from gpu_lab._kernels_cpu.blur_rows import (
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import convert, splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, prefetch, store, store_within
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, shuffle, widen
+from gpu_lab._kernels_cpu.simd.pairs import pair_up, weigh, weighted_bytes
+from gpu_lab._kernels_cpu.simd.shuffles import narrow, shuffle, widen
 
 Halves = tuple[Lanes, Lanes]
 Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # int32, for one vector of bytes
@@ -36,15 +37,14 @@ _first_half, _second_half = shuffle(_ORDER[:SHORTS]), shuffle(_ORDER[SHORTS:])
 
 
 @inline
-def _add_taps(sums: Sums, near: Halves, far: Halves, weight_pair: int) -> Sums:
-    weights = view(splat(weight_pair, np.int32), np.int16)
-    a, b = interleave(near[0], far[0])
-    c, d = interleave(near[1], far[1])
+def _add_taps(sums: Sums, near: Halves, far: Halves, weights: int) -> Sums:
+    a, b = pair_up(near[0], far[0])
+    c, d = pair_up(near[1], far[1])
     return (
-        sums[0] + dot_pairs(a, weights),
-        sums[1] + dot_pairs(b, weights),
-        sums[2] + dot_pairs(c, weights),
-        sums[3] + dot_pairs(d, weights),
+        sums[0] + weigh(a, weights),
+        sums[1] + weigh(b, weights),
+        sums[2] + weigh(c, weights),
+        sums[3] + weigh(d, weights),
     )
 
 
@@ -58,8 +58,7 @@ def _list_rows(rows: Memory, source: Source, y: int, reach: int) -> None:
 def _above_plus_below(at: tuple[Memory, int], distance: int) -> Halves:
     rows, x = at
     above, below = pointer_at(rows[-distance], np.uint8), pointer_at(rows[distance], np.uint8)
-    low, high = interleave(load(above, x), load(below, x))
-    return dot_pairs(low, splat(1, np.int8)), dot_pairs(high, splat(1, np.int8))
+    return weighted_bytes(load(above, x), 1, load(below, x), 1)
 
 
 @inline

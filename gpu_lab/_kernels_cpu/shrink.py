@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
-from gpu_lab._kernels_cpu.simd.lanes import convert, splat
+from gpu_lab._kernels_cpu.simd.lanes import convert, splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, prefetch, store
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave, narrow, shuffle, widen
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs, pair_up_bytes, weigh
+from gpu_lab._kernels_cpu.simd.shuffles import narrow, shuffle
 from gpu_lab._kernels_cpu.transposed import LANES, transpose, write_rows
-from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS, weight_pair
+from gpu_lab._kernels_cpu.windows import BLOCK, GROUP, GROUPS
 
 MOST_LANES = BLOCK // 4  # bands are counted in so many rows
 CHUNK = 48  # samples made across at a time: whole groups, and whole RGB pixels
@@ -34,14 +35,13 @@ def _filter_down(total: Any) -> Any:
     """`total` is the type of a sum."""
 
     @inline
-    def add_rows(sums: Any, upper: Lanes, lower: Lanes, weight: Lanes) -> Any:
-        low, high = interleave(upper, lower)
-        a, b, c, d = widen(low) + widen(high)
+    def add_rows(sums: Any, upper: Lanes, lower: Lanes, weights: int) -> Any:
+        a, b, c, d = pair_up_bytes(upper, lower)
         return (
-            sums[0] + convert(dot_pairs(a, weight), total),
-            sums[1] + convert(dot_pairs(b, weight), total),
-            sums[2] + convert(dot_pairs(c, weight), total),
-            sums[3] + convert(dot_pairs(d, weight), total),
+            sums[0] + convert(weigh(a, weights), total),
+            sums[1] + convert(weigh(b, weights), total),
+            sums[2] + convert(weigh(c, weights), total),
+            sums[3] + convert(weigh(d, weights), total),
         )
 
     @inline
@@ -59,7 +59,7 @@ def _filter_down(total: Any) -> Any:
         left = right = start, start, start, start
         upper, at = rows, 0 if taps & 1 else row_bytes
         while at < taps * row_bytes:
-            lower, weight = rows + at, weight_pair(weights, 0)
+            lower, weight = rows + at, weights[0]
             prefetch(upper, AHEAD)
             prefetch(lower, AHEAD)
             left = add_rows(left, load(upper, 0), load(lower, 0), weight)
@@ -84,6 +84,10 @@ def _filter_across(channels: int, total: Any) -> Any:
     step = 2 * LANES * channels  # from one pair of taps to the next
 
     @inline
+    def weighted(pairs: Memory, weights: int) -> Lanes:
+        return convert(dot_pairs(load(pairs, 0), view(splat(weights, np.int32), np.int16)), total)
+
+    @inline
     def filter_across(
         columns: Memory, starts: Memory, weights: Memory, pairs: int, shift: int, to: Memory
     ) -> None:
@@ -97,11 +101,9 @@ def _filter_across(channels: int, total: Any) -> Any:
             own = weights + x * pairs
             a = b = c = convert(splat(0, np.int32), total)
             for k in range(pairs):
-                a += convert(dot_pairs(load(first, k * step), weight_pair(own, k)), total)
-                weight = weight_pair(own, k + apart * pairs)
-                b += convert(dot_pairs(load(second, k * step), weight), total)
-                weight = weight_pair(own, k + 2 * apart * pairs)
-                c += convert(dot_pairs(load(third, k * step), weight), total)
+                a += weighted(first + k * step, own[k])
+                b += weighted(second + k * step, own[k + apart * pairs])
+                c += weighted(third + k * step, own[k + 2 * apart * pairs])
             store(to, 3 * i * LANES, convert(a >> shift, np.int32))
             store(to, (3 * i + 1) * LANES, convert(b >> shift, np.int32))
             store(to, (3 * i + 2) * LANES, convert(c >> shift, np.int32))

@@ -6,19 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline
-from gpu_lab._kernels_cpu.simd.lanes import lane_numbers, select, splat, view
+from gpu_lab._kernels_cpu.simd.lanes import lane_numbers, select
 from gpu_lab._kernels_cpu.simd.memory import load, load_within, store, store_within
-from gpu_lab._kernels_cpu.simd.shuffles import dot_pairs, interleave
 
 Row = tuple[Lanes, Lanes, Lanes]  # the pixels to the left, here and to the right
-
-
-@inline
-def weighted_pair(a: Lanes, weight_a: int, b: Lanes, weight_b: int) -> tuple[Lanes, Lanes]:
-    """The weighted sum of two byte vectors, as the two int16 vectors that `narrow` takes."""
-    weights = view(splat((weight_a & 255) | (weight_b << 8), np.int16), np.int8)
-    low, high = interleave(a, b)
-    return dot_pairs(low, weights), dot_pairs(high, weights)
 
 
 @inline

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from numba import types
 
 from gpu_lab._kernels_cpu.simd.kinds import (
     VECTOR_BYTES,
-    Lanes,
     Memory,
     Pointer,
     Vector,
@@ -15,7 +13,6 @@ from gpu_lab._kernels_cpu.simd.kinds import (
     pick,
     primitive,
 )
-from gpu_lab._kernels_cpu.simd.lanes import splat, view
 from gpu_lab._kernels_cpu.simd.memory import copy
 
 GROUP = 16
@@ -43,12 +40,6 @@ def load_groups(_: Any, pointer: Any, starts: Any) -> Any:
         return parts[0]
 
     return Vector(types.uint8)(pointer, starts if isinstance(starts, Pointer) else types.intp), emit
-
-
-@inline
-def weight_pair(pairs: Memory, k: int) -> Lanes:
-    """The two 16-bit weights in a 32-bit entry, repeated for `dot_pairs`."""
-    return view(splat(pairs[k], np.int32), np.int16)
 
 
 @inline

@@ -57,7 +57,7 @@ class Autocontrast(Plan):
         parts = min(ceil_div(size, CPU_PART_BYTES), CPU_PARTS)
         samples = self._known_samples(count) if self.known_range else images
         if parts > 1 and not self.known_range:
-            samples = np.empty((count, 1, parts, 2), np.uint8)
+            samples = cpu.temporary((count, 1, parts, 2))
             cpu.launch(_FIND_RANGES, parts, images, samples, size, parts, scratch=256, cost=0.25)
         arguments = (images, out, size, parts, samples, samples.size // count)
         cpu.launch(_STRETCH, parts, *arguments, scratch=256, cost=0.5)

@@ -7,4 +7,5 @@ kinds     pointers, vectors and `@inline`
 memory    loads and stores
 lanes     operators and other work within each lane
 shuffles  moving between lanes, widening and narrowing
+pairs     multiplying and adding two samples at a time
 """

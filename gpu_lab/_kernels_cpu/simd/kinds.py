@@ -19,7 +19,8 @@ from numba.extending import (
 from gpu_lab._cpu.target import instruction_set, vector_bytes
 
 VECTOR_BYTES = vector_bytes()  # 16, 32 or 64
-X86_VECTORS = instruction_set() != "portable"
+X86_VECTORS = instruction_set() in ("avx2", "avx512")
+ARM_VECTORS = instruction_set() == "neon"
 
 # For annotations: these exist only in compiled code.
 Memory = Any
@@ -31,9 +32,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def inline(function: _Function) -> _Function:
     """Make a function callable from kernels. It must not raise or allocate."""
-    register_jitable(error_model="numpy", forceinline=True, _nrt=False, no_cfunc_wrapper=True)(
-        function
-    )
+    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+    register_jitable(error_model="numpy", **options)(function)
     return function
 
 

@@ -11,7 +11,14 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, type_callable
 
-from gpu_lab._kernels_cpu.simd.kinds import Vector, as_vector, call_llvm, primitive, x86_name
+from gpu_lab._kernels_cpu.simd.kinds import (
+    ARM_VECTORS,
+    Vector,
+    as_vector,
+    call_llvm,
+    primitive,
+    x86_name,
+)
 
 # The instruction for signed, unsigned and float lanes.
 _OPERATORS = {
@@ -131,7 +138,9 @@ def multiply_high(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
 
 @_binary
 def multiply_rounded(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
-    """(a·b + 2¹⁴) >> 15, for int16."""
+    """(a·b + 2¹⁴) >> 15, for int16. They must not both be −32768."""
+    if ARM_VECTORS:
+        return call_llvm(builder, "llvm.aarch64.neon.sqrdmulh.", vector.llvm, a, b)
     if name := x86_name("pmul.hr.sw", vector):
         return call_llvm(builder, name, vector.llvm, a, b)
     return _wide_product(builder, vector, a, b, 1 << 14, 15)

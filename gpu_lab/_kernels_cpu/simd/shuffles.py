@@ -10,7 +10,15 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from gpu_lab._kernels_cpu.simd.kinds import Vector, call_llvm, pick, primitive, x86_name
+from gpu_lab._kernels_cpu.simd.kinds import (
+    ARM_VECTORS,
+    X86_VECTORS,
+    Vector,
+    call_llvm,
+    pick,
+    primitive,
+    x86_name,
+)
 
 GROUP_BITS = 128
 
@@ -19,17 +27,20 @@ def _integer(bits: int, letter: str) -> Any:
     return types.Integer.from_bitwidth(bits, signed=letter == "s")
 
 
-def _interleaved(builder: Any, vector: Vector, a: Any, b: Any) -> list[Any]:
+def interleave_orders(vector: Vector) -> list[list[int]]:
     group = GROUP_BITS // vector.bits
-    orders = (
+    return [
         [
             start + half + i // 2 + i % 2 * vector.lanes
             for start in range(0, vector.lanes, group)
             for i in range(group)
         ]
         for half in (0, group // 2)
-    )
-    return [pick(builder, a, b, order) for order in orders]
+    ]
+
+
+def _interleaved(builder: Any, vector: Vector, a: Any, b: Any) -> list[Any]:
+    return [pick(builder, a, b, order) for order in interleave_orders(vector)]
 
 
 @primitive
@@ -50,8 +61,13 @@ def widen(_: Any, a: Any) -> Any:
     result = types.UniTuple(wide, 2)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        halves = _interleaved(builder, a, args[0], a.llvm(None))
-        return context.make_tuple(builder, result, [builder.bitcast(h, wide.llvm) for h in halves])
+        if X86_VECTORS:
+            zeros = a.llvm(None)
+            halves = [builder.bitcast(h, wide.llvm) for h in _interleaved(builder, a, *args, zeros)]
+        else:  # ARM can fold the widening into the sum or product that follows
+            lanes = (pick(builder, args[0], args[0], order[::2]) for order in interleave_orders(a))
+            halves = [builder.zext(half, wide.llvm) for half in lanes]
+        return context.make_tuple(builder, result, halves)
 
     return (result(a), emit) if a.letter == "u" else None
 
@@ -83,29 +99,6 @@ def narrow(_: Any, low: Any, high: Any, dtype: Any) -> Any:
     return result(low, high, dtype), emit
 
 
-@primitive
-def dot_pairs(_: Any, a: Any, b: Any) -> Any:
-    """a[2i]·b[2i] + a[2i+1]·b[2i+1]: int16 by int16 to int32, or uint8 by int8 to int16.
-
-    The sum must fit; processors differ in what they do if it does not.
-    """
-    instruction = {("int16", "int16"): "pmadd.wd", ("uint8", "int8"): "pmadd.ub.sw"}[
-        a.dtype.name, b.dtype.name
-    ]
-    result = Vector(_integer(2 * a.bits, "s"), a.lanes // 2)
-
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        if name := x86_name(instruction, a):
-            return call_llvm(builder, name, result.llvm, *args)
-        wide = Vector(result.dtype, a.lanes).llvm
-        extend = builder.sext if a.letter == "s" else builder.zext
-        products = builder.mul(extend(args[0], wide), builder.sext(args[1], wide))
-        even, odd = (pick(builder, products, products, range(i, a.lanes, 2)) for i in (0, 1))
-        return builder.add(even, odd)
-
-    return result(a, b), emit
-
-
 def shuffle(order: list[int]) -> Any:
     """Make `f(a, b)`, which gives the listed lanes of `a` and `b` laid end to end."""
 
@@ -124,7 +117,8 @@ def look_up(_: Any, table: Any, indices: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         if name := x86_name("pshuf.b", table):
             return call_llvm(builder, name, table.llvm, *args)
-        # LLVM turns this pattern into the processor's table instruction where it has one.
+        if ARM_VECTORS:
+            return call_llvm(builder, "llvm.aarch64.neon.tbl1.", table.llvm, *args)
         result = table.llvm(ir.Undefined)
         for lane in map(cgutils.int32_t, range(table.lanes)):
             index = builder.and_(builder.extract_element(args[1], lane), cgutils.int8_t(15))
