@@ -62,12 +62,13 @@ def cuda_obstacle() -> Obstacle | None:
     # Importing CuPy takes a while, and is of no use without a driver.
     if "cupy" not in sys.modules and not driver_version():
         return _NO_DRIVER
+    remedy = install(extra_for(driver_version()))
     if "cupy" not in sys.modules and importlib.util.find_spec("cupy") is None:
-        return Obstacle("cupy", "CuPy is not installed", _install())
+        return Obstacle("cupy", "CuPy is not installed", remedy)
     try:
         _import_cupy()
     except Exception as error:
-        return Obstacle("cupy", f"CuPy cannot be imported ({_first_line(error)})", _install())
+        return Obstacle("cupy", f"CuPy cannot be imported ({_first_line(error)})", remedy)
     try:
         return _probe()
     except Exception as error:
@@ -114,9 +115,13 @@ def driver_version() -> int:
     return version.value
 
 
-def _install(cuda: int | None = None) -> str:
-    cuda = cuda or (12 if 0 < driver_version() < 13000 else 13)
-    return f'run pip install ".[cuda{cuda}]" in gpulab\'s folder'
+def extra_for(driver: int) -> str:
+    return "cuda12" if 0 < driver < 13000 else "cuda13"
+
+
+def install(extra: str) -> str:
+    """The remedy for a missing extra."""
+    return f'run pip install ".[{extra}]" in gpulab\'s folder'
 
 
 def _probe() -> Obstacle | None:
@@ -131,7 +136,9 @@ def _probe() -> Obstacle | None:
     if capability < OLDEST_CARD:
         return Obstacle("card", f"{card} the kernels", f"they need {OLDEST_CARD / 10} or later")
     if capability < OLDEST_CARD_FOR_CUDA_13 and cupy.cuda.runtime.runtimeGetVersion() >= 13000:
-        return Obstacle("card", f"{card} CUDA 13", f"uninstall cupy-cuda13x and {_install(12)}")
+        return Obstacle(
+            "card", f"{card} CUDA 13", f"uninstall cupy-cuda13x and {install('cuda12')}"
+        )
     device, total = CudaDevice(), np.zeros(1, np.uint32)
     result = device.empty((1,), np.uint32)
     Gpu(device, (1, 1), None).launch_blocks(Kernel("probe", "probe"), 1, result, 0x01020304)
@@ -149,7 +156,7 @@ def _explain(error: Exception) -> Obstacle:
     if status == _INSUFFICIENT_DRIVER:
         if not cupy.cuda.runtime.driverGetVersion():
             return _NO_DRIVER
-        other = f", or uninstall cupy-cuda13x and {_install(12)}" if built_for == 13 else ""
+        other = f", or uninstall cupy-cuda13x and {install('cuda12')}" if built_for == 13 else ""
         return Obstacle(
             "driver", f"the driver is too old for CUDA {built_for}", f"update it{other}"
         )
@@ -160,7 +167,7 @@ def _explain(error: Exception) -> Obstacle:
     if isinstance(error, MemoryError):
         return Obstacle("card", "the GPU is out of memory", "close other programs that use it")
     if isinstance(error, RuntimeError | OSError | ImportError) and "nvrtc" in str(error).lower():
-        return Obstacle("nvrtc", "NVRTC, CUDA's compiler, is missing", _install(built_for))
+        return Obstacle("nvrtc", "NVRTC, CUDA's compiler, is missing", install(f"cuda{built_for}"))
     return Obstacle("card", f"a test kernel failed ({text})", "run gpulab doctor")
 
 

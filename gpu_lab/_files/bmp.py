@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_lab._files import samples
 from gpu_lab._files.picture import INCHES_PER_METRE, Metadata, Picture, Source, resolution
+from gpu_lab._kernel import ceil_div
 
 _FILE_HEADER = 14
 _CORE_HEADER = 12  # OS/2 1.x: 16-bit sizes and 3-byte palette entries
@@ -136,7 +137,7 @@ def _expand_runs(source: Source, header: _Header, offset: int) -> np.ndarray:
         elif value == _END_OF_IMAGE:
             break
         else:
-            length = 2 if value == _MOVE else -(-value // per_byte)
+            length = 2 if value == _MOVE else ceil_div(value, per_byte)
             source.require(offset + at + length)
             body, at = codes[at : at + length], at + length + length % 2
             if value == _MOVE:

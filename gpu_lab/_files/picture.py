@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_lab._errors import FileError
 from gpu_lab._limits import check_size
+from gpu_lab._storage import PathLike
 
 INCHES_PER_METRE = 1 / 0.0254
 
@@ -19,6 +20,11 @@ class Metadata:
     profile: bytes | None = None  # ICC
     dpi: tuple[float, float] | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # chunks that stand in for a profile
+
+    def profile_for(self, channels: int) -> bytes | None:
+        """The profile, if it describes pixels of this kind. Its header names their space."""
+        space = b"GRAY" if channels < 3 else b"RGB "
+        return self.profile if self.profile and self.profile[16:20] == space else None
 
 
 @dataclass
@@ -67,15 +73,17 @@ class Source:
         self.note("has several frames or pages; only the first frame was used")
 
     def cut_off(self) -> FileError:
-        return FileError(
-            f"{self.name} is cut off (truncated) before its last pixel; copy or save it again."
-        )
+        return cut_off(self.name)
 
     def damaged(self, cause: str) -> FileError:
         return FileError(f"{self.name} is damaged ({cause}); copy or save it again.")
 
     def unsupported(self, kind: str) -> FileError:
         return FileError(f"{self.name} is {kind}, which gpulab does not read; convert it to PNG.")
+
+
+def cut_off(path: PathLike) -> FileError:
+    return FileError(f"{path} is cut off (truncated) before its last pixel; copy or save it again.")
 
 
 def resolution(x: float, y: float) -> tuple[float, float] | None:

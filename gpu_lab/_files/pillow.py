@@ -83,9 +83,8 @@ def decode_jpeg(source: Source) -> Picture:
     if _has_more_pictures(image):
         source.note_more_frames()
     metadata = metadata_of(image)
-    if image.info.get("jfif_unit") not in (1, 2) and ExifTags.Base.XResolution not in exif_tags(
-        image
-    ):
+    has_jfif_dpi = image.info.get("jfif_unit") in (1, 2)
+    if not has_jfif_dpi and ExifTags.Base.XResolution not in exif_tags(image):
         metadata = replace(metadata, dpi=None)  # Pillow makes up 72
     return turned_upright(pixels_of(image), metadata, orientation_of(image))
 

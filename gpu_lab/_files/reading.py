@@ -14,7 +14,7 @@ from gpu_lab._files.samples import to_gray
 from gpu_lab._storage import PathLike
 
 _SIGNATURE_LENGTH = 18
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _FORMATS = "TGA, BMP, PNG, JPEG, TIFF, PNM, GIF or WebP"
 
 
@@ -66,14 +66,20 @@ def _decoder_for(start: bytes) -> Callable[[Source], Picture] | None:
         from gpu_lab._files.png import decode as decode_png
 
         return decode_png
-    if start.startswith(_TIFF_SIGNATURES):
+    if start.startswith(TIFF_SIGNATURES):
         from gpu_lab._files.tiff import decode as decode_tiff
 
         return decode_tiff
-    if start.startswith((b"\xff\xd8\xff", b"GIF87a", b"GIF89a")) or start[8:15] == b"WEBPVP8":
-        from gpu_lab._files import pillow
+    if start.startswith(b"\xff\xd8\xff"):
+        from gpu_lab._files.pillow import decode_jpeg
 
-        return {0xFF: pillow.decode_jpeg, ord("G"): pillow.decode_gif}.get(
-            start[0], pillow.decode_webp
-        )
+        return decode_jpeg
+    if start.startswith((b"GIF87a", b"GIF89a")):
+        from gpu_lab._files.pillow import decode_gif
+
+        return decode_gif
+    if start[8:15] == b"WEBPVP8":
+        from gpu_lab._files.pillow import decode_webp
+
+        return decode_webp
     return next((own.decode for own in (bmp, pnm, tga) if own.accepts(start)), None)

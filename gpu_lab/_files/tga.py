@@ -77,7 +77,7 @@ def _whole_bytes(bits: int) -> int:
 def _stored_pixels(source: Source, header: _Header) -> np.ndarray:
     """Height × width × bytes of a pixel, in the file's order."""
     offset, size = header.map_offset + header.map_bytes, _whole_bytes(header.depth)
-    count = header.height * _whole_bytes(header.width if header.depth == 1 else header.width * 8)
+    count = header.height * (_whole_bytes(header.width) if header.depth == 1 else header.width)
     if header.image_type & _RUN_LENGTH:
         rows = _expand_packets(source, offset, count, size).reshape(header.height, -1)
     else:
@@ -106,9 +106,8 @@ def _in_order(stored: np.ndarray, descriptor: int) -> np.ndarray:
     if ways := {1: 2, 2: 4}.get(descriptor >> 6):  # TGA 1.0 could interleave rows
         order = np.argsort(np.arange(len(stored)) % ways, kind="stable")
         stored = stored[np.argsort(order)]
-    return stored[
-        :: 1 if descriptor & _TOP_FIRST else -1, :: -1 if descriptor & _RIGHT_FIRST else 1
-    ]
+    rows = stored if descriptor & _TOP_FIRST else stored[::-1]
+    return rows[:, ::-1] if descriptor & _RIGHT_FIRST else rows
 
 
 def _colours(stored: np.ndarray) -> np.ndarray:

@@ -9,27 +9,24 @@ from gpu_lab._files.picture import Metadata, Picture, Source, resolution
 
 Tag = ExifTags.Base
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK = 0, 1, 2, 3, 5
-_COLOUR_CHANNELS = {_WHITE_IS_ZERO: 1, _BLACK_IS_ZERO: 1, _RGB: 3, _PALETTE: 1, _CMYK: 4}
+COLOUR_CHANNELS = {_WHITE_IS_ZERO: 1, _BLACK_IS_ZERO: 1, _RGB: 3, _PALETTE: 1, _CMYK: 4}
 _UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
 _MOST_SAMPLES = 16
 _UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
 def decode(source: Source) -> Picture:
-    tags = _first_directory(source)
+    tags = first_directory(source)
     source.check_size(tags[Tag.ImageWidth], tags[Tag.ImageLength])
-    if tags.get(Tag.SamplesPerPixel, 1) > _MOST_SAMPLES:
-        raise source.unsupported(f"a TIFF with {tags[Tag.SamplesPerPixel]} samples a pixel")
-    if tags.next and tags.next != tags.offset:
-        source.note_more_frames()
-    if tiff_samples.can_read(tags) and _photometric(tags) in _COLOUR_CHANNELS:
-        pixels = _interpret(source, tags, tiff_samples.read(source, tags))
+    check_page(source, tags)
+    if tiff_samples.can_read(tags) and photometric_of(tags) in COLOUR_CHANNELS:
+        pixels = interpret(source, tags, tiff_samples.read(source, tags))
     else:
         pixels = _through_pillow(source, tags)
-    return pillow.turned_upright(pixels, _metadata(tags), tags.get(Tag.Orientation))
+    return pillow.turned_upright(pixels, metadata_of(tags), tags.get(Tag.Orientation))
 
 
-def _first_directory(source: Source) -> ImageFileDirectory_v2:
+def first_directory(source: Source) -> ImageFileDirectory_v2:
     start = source.take(0, 8).tobytes()
     if 43 in start[2:4]:  # Pillow recognises BigTIFF only by its little-endian signature
         tags = ImageFileDirectory_v2(b"II+\0" + source.take(4, 12).tobytes(), prefix=start[:2])
@@ -44,21 +41,30 @@ def _first_directory(source: Source) -> ImageFileDirectory_v2:
     return tags
 
 
-def _photometric(tags: ImageFileDirectory_v2) -> int:
+def check_page(source: Source, tags: ImageFileDirectory_v2) -> None:
+    """Refuse samples that the limit on pixels would not bound, and note further pages."""
+    if tags.get(Tag.SamplesPerPixel, 1) > _MOST_SAMPLES:
+        raise source.unsupported(f"a TIFF with {tags[Tag.SamplesPerPixel]} samples a pixel")
+    if tags.next and tags.next != tags.offset:
+        source.note_more_frames()
+
+
+def photometric_of(tags: ImageFileDirectory_v2) -> int:
     usual = _RGB if tags.get(Tag.SamplesPerPixel, 1) >= 3 else _BLACK_IS_ZERO
     return tags.get(Tag.PhotometricInterpretation, usual)
 
 
-def _metadata(tags: ImageFileDirectory_v2) -> Metadata:
+def metadata_of(tags: ImageFileDirectory_v2) -> Metadata:
     scale = _UNITS_PER_INCH.get(tags.get(Tag.ResolutionUnit, 2), 0)
     x, y = (float(tags.get(tag, 0)) * scale for tag in (Tag.XResolution, Tag.YResolution))
     profile = tags.get(Tag.InterColorProfile)
     return Metadata(profile if isinstance(profile, bytes) else None, resolution(x, y))
 
 
-def _interpret(source: Source, tags: ImageFileDirectory_v2, values: np.ndarray) -> np.ndarray:
-    photometric, bits = _photometric(tags), tags.get(Tag.BitsPerSample, (1,))[0]
-    colours = _COLOUR_CHANNELS[photometric]
+def interpret(source: Source, tags: ImageFileDirectory_v2, values: np.ndarray) -> np.ndarray:
+    """The pixels that any part of the page's samples stands for."""
+    photometric, bits = photometric_of(tags), tags.get(Tag.BitsPerSample, (1,))[0]
+    colours = COLOUR_CHANNELS[photometric]
     if values.shape[2] < colours:
         raise source.damaged("its pixels have too few samples")
     # With no word on it, one sample beyond the colours is alpha.

@@ -16,6 +16,7 @@ from PIL.TiffImagePlugin import ImageFileDirectory_v2, TiffImageFile
 
 from gpu_lab._files import pillow, samples
 from gpu_lab._files.picture import Source
+from gpu_lab._kernel import ceil_div
 
 Tag = ExifTags.Base
 _UNCOMPRESSED, _PACKBITS = 1, 32773
@@ -84,8 +85,9 @@ def read(source: Source, tags: ImageFileDirectory_v2) -> np.ndarray:
     piece_height = (
         tags[Tag.TileLength] if tiled else min(tags.get(Tag.RowsPerStrip) or height, height)
     )
-    across, down = -(-width // piece_width), -(-height // piece_height)
-    count, rows = across * down, across * down * piece_height if tiled else height
+    across, down = ceil_div(width, piece_width), ceil_div(height, piece_height)
+    count = across * down
+    rows = count * piece_height if tiled else height
     if rows * piece_width > 4 * width * height + _LARGEST_IDLE_TILE:
         raise source.damaged("its tiles are far larger than the picture")
     if len(stored := pieces(tags)) < count * planes:

@@ -53,13 +53,18 @@ def format_of(path: PathLike) -> Format:
 
 def check_output(path: PathLike) -> None:
     """Refuse a name that cannot be written, so that no work is done in vain."""
-    name, target = os.fspath(path), Path(os.path.realpath(path))
-    if target.is_dir():
-        raise ArgumentError(f"{name} is a folder; name the file to write.")
+    if Path(path).is_dir():
+        raise ArgumentError(f"{os.fspath(path)} is a folder; name the file to write.")
     format_of(path)
+    check_writable(path)
+
+
+def check_writable(path: PathLike, *, as_folder: bool = False) -> None:
+    """`check_output` for any kind of content."""
+    name, target = os.fspath(path), Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(Path(path).parent))
-    if target.exists() and not target.is_file():
+    if not as_folder and target.exists() and not target.is_file():
         raise ArgumentError(f"{name} is not an ordinary file; choose another name.")
     if not all(os.access(part, os.W_OK) for part in (target.parent, target) if part.exists()):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
@@ -87,7 +92,7 @@ def encode_file(path: PathLike, picture: Picture, jpeg_quality: int) -> list[str
     if channels in (2, 4) and not form.has_alpha:
         pixels = pixels[..., :-1]
         notes.append(f"{name} was written without alpha, which {form.name} lacks; PNG keeps it.")
-    profile = _profile_for(pixels, picture.metadata)
+    profile = picture.metadata.profile_for(channels)
     if profile and channels >= 3 and not form.has_profile and not _is_srgb(profile):
         notes.append(f"{name} was written without the colour profile; PNG, JPEG and TIFF keep it.")
     with replacing(path) as temporary, temporary.open("wb") as file:
@@ -115,12 +120,6 @@ def _host_pixels(image: Any) -> np.ndarray:
     return np.atleast_3d(np.asarray(image))
 
 
-def _profile_for(pixels: np.ndarray, metadata: Metadata) -> bytes | None:
-    """The ICC profile, if it describes pixels of this kind. Its header names their space."""
-    space = b"GRAY" if pixels.shape[2] < 3 else b"RGB "
-    return metadata.profile if metadata.profile and metadata.profile[16:20] == space else None
-
-
 def _is_srgb(profile: bytes) -> bool:
     """Viewers assume sRGB, so leaving that profile out changes nothing."""
     return any("sRGB".encode(encoding) in profile for encoding in ("ascii", "utf-16-be"))
@@ -144,7 +143,7 @@ def _encode_with_pillow(
     from PIL import Image, PngImagePlugin
 
     options: dict[str, Any] = {}
-    if profile := _profile_for(pixels, metadata):
+    if profile := metadata.profile_for(pixels.shape[2]):
         options["icc_profile"] = profile
     if metadata.dpi and (form.name != "JPEG" or max(metadata.dpi) <= 65535):
         options["dpi"] = metadata.dpi

@@ -6,14 +6,13 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count, pairwise
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from gpu_lab._core.geometry import Region
 from gpu_lab._core.pieces import within
-from gpu_lab._errors import FileError
+from gpu_lab._files.picture import cut_off
 from gpu_lab._kernel import ceil_div
 
 # A block's column and row, a region counted from its corner, and the array to put that in.
@@ -88,10 +87,6 @@ def _read_into(array: np.ndarray, file: BinaryIO, offset: int) -> None:
     file.seek(offset)
     if file.readinto(array) != array.nbytes:  # type: ignore[attr-defined]
         raise cut_off(file.name)
-
-
-def cut_off(path: Path | str) -> FileError:
-    return FileError(f"{path} is cut off (truncated) before its last pixel; copy or save it again.")
 
 
 class Decoded:

@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from gpu_lab._backends.choice import install
 from gpu_lab._errors import BackendError
 
 
@@ -10,7 +11,7 @@ def need(package: str, purpose: str) -> Any:
     try:
         return importlib.import_module(package)
     except ImportError as error:
+        missing = error.name or package
         raise BackendError(
-            f"{purpose} needs the package {error.name or package}; "
-            'run pip install ".[cluster]" in gpulab\'s folder.'
+            f"{purpose} needs the package {missing}; {install('cluster')}."
         ) from error

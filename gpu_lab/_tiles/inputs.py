@@ -9,9 +9,10 @@ from gpu_lab._core.geometry import Frame, Region
 from gpu_lab._core.pieces import empty
 from gpu_lab._errors import ArgumentError, FileError, LimitError
 from gpu_lab._files import load
-from gpu_lab._files.reading import _TIFF_SIGNATURES
+from gpu_lab._files.picture import cut_off
+from gpu_lab._files.reading import TIFF_SIGNATURES
 from gpu_lab._kernel import round_up
-from gpu_lab._tiles.blocks import Decoded, RawRows, cut_off, parts_of
+from gpu_lab._tiles.blocks import Decoded, RawRows, parts_of
 from gpu_lab._tiles.extra import need
 from gpu_lab._tiles.scene import Scene
 
@@ -30,7 +31,7 @@ def open_scene(path: Path, gray: bool, max_pixels: int) -> Scene:
         scene = _open_zarr(path, max_pixels)
     elif start == np.lib.format.MAGIC_PREFIX:
         scene = _open_npy(path)
-    elif start.startswith(_TIFF_SIGNATURES):
+    elif start.startswith(TIFF_SIGNATURES):
         from gpu_lab._tiles.tiff_input import open_tiff
 
         scene = open_tiff(path, max_pixels)

@@ -21,6 +21,7 @@ from gpu_lab._core.options import Options
 from gpu_lab._core.pieces import Route, within
 from gpu_lab._core.recipe import Recipe, Stages
 from gpu_lab._errors import ArgumentError
+from gpu_lab._kernel import ceil_div
 from gpu_lab._tiles import chunks
 from gpu_lab._tiles.blocks import overlap
 
@@ -38,14 +39,14 @@ def call_lazily(recipe: Recipe, image: Any, options: Options, out: Any) -> Any:
         raise ArgumentError("image has chunks of unknown size; call its compute_chunk_sizes().")
     stages = recipe.stages(check_image(image))
     batch = as_batch(image)
-    batch = batch.rechunk((*(tuple(filter(None, sizes)) for sizes in batch.chunks[:3]), -1))
+    without_empty = [tuple(size for size in sizes if size) for sizes in batch.chunks[:3]]
+    batch = batch.rechunk((*without_empty, -1))
     name = f"{recipe.name.replace(' + ', '-')}-{tokenize(batch, recipe, options)}"
     result = _Graph(batch, stages, options, name).result()
     if image.ndim == 4:
         return result
-    return (
-        result[0] if len(result_shape(image.shape, stages[-1].result)) == 3 else result[0, ..., 0]
-    )
+    has_channel_axis = len(result_shape(image.shape, stages[-1].result)) == 3
+    return result[0] if has_channel_axis else result[0, ..., 0]
 
 
 class _Graph:
@@ -122,5 +123,5 @@ def _scaled(sizes: tuple[int, ...], length: int) -> tuple[int, ...]:
     """Chunks along an axis of the result, each made from about one chunk of the input."""
     if length == sum(sizes):
         return sizes
-    size = min(-(-max(sizes) * length // sum(sizes)), max(*sizes, LARGEST_GROWN_CHUNK))
+    size = min(ceil_div(max(sizes) * length, sum(sizes)), max(*sizes, LARGEST_GROWN_CHUNK))
     return (size,) * (length // size) + (length % size,) * (length % size > 0)

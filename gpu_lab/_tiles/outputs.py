@@ -1,8 +1,6 @@
 """Writing OUT a region at a time, in any order. It appears only once it is whole."""
 
-import errno
 import io
-import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -11,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lab._core.geometry import Frame, Region
-from gpu_lab._errors import ArgumentError, LimitError
+from gpu_lab._errors import LimitError
 from gpu_lab._files import Metadata, Picture, check_output, save
+from gpu_lab._files.writing import check_writable
 from gpu_lab._kernel import ceil_div, round_up
 from gpu_lab._storage import replacing
 from gpu_lab._tiles.extra import need
@@ -52,20 +51,16 @@ def cell_side(path: Path, tile: int) -> int:
 
 def check_target(path: Path) -> None:
     """Refuse an OUT that cannot be written, before any work is done."""
-    suffix, real = path.suffix.lower(), Path(os.path.realpath(path))
-    if suffix not in (".zarr", ".npy", *TIFF_SUFFIXES):
-        check_output(path)
-        return
-    if not real.parent.is_dir():
-        raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(path.parent))
-    if not all(os.access(part, os.W_OK) for part in (real.parent, real) if part.exists()):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+    suffix = path.suffix.lower()
     if suffix == ".zarr":
         from gpu_lab._tiles.zarr_output import check_replaceable
 
+        check_writable(path, as_folder=True)
         check_replaceable(path)
-    elif real.exists() and not real.is_file():
-        raise ArgumentError(f"{path} is not an ordinary file; choose another name.")
+    elif suffix in (".npy", *TIFF_SUFFIXES):
+        check_writable(path)
+    else:
+        check_output(path)
 
 
 def writing(target: Target) -> AbstractContextManager[Writer]:
@@ -141,9 +136,7 @@ def _write_first_cell(path: Path, target: Target) -> int:
     """
     import tifffile
 
-    frame, (profile, dpi) = target.frame, (target.metadata.profile, target.metadata.dpi)
-    is_grey = frame.channels < 3
-    describes_it = profile and profile[16:20] == (b"GRAY" if is_grey else b"RGB ")
+    frame = target.frame
     blank = np.zeros((target.cell, target.cell, frame.channels), np.uint8)
     data = io.BytesIO()  # on a file, NumPy would hide the cause of a failed write
     tifffile.imwrite(
@@ -152,11 +145,11 @@ def _write_first_cell(path: Path, target: Target) -> int:
         align=4096,  # whole pages are quicker to write
         bigtiff=True,
         tile=(target.cell, target.cell),
-        photometric="minisblack" if is_grey else "rgb",
+        photometric="minisblack" if frame.channels < 3 else "rgb",
         planarconfig="contig" if frame.channels > 1 else None,
         extrasamples=["unassalpha"] * frame.has_alpha,
-        resolution=dpi,
-        iccprofile=profile if describes_it else None,
+        resolution=target.metadata.dpi,
+        iccprofile=target.metadata.profile_for(frame.channels),
         extratags=target.geo_tags,
         metadata=None,
         software=False,

@@ -40,7 +40,7 @@ def open_tiff(path: Path, max_pixels: int) -> Scene:
     with path.open("rb") as file:
         source = Source(file, str(path), max_pixels)
         with _damage_explained(source):
-            tags = tiff._first_directory(source)
+            tags = tiff.first_directory(source)
             page = tifffile.TiffFile(file, offset=0).pages.first
             geo_tags = _geo_tags(source, page)
             if _can_be_read_in_pieces(page, tags, tifffile.TIFF.DECOMPRESSORS):
@@ -64,12 +64,12 @@ def _damage_explained(source: Source) -> Iterator[None]:
 
 def _can_be_read_in_pieces(page: Any, tags: Any, codecs: Any) -> bool:
     """Floats and 32-bit samples cannot: their scale depends on the largest in the image."""
-    photometric = tiff._photometric(tags)
+    photometric = tiff.photometric_of(tags)
     if page.compression in (_JPEG, _OLD_JPEG):
         is_plain = page.compression == _JPEG and page.bitspersample == 8 and not page.extrasamples
         return is_plain and page.planarconfig == 1 and photometric in (_GREY, _RGB, _YCBCR)
     return (
-        photometric in tiff._COLOUR_CHANNELS
+        photometric in tiff.COLOUR_CHANNELS
         and page.compression in codecs
         and page.sampleformat in (_UNSIGNED, _SIGNED)
         and page.bitspersample in (range(1, 17) if page.sampleformat == _UNSIGNED else (8, 16))
@@ -78,22 +78,21 @@ def _can_be_read_in_pieces(page: Any, tags: Any, codecs: Any) -> bool:
 
 
 def _in_pieces(path: Path, source: Source, tags: Any, page: Any) -> Scene:
+    tiff.check_page(source, tags)
     stored = _Samples(path, source, page)
-    if tags.next and tags.next != tags.offset:
-        source.note_more_frames()
     if page.sampleformat == _SIGNED:
         source.note("has signed samples, of which any negative ones were taken as 0")
-    if tiff._photometric(tags) == _YCBCR:  # the JPEG decoder has made it RGB
+    if tiff.photometric_of(tags) == _YCBCR:  # the JPEG decoder has made it RGB
         tags[Tag.PhotometricInterpretation] = _RGB
     # One pixel tells the channels, and what will be set aside.
-    channels = tiff._interpret(source, tags, stored.read(Region(0, 0, 1, 1))).shape[2]
-    unheard = Source(source.file, source.name, source.max_pixels)
+    channels = tiff.interpret(source, tags, stored.read(Region(0, 0, 1, 1))).shape[2]
+    unheard = Source(source.file, source.name, source.max_pixels)  # or each tile repeats the notes
 
     def read(region: Region) -> np.ndarray:
-        return tiff._interpret(unheard, tags, stored.read(region))
+        return tiff.interpret(unheard, tags, stored.read(region))
 
     shape = (page.imagelength, page.imagewidth) + (channels,) * (channels > 1)
-    scene = Scene(shape, read, stored.block, metadata=tiff._metadata(tags))
+    scene = Scene(shape, read, stored.block, metadata=tiff.metadata_of(tags))
     return scene.upright(tags.get(Tag.Orientation))
 
 

@@ -133,6 +133,12 @@ def test_floats_are_held_whole_or_refused(tmp_path):
         open_scene(tmp_path / "a", False, 1000)
 
 
+def test_too_many_samples_are_refused_as_they_are_by_read(tmp_path):
+    tifffile.imwrite(tmp_path / "a", noise(4, 5, 17), photometric="minisblack", planarconfig=1)
+    with pytest.raises(gl.FileError, match="17 samples a pixel"):
+        open_scene(tmp_path / "a", False, 1000)
+
+
 def test_decoded_blocks_are_reused_but_not_hoarded():
     decoded = []
     cache = blocks.Decoded(lambda key: decoded.append(key) or key, blocks.CACHE_BYTES // 2)
