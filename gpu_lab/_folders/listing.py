@@ -118,7 +118,7 @@ def refuse_clashes(images: list[Outcome], target: Path) -> None:
                 )
     for group in writers.values():
         for image in group if len(group) > 1 else ():
-            other = group[group[0] is image]
+            other = group[1] if image is group[0] else group[0]
             image.error = image.error or FileError(
                 f"{image.source} was left out, because it and {other.source} would both be "
                 f"written as {image.target}; rename one of them."

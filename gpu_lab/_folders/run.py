@@ -23,14 +23,6 @@ class Summary:
     ignored: int = 0
     failed: dict[Path, str] = field(default_factory=dict)  # the input, and one sentence on why
 
-    def _count(self, outcome: Outcome) -> None:
-        if outcome.error:
-            self.failed[Path(outcome.source)] = explain(outcome)
-        elif outcome.skipped:
-            self.skipped += 1
-        else:
-            self.written += 1
-
 
 def process_folder(
     recipe: Recipe,
@@ -62,18 +54,26 @@ def process_folder(
 
     on_start(len(images))
     summary, waiting = Summary(ignored=others), []
+
+    def account_for(outcome: Outcome) -> None:
+        if outcome.error:
+            summary.failed[Path(outcome.source)] = explain(outcome)
+        elif outcome.skipped:
+            summary.skipped += 1
+        else:
+            summary.written += 1
+        on_file(outcome)
+
     for image in images:
         if skip_existing and not image.error:
             image.skipped = os.path.isfile(image.target)  # noqa: PTH113 (Path's can raise)
         if image.error or image.skipped:
-            summary._count(image)
-            on_file(image)
+            account_for(image)
         else:
             waiting.append(image)
     with closing(pipeline.run(waiting)) as outcomes:
         for outcome in outcomes:
-            summary._count(outcome)
-            on_file(outcome)
+            account_for(outcome)
     return summary
 
 

@@ -88,3 +88,4 @@ class Streams:
             self._land()
         for stream in self.streams:
             cupy.get_default_memory_pool().free_all_blocks(stream)
+        cupy.get_default_pinned_memory_pool().free_all_blocks()

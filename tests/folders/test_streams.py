@@ -88,6 +88,7 @@ def test_buffers_are_reused_and_given_back(double, cupy, source, target, fill):
     run(source, target, workers=1)
     assert double.calls["hostAlloc"] <= 12 and double.calls["malloc"] <= 8
     assert cupy.get_default_memory_pool().total_bytes() <= 512  # the probe's
+    assert not cupy.get_default_pinned_memory_pool().n_free_blocks()
 
 
 def test_an_image_too_large_for_the_gpu_is_made_in_pieces(double, source, target, fill):
