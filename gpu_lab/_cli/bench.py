@@ -15,7 +15,7 @@ def command() -> Command:
 
 
 def bench(
-    request: Request,
+    request: Request | None,
     options: Options,
     source: timing.In = None,
     size: timing.Size = None,
@@ -31,7 +31,6 @@ def bench(
     For instance: gpulab bench gaussian --sigma 2 --size 1280x720
     """
     show = timing.printer(as_json, as_csv)
-    own = request.operation.parameters if request and request.operation else {}
     results = api.bench(
         timing.named(request),
         timing.image_of(source, gray, options),
@@ -40,11 +39,7 @@ def bench(
         runs=runs,
         seconds=seconds,
         **options._asdict(),
-        **{
-            name: own[name].parse(name, request.flags[name])
-            for name in own
-            if name in request.flags
-        },
+        **(request.values() if request else {}),
     )
     if options.threads or options.blocks:
         announce_backend(options)

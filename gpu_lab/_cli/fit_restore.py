@@ -12,6 +12,7 @@ from gpu_lab._cli.flags import Command, single
 from gpu_lab._core.options import OPTIONS
 from gpu_lab._errors import ArgumentError
 from gpu_lab._files import read
+from gpu_lab._files.reading import is_image
 from gpu_lab._limits import MAX_PIXELS
 from gpu_lab._restoration.fit import DEFAULT_NOISE, fit_with_examples, mean_squared_error
 from gpu_lab._restoration.spectra import modelled_errors
@@ -76,9 +77,8 @@ def fit_restore(
     if (sigma is None) == (not pair and not edge):
         raise ArgumentError("Give either examples (--pair, or --image with --edge) or --sigma.")
     edges = [_box(text) for text in edge] if edge else None
-    for name in (*(pair or ()), image):
-        if name is not None and target.exists() and target.samefile(name):
-            raise ArgumentError(f"The filter would overwrite the image {name}; name a .json file.")
+    if target.is_file() and is_image(target):
+        raise ArgumentError(f"The filter would overwrite the image {target}; name a .json file.")
 
     images = [read(name, max_pixels=max_pixels) for name in pair or ()]
     pairs = list(zip(images[::2], images[1::2], strict=True))

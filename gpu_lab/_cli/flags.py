@@ -38,12 +38,14 @@ class Request:
     flags: Mapping[str, str]
     steps: tuple[str, ...] = ()
 
-    def recipe(self, examples: bool = False) -> Recipe:
-        """With `examples`, a required flag that was left out gets an example value."""
+    def values(self) -> dict[str, Any]:
+        """The flags as Python values, still unchecked."""
+        return _parsed(self.operation.parameters, self.flags) if self.operation else {}
+
+    def recipe(self) -> Recipe:
         if self.operation is None:
-            return recipe_of(self.steps, examples)
-        given = _parsed(self.operation.parameters, self.flags)
-        return Recipe((self.operation.step(given, examples),))
+            return recipe_of(self.steps)
+        return Recipe((self.operation.step(self.values()),))
 
 
 class Menu(TyperGroup):
@@ -66,11 +68,6 @@ class Menu(TyperGroup):
             typer.echo(ctx.get_help(), err=True)
             raise typer.Exit(2)
         return super().parse_args(ctx, args)
-
-
-def per_operation(function: Function) -> Menu:
-    """`gpulab FUNCTION OP ...`, for each operation and for `chain`."""
-    return Menu(function.__name__, inspect.getdoc(function) or "", builders_for(function))
 
 
 def builders_for(function: Function) -> dict[str, Callable[[], Command]]:

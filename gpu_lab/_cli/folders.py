@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
@@ -13,7 +10,7 @@ import typer
 
 from gpu_lab._backends.choice import resolve
 from gpu_lab._cli import FAILURE
-from gpu_lab._cli.messages import announce_backend, say
+from gpu_lab._cli.messages import announce_backend, progress_bar, say
 from gpu_lab._folders import Outcome, Summary, explain, process_folder
 
 if TYPE_CHECKING:
@@ -21,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def run_folder(job: Job) -> None:
-    with _progress_bar() as update:
+    with progress_bar() as update:
 
         def start(count: int) -> None:
             announce_backend(job.options)
@@ -54,22 +51,6 @@ def run_folder(job: Job) -> None:
         print(json.dumps({**record, "backend": resolve(job.options.backend)}))
     if summary.failed:
         raise typer.Exit(FAILURE)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[..., None]]:
-    """A bar on a terminal, below anything else that is said. Logs and pipes get none."""
-    if not sys.stderr.isatty():
-        yield lambda **_: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    console = Console(stderr=True, soft_wrap=True)
-    with progress.Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda **changes: bar.update(task, **changes)
 
 
 def _in_words(summary: Summary, job: Job) -> str:

@@ -21,7 +21,7 @@ def command() -> Command:
 
 
 def inspect(
-    request: Request,
+    request: Request | None,
     source: timing.In = None,
     size: timing.Size = None,
     channels: timing.Channels = None,
@@ -41,10 +41,6 @@ def inspect(
     """
     shape = None if threads is None else OPTIONS["threads"].parse("threads", threads)
     options = Options.of({"threads": shape, "blocks": blocks, "max_pixels": max_pixels})
-    own = request.operation.parameters if request and request.operation else {}
-    given = {
-        name: own[name].parse(name, request.flags[name]) for name in own if name in request.flags
-    }
     inspection = gpu_lab.inspect(
         timing.named(request),
         timing.image_of(source, gray, options),
@@ -54,7 +50,7 @@ def inspect(
         threads=options.threads,
         blocks=blocks,
         max_pixels=max_pixels,
-        **given,
+        **(request.values() if request else {}),
     )
     if as_json:
         print(json.dumps(inspection.to_dict()))

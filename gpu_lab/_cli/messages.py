@@ -3,6 +3,9 @@
 import errno
 import os
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
 from gpu_lab._backends.choice import cuda_obstacle, resolve
 from gpu_lab._core.options import Options
@@ -51,3 +54,18 @@ def announce_backend(options: Options) -> None:
         say(f"Running on the CPU{f', so {idle}' if idle else ''}: {cuda_obstacle()}.")
     elif idle:
         say(f"{idle} on the {options.backend} backend.")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[..., None]]:
+    """Yields Rich's `update` for a bar, which only a terminal gets, below all else that is said."""
+    if not sys.stderr.isatty():
+        yield lambda **_: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    console = Console(stderr=True, soft_wrap=True)
+    with progress.Progress(*columns, console=console, transient=True) as bar:
+        yield partial(bar.update, bar.add_task("", total=None))

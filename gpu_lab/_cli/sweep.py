@@ -19,7 +19,7 @@ def command() -> Command:
 
 
 def sweep(
-    request: Request,
+    request: Request | None,
     options: Options,
     source: timing.In = None,
     threads: Annotated[

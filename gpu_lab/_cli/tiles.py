@@ -5,12 +5,11 @@ from __future__ import annotations
 import json
 import logging
 import os
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from gpu_lab._cli.messages import announce_backend, say
+from gpu_lab._cli.messages import announce_backend, progress_bar, say
 from gpu_lab._tiles.extra import need
 from gpu_lab._tiles.run import process_in_tiles
 
@@ -23,7 +22,7 @@ _TALKATIVE = ("asyncio", "distributed", "tifffile", "tornado")
 def run_tiled(job: Job) -> None:
     if job.cluster is not None:
         need("distributed", "--cluster")  # importing it sets up its logs
-    with _without_logs(), _progress_bar() as progress:
+    with _without_logs(), progress_bar() as update:
         frame, tiles = process_in_tiles(
             job.recipe,
             job.source,
@@ -33,7 +32,7 @@ def run_tiled(job: Job) -> None:
             cluster=job.cluster,
             gray=job.gray,
             jpeg_quality=job.jpeg_quality,
-            progress=progress,
+            progress=lambda done, total: update(completed=done, total=total),
         )
     if job.cluster in (None, "local"):
         announce_backend(job.options)
@@ -59,18 +58,3 @@ def _without_logs() -> Iterator[None]:
     finally:
         for logger, state in zip(loggers, before, strict=True):
             logger.handlers, logger.propagate = state
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal. Logs and pipes get none."""
-    if not sys.stderr.isatty():
-        yield lambda done, total: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

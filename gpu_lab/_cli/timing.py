@@ -1,4 +1,4 @@
-"""What `bench`, `sweep` and `report` share."""
+"""What `bench`, `sweep`, `report` and `inspect` share."""
 
 import inspect
 from collections.abc import Callable

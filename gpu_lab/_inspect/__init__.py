@@ -33,13 +33,11 @@ def inspect(
     parameters: the operation's own, such as `sigma=2`
     """
     from gpu_lab._inspect.run import run_inspection
-    from gpu_lab._timing.api import _image_size
-    from gpu_lab._timing.naming import subject_of
-    from gpu_lab._timing.pictures import Source, check_size_pair
+    from gpu_lab._timing.naming import subject_of, take_image_size
+    from gpu_lab._timing.pictures import Source, size_of
 
     options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
-    given = _image_size(operation, parameters, input_size)
-    size = None if given is None else check_size_pair("size", given)
+    size = size_of(take_image_size(operation, parameters, input_size))
     subject = subject_of(operation, parameters)
     source = Source.of(image, channels, options.max_pixels)
     return run_inspection(subject, source, size, options, arch)

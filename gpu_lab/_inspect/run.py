@@ -13,10 +13,8 @@ from gpu_lab._core.parameters import Choice
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
 from gpu_lab._inspect.records import Inspection, KernelFacts
 from gpu_lab._sim import Counts
-from gpu_lab._timing.pictures import Size, Source
+from gpu_lab._timing.pictures import SIMULATED_SIZE, Size, Source
 from gpu_lab._timing.subjects import Subject
-
-DEFAULT_SIZE = (512, 256)
 
 
 def run_inspection(
@@ -24,7 +22,7 @@ def run_inspection(
 ) -> Inspection:
     known = tuple(each for each in MULTIPROCESSORS if each in nvrtc.architectures())
     device = SimulatedDevice(Choice(known).check("arch", arch))
-    size = size or source.size or subject.moderate(source, [DEFAULT_SIZE], options.max_pixels)[0]
+    size = size or source.size or subject.moderate(source, [SIMULATED_SIZE], options.max_pixels)[0]
     subject.check_sizes(source, [size], options.max_pixels)
     images, frame = source.at(size), source.frame(size)
     workload = subject.workload(images)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from numbers import Real
 from typing import Literal, get_args
 
 import numpy as np
 
+from gpu_lab._core.parameters import Real
 from gpu_lab._errors import ArgumentError
 from gpu_lab._restoration import examples, published, spectra
 from gpu_lab._restoration.blur import gaussian_blur_of, noise_of
@@ -18,8 +18,8 @@ from gpu_lab._restoration.summed import fit_summed
 
 Method = Literal["summed", "ls", "lad"]
 
-SIGMA_RANGE = (0.1, 10.0)
-NOISE_RANGE = (0.0, 50.0)
+SIGMA_RANGE = (0.1, 10)
+NOISE_RANGE = (0, 50)
 DEFAULT_NOISE = 0.5
 
 _CHART_SIDE = 96  # from here a pair's own spectrum can be trusted
@@ -86,7 +86,9 @@ def fit_with_examples(
 def for_gaussian(sigma: float, noise: float | None) -> RestoreFilter:
     """The filter for a known Gaussian blur."""
     noise = DEFAULT_NOISE if noise is None else noise
-    return _for_gaussian(_within(sigma, SIGMA_RANGE, "sigma"), _within(noise, NOISE_RANGE, "noise"))
+    return _for_gaussian(
+        Real(*SIGMA_RANGE).check("sigma", sigma), Real(*NOISE_RANGE).check("noise", noise)
+    )
 
 
 def mean_squared_error(pairs: Sequence[Pair], filter: RestoreFilter | None = None) -> float:
@@ -102,14 +104,6 @@ def mean_squared_error(pairs: Sequence[Pair], filter: RestoreFilter | None = Non
 @lru_cache(maxsize=32)
 def _for_gaussian(sigma: float, noise: float) -> RestoreFilter:
     return fit_summed(spectra.modelled(sigma**2 * np.eye(2), noise))
-
-
-def _within(value: float, limits: tuple[float, float], name: str) -> float:
-    if not isinstance(value, Real) or isinstance(value, bool):
-        raise TypeError(f"{name} must be a number, not {type(value).__name__}.")
-    if not limits[0] <= value <= limits[1]:
-        raise ArgumentError(f"{name} must be from {limits[0]:g} to {limits[1]:g}, not {value}.")
-    return float(value)
 
 
 def _fit_examples(given: list[Pair], steps: list[Pair], method: str) -> RestoreFilter:

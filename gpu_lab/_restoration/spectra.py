@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_lab._kernel import ceil_div
 from gpu_lab._restoration.filter import DIRECTIONS, RestoreFilter
 
 SIDE = 128
@@ -82,4 +83,4 @@ def _typical_scene() -> np.ndarray:
 
 def _patch_starts(side: int) -> np.ndarray:
     spare = max(side - SIDE, 0)
-    return np.linspace(0, spare, 1 + -(-spare // (SIDE // 2))).astype(int)
+    return np.linspace(0, spare, 1 + ceil_div(spare, SIDE // 2)).astype(int)

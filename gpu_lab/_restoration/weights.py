@@ -8,7 +8,7 @@ from gpu_lab._restoration.definition import edge_weights
 from gpu_lab._restoration.filter import RestoreFilter
 
 # Where things are in a quadrant's row of the table; restore.cu has the same numbers.
-FORWARD, FEEDBACK, TOP_EDGE, LEFT_EDGE, QUADRANT_SIZE = 0, 9, 18, 24, 31
+FEEDBACK, TOP_EDGE, LEFT_EDGE, QUADRANT_SIZE = 9, 18, 24, 31
 
 # Kernels subtract this from every level, which halves the values and their rounding errors.
 MIDDLE = 128

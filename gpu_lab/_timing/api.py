@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from gpu_lab._core.options import Options
-from gpu_lab._errors import ArgumentError
 from gpu_lab._limits import MAX_PIXELS
 
 if TYPE_CHECKING:
@@ -48,13 +47,12 @@ def bench(
     """
     from gpu_lab._timing.bench import run_bench
     from gpu_lab._timing.measure import Rules
-    from gpu_lab._timing.naming import subject_of
-    from gpu_lab._timing.pictures import Source, check_size_pair
+    from gpu_lab._timing.naming import subject_of, take_image_size
+    from gpu_lab._timing.pictures import Source, size_of
 
     launch = {"threads": threads, "blocks": blocks, "workers": workers}
     options = Options.of({"backend": backend, "max_pixels": max_pixels, **launch})
-    given = _image_size(operation, parameters, input_size)
-    size = None if given is None else check_size_pair("size", given)
+    size = size_of(take_image_size(operation, parameters, input_size))
     subject, rules = subject_of(operation, parameters), Rules.of(runs, seconds)
     return run_bench(subject, Source.of(image, channels, options.max_pixels), size, options, rules)
 
@@ -87,13 +85,13 @@ def sweep(
     """
     from gpu_lab._timing.grid import Grid
     from gpu_lab._timing.measure import Rules
-    from gpu_lab._timing.naming import subjects_of
+    from gpu_lab._timing.naming import subjects_of, take_image_size
     from gpu_lab._timing.pictures import Source
     from gpu_lab._timing.progress import progress_bar
     from gpu_lab._timing.sweep import run_sweep
 
     options = Options.of({"backend": backend, "max_pixels": max_pixels})
-    sizes = _image_size(operation, parameters, parameters.pop("input_size", None), sizes)
+    sizes = take_image_size(operation, parameters, parameters.pop("input_size", None), sizes)
     grid, rules = Grid.of(threads, blocks, workers, sizes), Rules.of(runs, seconds)
     subjects = subjects_of(operation, parameters)
     source = Source.of(image, channels, options.max_pixels)
@@ -140,14 +138,3 @@ def doctor() -> Diagnosis:
     from gpu_lab._timing.doctor import diagnose
 
     return diagnose()
-
-
-def _image_size(operation: Any, parameters: dict[str, Any], *others: Any) -> Any:
-    """Takes `size` out of `parameters`, unless it is the operation's own."""
-    from gpu_lab._timing.naming import parameters_of
-
-    size = None if "size" in parameters_of(operation) else parameters.pop("size", None)
-    given = [value for value in (size, *others) if value is not None]
-    if len(given) > 1:
-        raise ArgumentError("The image's size is given twice; use one of size, input_size, sizes.")
-    return given[0] if given else None

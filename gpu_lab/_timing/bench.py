@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._backends.choice import resolve
-from gpu_lab._core.engines import CpuEngine, TwinEngine
 from gpu_lab._core.options import Options, usable_cores
 from gpu_lab._timing.findings import conclusions_of_bench
-from gpu_lab._timing.measure import PATIENCE_MS, Rules, Run, by_wall_clock, measure
-from gpu_lab._timing.pictures import FULL_HD, Size, Source
+from gpu_lab._timing.measure import PATIENCE_MS, Rules, by_wall_clock, measure
+from gpu_lab._timing.pictures import FULL_HD, SIMULATED_SIZE, Size, Source
 from gpu_lab._timing.results import Results
-from gpu_lab._timing.rows import Counted, Row, Setting, Skipped, cpu_name, frame_text
+from gpu_lab._timing.rows import Counted, Row, Setting, Skipped, common_block, cpu_name, frame_text
 from gpu_lab._timing.statistics import Timing, speedup, summarise
 from gpu_lab._timing.subjects import Subject
 from gpu_lab._timing.sweep_tables import counts_table
@@ -23,7 +22,6 @@ from gpu_lab._timing.tables import Table, median_text, number, quartiles_text, r
 from gpu_lab._timing.workload import Case
 
 LADDER = [(240, 135), (480, 270), (960, 540), FULL_HD]
-SIMULATED_SIZE = (512, 256)
 OVERHEAD_NOTE = "The launch overhead could not be kept out of every kernel figure."
 GPU_ROWS = {
     "GPU upload": ("upload", "pageable"),
@@ -112,14 +110,7 @@ def run_bench(
 def _twin(case: Case, rules: Rules) -> Timing:
     if case.twin_ms > PATIENCE_MS / 2 and (rules.runs or 1) == 1:
         return summarise([case.twin_ms])  # it needs no warming up, and another run is a long wait
-    run = by_wall_clock(case.workload.run, TwinEngine(), case.workload.inputs, case.outputs)
-    return measure([run], rules)[0]
-
-
-def verified_cpu_run(case: Case, workers: int) -> Run:
-    engine = CpuEngine(workers)
-    case.verify(engine, "The CPU path")
-    return by_wall_clock(case.workload.run, engine, case.workload.inputs, case.outputs)
+    return measure([case.twin_run()], rules)[0]
 
 
 def _on_cpu(
@@ -127,7 +118,7 @@ def _on_cpu(
 ) -> list[tuple[Setting, Timing]]:
     counts = sorted({1, options.workers or usable_cores()})
     image = case.workload.inputs[0]
-    runs = [verified_cpu_run(case, workers) for workers in counts]
+    runs = [case.verified_cpu_run(workers) for workers in counts]
     *timings, copy = measure([*runs, by_wall_clock(np.copyto, image.copy(), image)], rules)
     bench._copy_gb_per_s["cpu"] = 2 * image.nbytes / copy.median / 1e6
     settings = [Setting.of(case, cpu_name(n), "cpu", workers=n) for n in counts]
@@ -138,7 +129,7 @@ def _on_gpu(
     bench: Bench, case: Case, options: Options, rules: Rules
 ) -> list[tuple[Setting, Timing]]:
     from gpu_lab._backends.cuda import CudaDevice
-    from gpu_lab._timing.gpu import GpuRuns, common_block
+    from gpu_lab._timing.gpu import GpuRuns
 
     try:
         gpu = GpuRuns(case, CudaDevice())

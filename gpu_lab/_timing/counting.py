@@ -4,15 +4,14 @@ from gpu_lab._backends.simulated import SimulatedDevice
 from gpu_lab._core.engines import GpuEngine
 from gpu_lab._core.options import Options
 from gpu_lab._sim import Counts
-from gpu_lab._timing.rows import Counted, Setting
+from gpu_lab._timing.rows import Counted, Setting, common_block
 from gpu_lab._timing.workload import Case
 
 
 def count(case: Case, options: Options) -> Counted:
     device = SimulatedDevice()
     case.verify(GpuEngine(device, options), "The simulator")
-    shapes = {launch.block[:2] for launch, _ in device.history}
-    threads = shapes.pop() if len(shapes) == 1 else None
+    threads = common_block(launch for launch, _ in device.history)
     setting = Setting.of(
         case, "Simulator", "sim", part="kernel", threads=threads, blocks=options.blocks
     )

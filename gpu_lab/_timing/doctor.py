@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_lab._backends import nvrtc
-from gpu_lab._backends.choice import Obstacle, cuda_obstacle, driver_version, resolve
+from gpu_lab._backends.choice import (
+    Obstacle,
+    cuda_obstacle,
+    driver_version,
+    extra_for,
+    install,
+    resolve,
+)
 from gpu_lab._core.options import usable_cores
 from gpu_lab._errors import Error
 from gpu_lab._ops.sharpen import sharpen
@@ -70,10 +77,6 @@ def diagnose() -> Diagnosis:
     return Diagnosis([own, *_cpu(), *_cuda(cuda_obstacle()), *_extras(), _cache()])
 
 
-def _install(extra: str) -> str:
-    return f'run pip install ".[{extra}]" in gpulab\'s folder'
-
-
 def _trial(name: str, backend: str, describe: Callable[[], str], remedy: str) -> Check:
     """Really run a kernel."""
     image = np.random.default_rng(0).integers(0, 256, (19, 70), np.uint8)
@@ -123,7 +126,7 @@ def _exact_remedy(obstacle: Obstacle) -> str:
             "pass --gpus all); without one, the CPU gives the same results"
         )
     if "doctor" in obstacle.remedy:
-        return f"check that nvidia-smi works, then {_install(_cuda_extra())}"
+        return f"check that nvidia-smi works, then {install(extra_for(_driver_cuda()))}"
     return obstacle.remedy
 
 
@@ -131,10 +134,6 @@ def _driver_cuda() -> int:
     if cupy := sys.modules.get("cupy"):
         return int(cupy.cuda.runtime.driverGetVersion())
     return driver_version()
-
-
-def _cuda_extra() -> str:
-    return "cuda12" if 0 < _driver_cuda() < 13000 else "cuda13"
 
 
 def _driver() -> Check:
@@ -159,12 +158,12 @@ def _cupy() -> Check:
         for distribution in importlib.metadata.distributions()
         if re.fullmatch(r"cupy(-(cuda|rocm).*)?", name := str(distribution.metadata["Name"]))
     }
-    install = _install(_cuda_extra())
+    remedy = install(extra_for(_driver_cuda()))
     if len(found) > 1:
         names = " ".join(sorted(found))
-        return Check("CuPy", NO, f"several clash: {names}", f"pip uninstall {names}, and {install}")
+        return Check("CuPy", NO, f"several clash: {names}", f"pip uninstall {names}, and {remedy}")
     if not found:
-        return Check("CuPy", NO, "not installed; only a GPU needs it", install)
+        return Check("CuPy", NO, "not installed; only a GPU needs it", remedy)
     return Check("CuPy", OK, "{} {}".format(*found.popitem()))
 
 
@@ -176,14 +175,14 @@ def _nvrtc() -> Check:
             return Check("NVRTC", OK, "CuPy has its own; --backend sim needs the extra sim")
         if sys.platform == "darwin":
             return Check("NVRTC", NO, "NVIDIA makes none for macOS, so there is no simulator")
-        remedy = _install(_cuda_extra() if _driver_cuda() else "sim")
+        remedy = install(extra_for(_driver_cuda()) if _driver_cuda() else "sim")
         return Check("NVRTC", NO, "not found; a GPU and --backend sim need it", remedy)
 
 
 def _extras() -> Iterator[Check]:
     for extra, names in EXTRAS.items():
         if missing := [name for name in names if not installed(name)]:
-            yield Check(f"Extra {extra}", NO, f"lacks {', '.join(missing)}", _install(extra))
+            yield Check(f"Extra {extra}", NO, f"lacks {', '.join(missing)}", install(extra))
         else:
             yield Check(f"Extra {extra}", OK, f"{names[0]} {installed(names[0])}")
 

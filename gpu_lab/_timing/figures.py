@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gpu_lab._backends.choice import install
 from gpu_lab._errors import ArgumentError, BackendError
 from gpu_lab._kernel import ceil_div
 from gpu_lab._storage import PathLike, replacing
@@ -52,9 +53,7 @@ def check_target(path: PathLike, formats: tuple[str, ...]) -> None:
     try:
         import matplotlib.figure  # noqa: F401
     except ImportError:
-        raise BackendError(
-            'Charts need Matplotlib; run pip install ".[report]" in gpulab\'s folder.'
-        ) from None
+        raise BackendError(f"Charts need Matplotlib; {install('report')}.") from None
 
 
 @contextmanager

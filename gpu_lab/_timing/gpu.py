@@ -1,6 +1,6 @@
 """Timing a real GPU: kernels by CUDA events, and whatever touches host memory by the wall clock."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -159,12 +159,6 @@ def _pinned(array: np.ndarray) -> np.ndarray:
     copy = pinned_empty((array.nbytes,)).view(array.dtype).reshape(array.shape)
     copy[...] = array
     return copy
-
-
-def common_block(launches: Sequence[Launch]) -> tuple[int, int] | None:
-    """The block shape of these launches, unless they differ."""
-    shapes = {launch.block[:2] for launch in launches}
-    return shapes.pop() if len(shapes) == 1 else None
 
 
 def multiprocessors() -> int:

@@ -55,6 +55,15 @@ def parameters_of(named: Any) -> Mapping[str, Parameter]:
     return operation.parameters
 
 
+def take_image_size(named: Any, parameters: dict[str, Any], *others: Any) -> Any:
+    """Whichever size was given. `size` leaves `parameters`, unless it is the operation's own."""
+    size = None if "size" in parameters_of(named) else parameters.pop("size", None)
+    given = [value for value in (size, *others) if value is not None]
+    if len(given) > 1:
+        raise ArgumentError("The image's size is given twice; use one of size, input_size, sizes.")
+    return given[0] if given else None
+
+
 def _is_compare(named: Any) -> bool:
     return named is compare or (isinstance(named, str) and named == "compare")
 

@@ -16,12 +16,15 @@ from gpu_lab._files import read
 Size = tuple[int, int]
 
 FULL_HD = (1920, 1080)
+SIMULATED_SIZE = (512, 256)
 SIZE = Pair(Whole(1, math.inf))
 
 
-def check_size_pair(name: str, size: Any) -> Size:
-    """From (width, height), "WxH", or the side of a square."""
-    width, height = SIZE.check(name, SIZE.parse(name, size) if isinstance(size, str) else size)
+def size_of(size: Any) -> Size | None:
+    """From (width, height), "WxH", the side of a square, or None."""
+    if size is None:
+        return None
+    width, height = SIZE.check("size", SIZE.parse("size", size) if isinstance(size, str) else size)
     return width, height
 
 

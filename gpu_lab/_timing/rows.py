@@ -1,8 +1,10 @@
 """One measured figure, and one that could not be had."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from gpu_lab._backends.device import Launch
 from gpu_lab._core.geometry import Frame
 from gpu_lab._timing.axes import Block
 from gpu_lab._timing.statistics import Timing, speedup
@@ -120,6 +122,12 @@ class Skipped:
 
     def as_dict(self) -> dict[str, Any]:
         return self.setting.as_dict() | {"reason": self.reason}
+
+
+def common_block(launches: Iterable[Launch]) -> Block | None:
+    """The block shape of these launches, unless they differ."""
+    shapes = {launch.block[:2] for launch in launches}
+    return shapes.pop() if len(shapes) == 1 else None
 
 
 def shape_text(threads: Block | None) -> str:

@@ -13,11 +13,11 @@ from gpu_lab._errors import GpuLabWarning
 from gpu_lab._storage import PathLike
 from gpu_lab._timing import saved
 from gpu_lab._timing.axes import Block
-from gpu_lab._timing.bench import OVERHEAD_NOTE, SIMULATED_SIZE
+from gpu_lab._timing.bench import OVERHEAD_NOTE
 from gpu_lab._timing.findings import GPU_FIGURES, conclusions_of_sweep
 from gpu_lab._timing.grid import SIZES, Grid
 from gpu_lab._timing.measure import Rules
-from gpu_lab._timing.pictures import Size, Source, area
+from gpu_lab._timing.pictures import SIMULATED_SIZE, Size, Source, area
 from gpu_lab._timing.points import (
     Point,
     by_variant,

@@ -7,15 +7,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from gpu_lab._core.engines import TwinEngine
 from gpu_lab._core.options import MAX_THREADS, Options
 from gpu_lab._errors import Error
-from gpu_lab._timing.bench import verified_cpu_run
 from gpu_lab._timing.grid import Grid, limits_below
-from gpu_lab._timing.measure import Rules, Run, by_wall_clock, measure
+from gpu_lab._timing.measure import Rules, Run, measure
 from gpu_lab._timing.points import Point, fastest
 from gpu_lab._timing.progress import Progress
-from gpu_lab._timing.rows import Row, Setting, Skipped, cpu_name
+from gpu_lab._timing.rows import Row, Setting, Skipped, common_block, cpu_name
 from gpu_lab._timing.statistics import Timing
 from gpu_lab._timing.workload import Case, WrongResult
 
@@ -57,14 +55,13 @@ class Trials:
 
     def _on_twin(self) -> None:
         case = self.case
-        run = by_wall_clock(case.workload.run, TwinEngine(), case.workload.inputs, case.outputs)
-        (timing,) = self._measure([run], 0, 1)
+        (timing,) = self._measure([case.twin_run()], 0, 1)
         setting = Setting.of(case, "NumPy twin", "numpy", workers=1)
         self.point.cpu.append(Row.of(case, setting, timing, one_worker=timing))
 
     def _on_cpu(self, share: float) -> None:
         counts = sorted({1, *self.grid.workers})  # speed-up needs one worker, asked for or not
-        timings = self._measure([verified_cpu_run(self.case, n) for n in counts], 0, share)
+        timings = self._measure([self.case.verified_cpu_run(n) for n in counts], 0, share)
         for workers, timing in zip(counts, timings, strict=True):
             if workers in self.grid.workers:
                 setting = Setting.of(self.case, cpu_name(workers), "cpu", workers=workers)
@@ -102,7 +99,7 @@ class Trials:
         point.pinned = [self._gpu_row("pinned", best, timing)]
 
     def _verified(self, gpu: GpuRuns) -> Iterator[Options]:
-        from gpu_lab._timing.gpu import common_block, multiprocessors
+        from gpu_lab._timing.gpu import multiprocessors
 
         own = None
         if not self.grid.threads:

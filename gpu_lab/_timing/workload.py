@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._core.engines import Engine, GpuEngine, TwinEngine
+from gpu_lab._core.engines import CpuEngine, Engine, GpuEngine, TwinEngine
 from gpu_lab._core.geometry import Frame
 from gpu_lab._core.recipe import Stages
 from gpu_lab._errors import BackendError
 from gpu_lab._ops.compare import Totals
-from gpu_lab._timing.measure import by_wall_clock
+from gpu_lab._timing.measure import Run, by_wall_clock
 
 Arrays = Sequence[np.ndarray]
 
@@ -142,3 +142,11 @@ class Case:
             workload.run_on_host(engine, [place(array) for array in workload.inputs], outputs)
             if mismatch := workload.mismatch(outputs, expected):
                 raise WrongResult(f"{who} gave a wrong result ({mismatch}); run gpulab doctor.")
+
+    def twin_run(self) -> Run:
+        return by_wall_clock(self.workload.run, TwinEngine(), self.workload.inputs, self.outputs)
+
+    def verified_cpu_run(self, workers: int) -> Run:
+        engine = CpuEngine(workers)
+        self.verify(engine, "The CPU path")
+        return by_wall_clock(self.workload.run, engine, self.workload.inputs, self.outputs)

@@ -84,6 +84,7 @@ def test_an_infinite_psnr_is_valid_json(capsys):
         ("fit-restore f.json --image soft.png --edge 1,2,3", 2, "X,Y,WxH"),
         ("fit-restore f.json --sigma nan", 2, "sigma"),
         ("fit-restore soft.png --pair soft.png sharp.png", 2, "overwrite"),
+        ("fit-restore soft.png --sigma 2.4", 2, "overwrite"),
         ("fit-restore f.json --pair flat.png flat.png", 1, "flat"),
         ("fit-restore f.json --pair soft.png none.png", 1, "none.png"),
         ("fit-restore none/f.json --sigma 2.4", 1, "f.json"),
