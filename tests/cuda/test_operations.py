@@ -17,9 +17,10 @@ def with_examples(name):
     return name, dict(zip(step.operation.parameters, step.values, strict=True))
 
 
-@pytest.mark.parametrize("name", OPERATIONS)
-def test_operation_gives_its_twins_bytes_from_numpy_and_from_cupy(cupy, name):
-    image, step = noise(21, 37, 4), with_examples(name)
+# Each count of channels is compiled anew, and test_every_operation.py tries them all.
+@pytest.mark.parametrize(("name", "channels"), [*((n, 1) for n in OPERATIONS), ("lanczos", 4)])
+def test_operation_gives_its_twins_bytes_from_numpy_and_from_cupy(cupy, name, channels):
+    image, step = noise(21, 37, channels), with_examples(name)
     expected = gl.chain(image, step, backend="numpy").astype(int)
     (stage,) = recipe_of([step]).stages(Frame.of(image.shape))
 

@@ -120,7 +120,7 @@ def test_a_tile_goes_through_a_chain_with_one_copy_each_way(double):
     assert sum(isinstance(work, Copy) for work in double.log) == 2
 
 
-@pytest.mark.parametrize(("text", "channels"), [("sharpen", 4), ("dct", 3), (CHAINS[0], 1)])
+@pytest.mark.parametrize(("text", "channels"), [("sharpen", 4), ("dct", 1), (CHAINS[0], 1)])
 def test_an_image_too_large_for_the_card_is_made_in_pieces(double, text, channels):
     image = picture(channels, 120 // channels, 331)
     double.memory = image.nbytes * 3 // 2
