@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.device import DeviceArray
+from gpu_lab._backends.device import DeviceArray, Packed
 from gpu_lab._errors import LimitError
 
 _TYPES = {
@@ -56,7 +56,7 @@ def _declared(text: str, source: str) -> Declared:
 
 def pack(
     source: str, kernel: str, args: Sequence[Any], table: Callable[[np.ndarray], DeviceArray]
-) -> tuple[list[np.generic], list[DeviceArray]]:
+) -> tuple[list[Packed], list[DeviceArray]]:
     """The packed arguments, and the tables that must live until the launch is queued."""
     parameters = declared(source, kernel)
     if len(args) != len(parameters):
@@ -69,21 +69,16 @@ def pack(
     return packed, tables
 
 
-def _packed(what: str, parameter: Declared, value: Any) -> np.generic:
-    dtype = parameter.dtype
+def _packed(what: str, parameter: Declared, value: Any) -> Packed:
+    dtype, length = parameter.dtype, parameter.length
     if parameter.is_pointer:
         if not isinstance(value, DeviceArray) or value.dtype != dtype:
             raise TypeError(f"{what} must be a device array of {dtype}.")
         return np.uint64(value.address)
-    if parameter.length is not None:
-        if not isinstance(value, np.ndarray) or (value.dtype, value.size) != (
-            dtype,
-            parameter.length,
-        ):
-            raise TypeError(f"{what} must be {parameter.length} values of {dtype}.")
-        struct = np.dtype([("values", dtype, (parameter.length,))])
-        packed: np.generic = np.frombuffer(value.tobytes(), struct)[0]
-        return packed
+    if length is not None:
+        if not (isinstance(value, np.ndarray) and value.dtype == dtype and value.size == length):
+            raise TypeError(f"{what} must be {length} values of {dtype}.")
+        return np.frombuffer(value.tobytes(), [("values", dtype, (length,))])
     accepted: Any = float | np.floating if dtype.kind == "f" else Integral
     if not isinstance(value, accepted):
         raise TypeError(f"{what} must be {dtype}, not {type(value).__name__}.")

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
+Packed = np.generic | np.ndarray  # a scalar, or a struct as CuPy documents it: an array of one
+
 
 @dataclass(frozen=True)
 class DeviceArray:
@@ -31,13 +33,13 @@ class Program(NamedTuple):
 
 
 class Launch(NamedTuple):
-    """`args` are NumPy scalars of exactly the widths that the kernel declares."""
+    """`args` have exactly the widths that the kernel declares."""
 
     program: Program
     name: str
     grid: tuple[int, int, int]
     block: tuple[int, int, int]
-    args: Sequence[np.generic]
+    args: Sequence[Packed]
     shared_bytes: int
 
 
