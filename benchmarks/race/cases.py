@@ -23,6 +23,8 @@ class Case(NamedTuple):
     def __str__(self) -> str:
         shown = [np.shape(v) if k == "kernel" else v for k, v in self.given.items()]
         values = ["x".join(map(str, v)) if isinstance(v, tuple) else str(v) for v in shown]
+        if "kernel" in self.given and not (self.given["kernel"] % 1).any():
+            values.append("whole")
         kind = "grey" if self.channels == 1 else "RGB"
         return " ".join([self.name, *values]) + f", {kind} {self.size[0]}x{self.size[1]}"
 
@@ -66,7 +68,10 @@ def others() -> Iterator[Case]:
     yield general
     for case in (*HEADLINE, general):
         yield from (case.at((1920, 1080), 3), case.at((1921, 1080)), case.at((3840, 2160)))
-    yield from (Case("convolve", {"kernel": general_kernel(side)}) for side in (3, 9, 15))
+    yield from (Case("convolve", {"kernel": general_kernel(side)}) for side in (3, 9))
+    yield Case("convolve", {"kernel": np.float32([[0, -1, 0], [-1, 5, -1], [0, -1, 0]])})
+    # OpenCV takes these through an FFT, which is not exact. They have no target.
+    yield from (Case("convolve", {"kernel": general_kernel(side)}, 0) for side in (15, 31))
     yield from (Case("gaussian", {"sigma": sigma}) for sigma in (0.5, 1, 2, 5, 10, 20))
     yield from (Case("box", {"radius": radius}) for radius in (1, 2, 3, 15, 50, 100))
     yield from (Case("unsharp", {"radius": radius}) for radius in (1, 5, 20))

@@ -11,19 +11,21 @@ from gpu_lab._kernels_cpu.rows import copy_extended
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import convert, splat, view
 from gpu_lab._kernels_cpu.simd.memory import load, load_lanes, prefetch, store, store_within
-from gpu_lab._kernels_cpu.simd.pairs import dot_pairs
-from gpu_lab._kernels_cpu.simd.shuffles import narrow, shuffle
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs, weighted_bytes
+from gpu_lab._kernels_cpu.simd.shuffles import narrow, shuffle, widen
+from gpu_lab._kernels_cpu.stencil import Row, stencil
 
 LANES = VECTOR_BYTES // 4
 # `narrow` works within groups of 16 bytes, which deals out the words of four vectors in turn.
 _in_order = shuffle([i % (LANES // 4) * 4 + i // (LANES // 4) for i in range(LANES)])
+_alternately = shuffle([i // 2 + i % 2 * 16 for i in range(32)])
 
 
 @inline
 def _unpack(pairs: Memory, samples: Memory, count: int, channels: int) -> None:
-    for x in range(0, count, LANES):
-        here = convert(load_lanes(samples, x, LANES), np.int32)
-        store(pairs, x, here | convert(load_lanes(samples, x + channels, LANES), np.int32) << 16)
+    for x in range(0, count, 16):
+        both = _alternately(load_lanes(samples, x, 16), load_lanes(samples, x + channels, 16))
+        store(pairs, x, view(convert(both, np.int16), np.int32))
 
 
 @inline
@@ -39,7 +41,26 @@ def _divided(total: Lanes, shift: int, reciprocal: float) -> Lanes:
     return total
 
 
-def in_pairs() -> Band:
+def in_bytes() -> Band:
+    """3×3, for weights that fit in a byte and sums that fit in 16 bits."""
+
+    @inline
+    def combine(above: Row, here: Row, below: Row, bias: int, shift: int, *w: int) -> Lanes:
+        a = weighted_bytes(above[0], w[0], above[2], w[2])
+        b = weighted_bytes(here[0], w[3], here[2], w[5])
+        c = weighted_bytes(below[0], w[6], below[2], w[8])
+        d = weighted_bytes(above[1], w[1], below[1], w[7])
+        e = widen(here[1])
+        low = a[0] + b[0] + c[0] + d[0] + (e[0] * w[4] + bias)
+        high = a[1] + b[1] + c[1] + d[1] + (e[1] * w[4] + bias)
+        return narrow(low >> shift, high >> shift, np.uint8)
+
+    return stencil(combine)
+
+
+def in_pairs(unrolled: int) -> Band:
+    """`unrolled` is the radius along x, or 0 for any."""
+
     @inline
     def band(
         top: int,
@@ -60,6 +81,7 @@ def in_pairs() -> Band:
         shift: int,
         reciprocal: float,
     ) -> None:
+        rx = unrolled or rx
         reach, side = rx * channels, 2 * ry + 1
         pitch = (strip_bytes + 2 * reach + 127) & ~63
         samples, ring = scratch, pointer_at(scratch, np.int32) + pitch

@@ -1,4 +1,4 @@
-"""Sharpen, in 16-bit lanes."""
+"""Sharpen, in 16-bit lanes: ten times the pixel, less the sums of three rows of three."""
 
 import numpy as np
 
@@ -8,14 +8,17 @@ from gpu_lab._kernels_cpu.simd.shuffles import narrow, widen
 from gpu_lab._kernels_cpu.stencil import Row, stencil
 
 
+@inline
+def _sum(row: Row) -> tuple[Lanes, Lanes]:
+    sides, middle = weighted_bytes(row[0], 1, row[2], 1), widen(row[1])
+    return sides[0] + middle[0], sides[1] + middle[1]
+
+
 def sharpen() -> Band:
     @inline
     def combine(above: Row, here: Row, below: Row) -> Lanes:
-        a = weighted_bytes(here[1], 9, here[0], -1)
-        b = weighted_bytes(above[0], -1, below[0], -1)
-        c = weighted_bytes(above[1], -1, below[1], -1)
-        d = weighted_bytes(above[2], -1, below[2], -1)
-        e = widen(here[2])
-        return narrow(a[0] + b[0] + c[0] + d[0] - e[0], a[1] + b[1] + c[1] + d[1] - e[1], np.uint8)
+        a, b, c, centre = _sum(above), _sum(here), _sum(below), widen(here[1])
+        low, high = 10 * centre[0] - (a[0] + b[0] + c[0]), 10 * centre[1] - (a[1] + b[1] + c[1])
+        return narrow(low, high, np.uint8)
 
     return stencil(combine)

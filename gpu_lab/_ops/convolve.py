@@ -32,6 +32,7 @@ MAX_ERROR = 0.09  # levels that rounding the weights may cost, at worst
 MAX_LAYERS = 16
 CELL_BYTES = 16  # as in convolve.cu
 STRIP_BYTES = 512  # of a row at a time on the CPU, so that the rows in use stay in L1
+UNROLLED_ON_CPU = (1, 2)  # radii; each costs a compilation
 
 
 def convolve(
@@ -79,6 +80,13 @@ class Fixed(NamedTuple):
     weights: np.ndarray
     bias: int
     divisor: int
+
+    @property
+    def fits_bytes(self) -> bool:
+        """Whether it is 3×3 with weights of 8 bits, sums of 16, and a shift for its division."""
+        largest = 255 * int(np.abs(self.weights).sum()) + abs(self.bias)
+        is_small = self.weights.shape == (3, 3) and np.abs(self.weights).max() < 128
+        return bool(is_small and largest < 2**15 > self.divisor and self.divisor.bit_count() == 1)
 
 
 def in_integers(kernel: np.ndarray, normalize: bool, offset: float) -> Fixed:
@@ -161,10 +169,16 @@ class Convolve(Plan):
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         (_, height, channels), (rx, ry) = self.source, self.halo
-        shared = (images, out, self.source.row_bytes, height, channels, rx, ry)
+        shared = (images, out, self.source.row_bytes, height, channels)
         own: tuple[Any, ...]
+        if self.fixed.fits_bytes:
+            own = self.fixed.bias, self.fixed.divisor.bit_length() - 1
+            weights = self.fixed.weights
+            cpu.launch(Kernel("convolve", "in_bytes"), height, *shared, *own, *weights.flat)
+            return
         if self.narrow:
-            kernel, weights = Kernel("convolve", "in_pairs"), self.narrow.pairs
+            unrolled = rx if rx in UNROLLED_ON_CPU else 0
+            kernel, weights = Kernel("convolve", "in_pairs", unrolled=unrolled), self.narrow.pairs
             own = (len(weights), STRIP_BYTES, *self.narrow)
             line = STRIP_BYTES + 2 * rx * channels + 256
             scratch = 4 * line * (2 * ry + 2) + 8 * len(weights)
@@ -172,7 +186,15 @@ class Convolve(Plan):
             kernel, weights, own = Kernel("convolve", "wide"), self.fixed.weights, self.fixed
             scratch = 9 * self.source.row_bytes + 2 * rx * channels
         cpu.launch(
-            kernel, height, *shared, *own, scratch=scratch, min_rows=8 * ry + 1, cost=weights.size
+            kernel,
+            height,
+            *shared,
+            rx,
+            ry,
+            *own,
+            scratch=scratch,
+            min_rows=8 * ry + 1,
+            cost=weights.size,
         )
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:

@@ -76,6 +76,23 @@ def test_any_small_kernel_at_any_width(weights, offset, width, channels):
     assert_exact(result, definition(images, kernel, sum(weights), float(offset)))
 
 
+@pytest.mark.parametrize(
+    ("kernel", "offset"),
+    [
+        ([[1, 2, 1], [2, 4, 2], [1, 2, 1]], 0),
+        ([[1, -2, 3], [-4, 5, -6], [7, -8, 12]], 30),
+        ([[-9, 0, 0], [0, 0, 0], [0, 0, 1]], -3),
+        ([[127, 0, 1], [0, 0, 0], [0, 0, 0]], 0),  # the largest sum that 16 bits hold
+        ([[127, 0, 1], [0, 0, 0], [0, 0, 0]], 1),  # and one that they do not
+        ([[0, 0, 0], [0, 128, 0], [0, 0, 0]], 0),
+    ],
+)
+def test_small_whole_weights_are_exact(kernel, offset):
+    images = hard_pictures(21, 150, 3)
+    result = everywhere(gl.convolve, images, kernel, True, offset)
+    assert_exact(result, definition(images, kernel, np.sum(kernel), offset))
+
+
 def test_the_kernel_is_not_flipped(backend):
     image = np.zeros((5, 5), np.uint8)
     image[2, 2] = 1
