@@ -9,6 +9,8 @@ CUDA := $(shell $(PYTHON) scripts/cuda_extra.py)
 # With no driver, the tests still run CuPy on Linux, over a double of the driver.
 TEST_CUDA := $(or $(CUDA),$(if $(filter Linux,$(shell uname -s)),cuda13))
 comma := ,
+# pip would spend minutes compiling every module of the larger extras. Python does those in use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-targets test-gpu sanitize lint bench check-install clean
 
@@ -37,7 +39,7 @@ sanitize: $(VENV)/has-test
 	    $(BIN)/python -m pytest --require-gpu tests/test_every_operation.py -k cuda || exit 1; \
 	done
 
-lint: $(VENV)/has-test $(VENV)/has-lint
+lint: $(VENV)/has-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -58,10 +60,10 @@ $(BIN)/python:
 
 EXTRAS_base := $(CUDA)
 EXTRAS_test := test$(if $(TEST_CUDA),$(comma)$(TEST_CUDA))
-EXTRAS_lint := lint
+EXTRAS_lint := lint,$(EXTRAS_test)
 EXTRAS_bench := bench$(if $(CUDA),$(comma)$(CUDA))
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
 	@echo "Installing into $(VENV)..."
-	$(PIP) --editable ".$(if $(EXTRAS_$*),[$(EXTRAS_$*)])"
+	$(PIP) $(if $(filter base,$*),,--no-compile) --editable ".$(if $(EXTRAS_$*),[$(EXTRAS_$*)])"
 	@touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ pytest_plugins = ["tests.double.fixtures"]
 
 # Keep the user's own cache, with its saved sweeps, out of the tests.
 os.environ.setdefault("GPULAB_CACHE_DIR", str(Path(__file__).parent.parent / ".test_cache"))
+gc.set_threshold(50_000)  # Numba's compiler makes objects by the million
 
 settings.register_profile(
     "gpulab",

@@ -16,8 +16,8 @@ from tests.harness import Example, everywhere, noise
 SHAPES = (3, 5), (37, 301), (21, 150, 3)
 
 
-def same_bytes():
-    for run in map(Example, OPERATIONS):
+def same_bytes(names=OPERATIONS):
+    for run in map(Example, names):
         for shape in SHAPES:
             everywhere(run, noise(*shape), backends=["cpu"], within=run.tolerance)
 
@@ -39,13 +39,17 @@ def keep_assembly(machine):
     return listings
 
 
-def arm():
+def arm(names=OPERATIONS):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine()
     listings = keep_assembly(machine)
-    same_bytes()
-    assert sum(".16b" in listing for listing in listings) >= len(OPERATIONS)
+    same_bytes(names)
+    assert sum(".16b" in listing for listing in listings) >= len(names)
+
+
+def arm_in_brief():
+    arm(["roberts", "bilinear"])
 
 
 def avx512():
@@ -64,8 +68,9 @@ def in_child(function, cache, **environment):
     subprocess.run([sys.executable, "-c", code], env=environment, cwd=root, check=True)
 
 
-def test_the_portable_code_gives_the_same_bytes_and_compiles_for_arm(tmp_path):
-    in_child(arm, tmp_path, GPULAB_VECTOR_BYTES="16")
+@pytest.mark.parametrize("check", [arm_in_brief, pytest.param(arm, marks=pytest.mark.slow)])
+def test_the_portable_code_gives_the_same_bytes_and_compiles_for_arm(tmp_path, check):
+    in_child(check, tmp_path, GPULAB_VECTOR_BYTES="16")
 
 
 @pytest.mark.slow
