@@ -9,6 +9,7 @@ pytest_plugins = ["tests.double.fixtures"]
 
 # Keep the user's own cache, with its saved sweeps, out of the tests.
 os.environ.setdefault("GPULAB_CACHE_DIR", str(Path(__file__).parent.parent / ".test_cache"))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
 gc.set_threshold(50_000)  # Numba's compiler makes objects by the million
 
 settings.register_profile(

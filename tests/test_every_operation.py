@@ -113,6 +113,14 @@ def test_alpha(run, colours):
     assert (run(image) == np.dstack([plain, np.full_like(alpha, 255)])).all()
 
 
+@pytest.mark.parametrize("channels", [2, 4])
+def test_wide_opaque_and_clear_areas(run, channels):
+    image = noise(70, 2000, channels)
+    image[:, :700, -1], image[:, 700:1500, -1], image[30, 300, -1] = 255, 0, 254
+    image[69, 1100, -1] = 1
+    everywhere(run, image, backends=["cpu"], within=run.tolerance)
+
+
 def test_the_function_is_public_and_shows_its_keywords(run):
     function = run.step.operation.function
     assert getattr(gl, function.__name__) is function

@@ -37,10 +37,10 @@ class Engine(ABC):
         """From one of the engine's own batches to another, which does not overlap it."""
         for stage in stages[:-1]:
             made = self.empty(stage.result.shape(images.shape[0]))
-            self._for(stage.name)
+            self.tune_for(stage.name)
             stage.run(self, images, made)
             images = made
-        self._for(stages[-1].name)
+        self.tune_for(stages[-1].name)
         stages[-1].run(self, images, out)
 
     def run_on_host(self, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
@@ -51,7 +51,7 @@ class Engine(ABC):
         """`run_on_host` in one piece, or a `MemoryError`."""
         self.run_stages(stages, images, out)
 
-    def _for(self, operation: str) -> None:  # noqa: B027 (only the GPU tunes by operation)
+    def tune_for(self, operation: str) -> None:  # noqa: B027 (only the GPU tunes by operation)
         """Told which operation runs next."""
 
 
@@ -97,7 +97,7 @@ class GpuEngine(Engine):
         self.run_stages(stages, self.device.upload(images), result)
         self.device.download(result, out)
 
-    def _for(self, operation: str) -> None:
+    def tune_for(self, operation: str) -> None:
         self.gpu.threads = self.options.threads or self.device.saved_threads(operation)
 
 

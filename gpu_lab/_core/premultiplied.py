@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from gpu_lab._cpu.launcher import Cpu
 
 WEIGHT_BITS = 22  # twice this, 16 for alpha·colour and Lanczos' overshoot still fit in 63
-STRIP_BYTES = 128 << 20  # of column sums held at once
+STRIP_BYTES = 128 << 20  # of column sums held at once on the GPU
+STRIP_PIXELS = 128  # of a row at a time on the CPU, or more if the halo would outweigh them
 
 
 class Premultiplied:
@@ -41,14 +42,17 @@ class Premultiplied:
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         _, height, width, channels = images.shape
-        taps = self.down.weights.shape[1]
+        taps, out_width = self.down.weights.shape[1], out.shape[2]
+        strip = min(
+            max(STRIP_PIXELS, 4 * self.across.weights.shape[1] * out_width // width), out_width
+        )
         cpu.launch(
             Kernel("premultiplied", "recolour", channels=channels),
             out.shape[1],
-            *(images, out, width, height, out.shape[2], self.opaque, self.running),
+            *(images, out, width, height, out_width, strip, self.opaque, self.running),
             *_arguments(self.across),
             *_arguments(self.down),
-            scratch=8 * channels * (width + 1) + height,
+            scratch=8 * channels * (width + strip) + height,
             min_rows=taps,
             cost=taps,
         )

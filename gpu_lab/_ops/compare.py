@@ -1,5 +1,6 @@
 """How far apart two images are. It makes no image, so it is no `Operation`."""
 
+from contextlib import suppress
 from typing import Any, Unpack
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from gpu_lab._backends.device import DeviceArray
 from gpu_lab._core.call import as_batch, check_image, engine_for_gpu_arrays, is_on_gpu
 from gpu_lab._core.engines import GpuEngine, engine_for
+from gpu_lab._core.geometry import Frame
 from gpu_lab._core.options import Keywords, Options
-from gpu_lab._errors import ArgumentError
+from gpu_lab._errors import ArgumentError, LimitError
 from gpu_lab._limits import check_size
-from gpu_lab._ops.totals import Comparison
+from gpu_lab._ops.totals import WINDOW, Comparison
 from gpu_lab._ops.totals import Totals as Totals
 
 
@@ -40,7 +42,7 @@ def _compare_on_host(a: np.ndarray, b: np.ndarray, options: Options) -> Any:
     work, engine = _work_for(a, b, options.max_pixels), engine_for(options)
     batches = [as_batch(np.ascontiguousarray(image)) for image in (a, b)]
     if isinstance(engine, GpuEngine):
-        totals = _reduced_on_gpu(engine, work, *map(engine.device.upload, batches))
+        totals = _uploaded_in_pieces(engine, *batches)
     else:
         totals = np.empty(work.shape(len(batches[0])), np.int64)
         engine.run(work, batches, [totals])
@@ -57,13 +59,36 @@ def _compare_on_gpu(a: Any, b: Any, options: Options) -> Any:
         raise ArgumentError("a and b must be on the same GPU.")
     with a.device:
         batches = [lend(as_batch(cupy.ascontiguousarray(image))) for image in (a, b)]
-        return _records(work, _reduced_on_gpu(engine, work, *batches), a.ndim == 4)
+        return _records(work, _reduced_on_gpu(engine, *batches), a.ndim == 4)
 
 
-def _reduced_on_gpu(engine: GpuEngine, work: Totals, a: DeviceArray, b: DeviceArray) -> np.ndarray:
+def _uploaded_in_pieces(engine: GpuEngine, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The totals, from halves of halves if the card has no room for both images."""
+    with suppress(MemoryError):
+        return _reduced_on_gpu(engine, engine.device.upload(a), engine.device.upload(b))
+
+    def totals_of(*part: slice) -> np.ndarray:
+        return _uploaded_in_pieces(engine, a[part], b[part])
+
+    if len(a) > 1:
+        return np.concatenate([totals_of(slice(i, i + 1)) for i in range(len(a))])
+    if a.shape[1] <= WINDOW:
+        raise LimitError("The GPU has too little free memory for these images; use --backend cpu.")
+    # The halves overlap by one row less than a window, so each window lies in just one of them.
+    start = (a.shape[1] - WINDOW + 1) // 2
+    stop = start + WINDOW - 1
+    upper, lower, overlap = (
+        totals_of(slice(1), rows) for rows in (slice(stop), slice(start, None), slice(start, stop))
+    )
+    totals: np.ndarray = upper + lower - overlap
+    return totals
+
+
+def _reduced_on_gpu(engine: GpuEngine, a: DeviceArray, b: DeviceArray) -> np.ndarray:
+    work = Totals(Frame.of(a.shape))
     totals = np.empty(work.shape(a.shape[0]), np.int64)
     on_device = engine.device.empty(totals.shape, totals.dtype)
-    engine.gpu.threads = engine.options.threads or engine.device.saved_threads("compare")
+    engine.tune_for("compare")
     engine.run(work, [a, b], [on_device])
     engine.device.download(on_device, totals)
     return totals

@@ -109,8 +109,7 @@ class Comparing(Workload):
         return [np.empty(self.totals.shape(len(self.pair[0])), np.int64)]
 
     def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        if isinstance(engine, GpuEngine):
-            engine.gpu.threads = engine.options.threads or engine.device.saved_threads("compare")
+        engine.tune_for("compare")
         engine.run(self.totals, inputs, outputs)
 
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:

@@ -142,6 +142,15 @@ def test_any_size_is_right_and_symmetric(height, width, channels, step):
     assert gl.compare(b, a) == record
 
 
+def test_images_too_large_for_the_card_are_compared_in_pieces(double):
+    a, b = noise(2, 75, 400, 1), noise(2, 75, 400, 1, seed=1)
+    double.memory = 30_000
+    assert gl.compare(a, b, backend="cuda") == gl.compare(a, b, backend="numpy")
+    double.memory = 4_000
+    with pytest.raises(gl.LimitError, match="too little free memory"):
+        gl.compare(a, b, backend="cuda")
+
+
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

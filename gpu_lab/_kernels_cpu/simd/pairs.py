@@ -68,7 +68,9 @@ def pair_up(_: Any, a: Any, b: Any) -> Any:
         orders = [order[::2] + order[1::2] for order in orders]
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return context.make_tuple(builder, result, [pick(builder, *args, o) for o in orders])
+        return context.make_tuple(
+            builder, result, [pick(builder, args[0], args[1], o) for o in orders]
+        )
 
     return (result(a, b), emit) if a == b else None
 

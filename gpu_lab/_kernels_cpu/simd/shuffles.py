@@ -63,7 +63,9 @@ def widen(_: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if X86_VECTORS:
             zeros = a.llvm(None)
-            halves = [builder.bitcast(h, wide.llvm) for h in _interleaved(builder, a, *args, zeros)]
+            halves = [
+                builder.bitcast(h, wide.llvm) for h in _interleaved(builder, a, args[0], zeros)
+            ]
         else:  # ARM can fold the widening into the sum or product that follows
             lanes = (pick(builder, args[0], args[0], order[::2]) for order in interleave_orders(a))
             halves = [builder.zext(half, wide.llvm) for half in lanes]
