@@ -13,7 +13,8 @@ from gpu_lab._errors import ArgumentError, BackendError
 from gpu_lab._storage import cache_folder, replacing
 
 _CACHE_FORMAT = 1
-_CUPY_OPTIONS = ("-ftz=true",)  # CuPy adds this to every kernel, so the simulator must too
+# CuPy adds these to every kernel, so the simulator must too.
+_CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
 
 @dataclass(frozen=True)
