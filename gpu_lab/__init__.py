@@ -5,6 +5,7 @@ from gpu_lab._errors import ArgumentError as ArgumentError
 from gpu_lab._errors import BackendError as BackendError
 from gpu_lab._errors import Error as Error
 from gpu_lab._errors import FileError as FileError
+from gpu_lab._errors import FitError as FitError
 from gpu_lab._errors import GpuLabWarning as GpuLabWarning
 from gpu_lab._errors import LimitError as LimitError
 from gpu_lab._files import read as read
@@ -36,3 +37,4 @@ from gpu_lab._timing.api import bench as bench
 from gpu_lab._timing.api import doctor as doctor
 from gpu_lab._timing.api import report as report
 from gpu_lab._timing.api import sweep as sweep
+from gpu_lab._version import __version__ as __version__

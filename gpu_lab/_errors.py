@@ -17,6 +17,10 @@ class FileError(Error, OSError, ValueError):
     """A file's content is damaged, or of a kind that gpulab does not read."""
 
 
+class FitError(Error, ValueError):
+    """The examples cannot determine a restoration filter."""
+
+
 class BackendError(Error, RuntimeError):
     """A backend or an optional package cannot be used here, or refuses the work."""
 

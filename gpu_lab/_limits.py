@@ -10,5 +10,5 @@ def check_size(what: str, width: int, height: int, max_pixels: int = MAX_PIXELS)
     if width * height > max_pixels:
         raise LimitError(
             f"{what} is {width}x{height}, past the limit of {max_pixels:,} pixels "
-            f"({max_pixels / 1e6:g} megapixels); raise --max-pixels or use --tile."
+            f"({max_pixels / 1e6:g} megapixels); raise --max-pixels, or filter it with --tile."
         )

@@ -101,7 +101,7 @@ def test_a_chain_uploads_once_and_downloads_once(double):
         ("blur", "no operation 'blur'"),
         ("", "no operation ''"),
         ("gaussian --sigma", "--sigma of the step gaussian needs a value"),
-        ("gaussian --sigma wide", "sigma must be a number"),
+        ("gaussian --sigma wide", "sigma must be a number, or two"),
         ("gaussian 3", "does not take '3'"),
         ("sobel --threads 8", "give it to the whole chain"),
         ("convolve", r"needs kernel \(--kernel\)"),

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,10 @@ def test_without_a_gpu_it_runs_on_the_cpu_and_says_why(capsys):
         ("convolve in.tga out.tga", 2, "--kernel"),
         ("convolve in.tga out.tga --kernel 1,2,3;4,5;6,7,8", 2, "row"),
         ("nearest in.tga out.tga --size 90000x90000", 1, "500 megapixels"),
+        ("sharpen in.tga out.tga --threads 32,8", 2, "32x8"),
+        ("sharpen in.tga out.tga --tile 64x32", 2, "--tile': it must be"),
+        ("sharpen . results --tile 64", 2, "--tile does not apply to a folder"),
+        ("chain in.tga out.tga gaussian --sigma 1", 2, "no --sigma; quote"),
         ("chain in.tga out.tga sobel blur", 2, "'blur'"),
         pytest.param("sharpen in.tga out.tga --backend cuda", 1, "CUDA", marks=without_gpu),
     ],
@@ -119,6 +124,17 @@ def test_ctrl_c_ends_quietly(monkeypatch, capsys):
     monkeypatch.setattr(process, "call_on_host", interrupt)
     assert main(["sharpen", "in.tga", "out.tga"]) == 130
     assert capsys.readouterr().err.strip() == "gpulab: Interrupted."
+
+
+def test_the_version(capsys):
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"gpulab {metadata.version('gpu-lab')}\n"
+
+
+def test_messages_stay_out_of_the_results_when_standard_error_is_closed(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert main(["sharpen", "in.tga", "out.tga", "--threads", "8", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["width"] == 37
 
 
 def test_help_imports_nothing_heavy():

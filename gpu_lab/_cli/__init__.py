@@ -20,7 +20,7 @@ WRONG_CALL, FAILURE, INTERRUPTED = 2, 1, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and give its exit status."""
-    with _plain_messages(), _cleanup_on_sigterm():
+    with _plain_messages(), _cleanup_when_ended():
         try:
             status = application().main(arguments, "gpulab", standalone_mode=False)
         except (KeyboardInterrupt, typer.Abort):
@@ -70,13 +70,19 @@ def _plain_messages() -> Iterator[None]:
 
 
 @contextmanager
-def _cleanup_on_sigterm() -> Iterator[None]:
+def _cleanup_when_ended() -> Iterator[None]:
     """End as Ctrl-C does, so that no half-written file stays behind."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in numbers
+        if signal.getsignal(number) is not signal.SIG_IGN  # as under nohup
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

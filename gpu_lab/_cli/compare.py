@@ -5,11 +5,13 @@ import math
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from typer import Argument, Option
 
 from gpu_lab._backends.choice import resolve
 from gpu_lab._cli.flags import Command, single
 from gpu_lab._cli.messages import announce_backend
+from gpu_lab._core.geometry import Frame
 from gpu_lab._core.options import Options
 from gpu_lab._files import load
 from gpu_lab._ops.compare import compare as compare_images
@@ -34,12 +36,20 @@ def compare(
     """How far apart two images are: MAD, RMSE, PSNR, SSIM and global SSIM."""
     resolve(options.backend)  # fail before reading, if the backend cannot work
     images = [load(path, gray=gray, max_pixels=options.max_pixels).pixels for path in (a, b)]
+    if images[0].shape != images[1].shape:
+        images = [_without_idle_alpha(image) for image in images]
     figures = compare_images(*images, **options._asdict())._asdict()
     announce_backend(options)
     if as_json:
         print(json.dumps({name: None if math.isinf(x) else x for name, x in figures.items()}))
     else:
         print(_TEXT.format(**figures))
+
+
+def _without_idle_alpha(image: np.ndarray) -> np.ndarray:
+    """So that an opaque PNG can be compared with its JPEG."""
+    is_opaque = Frame.of(image.shape).has_alpha and image[..., -1].min() == 255
+    return image[..., :-1] if is_opaque else image
 
 
 def command() -> Command:

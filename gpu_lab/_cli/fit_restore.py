@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from typer import Argument, Option
 
 from gpu_lab._cli.flags import Command, single
@@ -14,6 +15,7 @@ from gpu_lab._errors import ArgumentError
 from gpu_lab._files import read
 from gpu_lab._files.reading import is_image
 from gpu_lab._limits import MAX_PIXELS
+from gpu_lab._restoration.blur import gaussian_blur_of, noise_of
 from gpu_lab._restoration.fit import DEFAULT_NOISE, fit_with_examples, mean_squared_error
 from gpu_lab._restoration.spectra import modelled_errors
 
@@ -84,11 +86,15 @@ def fit_restore(
     pairs = list(zip(images[::2], images[1::2], strict=True))
     blurred = None if image is None else read(image, max_pixels=max_pixels)
     filter, examples = fit_with_examples(pairs or None, method, blurred, edges, sigma, noise)
-    if sigma is None:
+    if pairs:
         errors = mean_squared_error(examples), mean_squared_error(examples, filter)
-        basis = "on the examples" if pairs else "against the ideal edges"
+        basis = "on the examples"
+    elif sigma is None:  # the fragments are mostly border, so their own PSNR would say little
+        errors = modelled_errors(gaussian_blur_of(examples), noise_of(examples), filter)
+        basis = "expected on a typical photograph, as blurred as these edges"
     else:
-        errors = modelled_errors(sigma, DEFAULT_NOISE if noise is None else noise, filter)
+        noise = DEFAULT_NOISE if noise is None else noise
+        errors = modelled_errors(sigma**2 * np.eye(2), noise, filter)
         basis = "expected on a typical photograph"
     filter.save(target)
 

@@ -19,6 +19,7 @@ from gpu_lab._core.operation import OPERATIONS, REQUIRED, Operation
 from gpu_lab._core.options import OPTIONS, Options
 from gpu_lab._core.parameters import Parameter, Switch
 from gpu_lab._core.recipe import Recipe
+from gpu_lab._version import __version__
 
 Command = Any  # Click's, which Typer does not export
 Function = Callable[..., None]
@@ -26,6 +27,7 @@ Function = Callable[..., None]
 CHAIN_HELP = """Apply several operations in a row, with one upload and one download.
 
 For instance: gpulab chain in.png out.png "gaussian --sigma 1" sobel autocontrast"""
+STEP_HELP = "An operation, in quotes together with its flags."
 _SETTINGS = {"help_option_names": ["--help", "-h"]}
 _OWN, _COMMON = "own_", "common_"  # keep generated parameters apart from the function's
 
@@ -67,6 +69,9 @@ class Menu(TyperGroup):
         if not args:
             typer.echo(ctx.get_help(), err=True)
             raise typer.Exit(2)
+        if args == ["--version"]:
+            typer.echo(f"gpulab {__version__}")
+            raise typer.Exit
         return super().parse_args(ctx, args)
 
 
@@ -92,7 +97,8 @@ def single(function: Function, name: str | None = None) -> Command:
     if source_in_steps:
         plain = [parameter for parameter in plain if parameter.name != "source"]
     if is_chain:
-        steps = typer.Argument(metavar=f"{'[IN] ' * source_in_steps}STEP...", show_default=False)
+        metavar = f"{'[IN] ' * source_in_steps}STEP"
+        steps = typer.Argument(metavar=metavar, help=STEP_HELP, show_default=False)
         own = [_parameter("steps", Annotated[list[str], steps], REQUIRED)]
     common = [
         _flag(_COMMON, key, parameter, Options._field_defaults[key])

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,8 @@ _REMEDIES = {
 def say(text: str) -> None:
     """One line, in which no file name can act on the terminal."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    print(f"gpulab: {shown}", file=sys.stderr)
+    if sys.stderr:  # None when closed, and print would then write among the results
+        print(f"gpulab: {shown}", file=sys.stderr)
 
 
 def explain(error: BaseException) -> str:
@@ -34,6 +36,12 @@ def explain(error: BaseException) -> str:
     if hasattr(error, "format_message"):  # a wrong call, as Typer found it
         command = getattr(getattr(error, "ctx", None), "command_path", "gpulab")
         message = " ".join(error.format_message().split()).rstrip(".")
+        message = re.sub(
+            "Input should be a valid (integer|number).*", r"it must be a valid \1", message
+        )
+        if command.endswith(" chain") and message.startswith("No such option"):
+            option = getattr(error, "option_name", "")
+            return f'chain has no {option}; quote a step with its flags: "gaussian --sigma 1".'
         return message if message.endswith("?") else f"{message}; see {command} --help."
     if isinstance(error, OSError) and error.strerror:
         name = f"{os.fsdecode(error.filename)}: " if error.filename else ""

@@ -65,6 +65,8 @@ def process(
     job = Job(request.recipe(), source, target, options, *files, tile, cluster)
     folder_flags = {"format": format, "recursive": recursive, "skip-existing": skip_existing}
     is_array = any(path.suffix.lower() in ARRAY_FORMATS for path in (source, target))
+    if source.is_dir() and not is_array and not target.suffix:
+        _refuse({"tile": tile, "cluster": cluster}, "a folder")
     if tile is not None or cluster is not None or is_array:
         _refuse({"time": time, **folder_flags}, "an image in tiles")
         from gpu_lab._cli.tiles import run_tiled

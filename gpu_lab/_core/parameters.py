@@ -86,7 +86,11 @@ class Pair(Parameter):
         return self.each.check(name, value[0]), self.each.check(name, value[1])
 
     def parse(self, name: str, text: str) -> Any:
-        members = tuple(self.each.parse(name, part) for part in split_pair(text))
+        try:
+            members = tuple(self.each.parse(name, part) for part in split_pair(text))
+        except ArgumentError:
+            forms = f"{self.each.noun}, or two as in 32x8"
+            raise ArgumentError(f"{name} must be {forms}, not {text!r}.") from None
         return members[0] if len(members) == 1 else members
 
 

@@ -1,6 +1,7 @@
 """Reading and writing image files. Uncompressed TGA needs neither Pillow nor Numba."""
 
 import numbers
+import os
 import warnings
 from typing import Any
 
@@ -46,6 +47,10 @@ def write(
     `jpeg_quality` is 1..100. `like` names a file whose colour profile and resolution are kept.
     A `GpuLabWarning` says when the format cannot hold the alpha or the profile.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"path must be a file's name, not {type(path).__name__}; image comes second."
+        )
     metadata = Metadata()
     if like is not None:
         metadata = decode_file(like, gray=False, max_pixels=MAX_PIXELS)[0].metadata

@@ -1,12 +1,13 @@
 """What a file holds, and what every decoder is given."""
 
 import io
-from dataclasses import dataclass, field
-from typing import BinaryIO
+from dataclasses import dataclass, field, replace
+from typing import BinaryIO, Self
 
 import numpy as np
 
 from gpu_lab._errors import FileError
+from gpu_lab._files.geotiff import Georeference
 from gpu_lab._limits import check_size
 from gpu_lab._storage import PathLike
 
@@ -20,11 +21,17 @@ class Metadata:
     profile: bytes | None = None  # ICC
     dpi: tuple[float, float] | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # chunks that stand in for a profile
+    georeference: Georeference | None = None
 
     def profile_for(self, channels: int) -> bytes | None:
         """The profile, if it describes pixels of this kind. Its header names their space."""
         space = b"GRAY" if channels < 3 else b"RGB "
         return self.profile if self.profile and self.profile[16:20] == space else None
+
+    def for_output(self, name: str, size: tuple[int, int], is_tiff: bool) -> tuple[Self, list[str]]:
+        """Without GeoTIFF tags that would not hold, and a sentence if so."""
+        notes = self.georeference.why_lost(name, size, is_tiff) if self.georeference else []
+        return (replace(self, georeference=None) if notes else self), notes
 
 
 @dataclass

@@ -5,10 +5,11 @@ from PIL import ExifTags, Image
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
 from gpu_lab._files import pillow, samples, tiff_samples
+from gpu_lab._files.geotiff import Georeference
 from gpu_lab._files.picture import Metadata, Picture, Source, resolution
 
 Tag = ExifTags.Base
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK = 0, 1, 2, 3, 5
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 COLOUR_CHANNELS = {_WHITE_IS_ZERO: 1, _BLACK_IS_ZERO: 1, _RGB: 3, _PALETTE: 1, _CMYK: 4}
 _UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
 _MOST_SAMPLES = 16
@@ -23,7 +24,7 @@ def decode(source: Source) -> Picture:
         pixels = interpret(source, tags, tiff_samples.read(source, tags))
     else:
         pixels = _through_pillow(source, tags)
-    return pillow.turned_upright(pixels, metadata_of(tags), tags.get(Tag.Orientation))
+    return pillow.turned_upright(pixels, metadata_of(source, tags), tags.get(Tag.Orientation))
 
 
 def first_directory(source: Source) -> ImageFileDirectory_v2:
@@ -54,11 +55,22 @@ def photometric_of(tags: ImageFileDirectory_v2) -> int:
     return tags.get(Tag.PhotometricInterpretation, usual)
 
 
-def metadata_of(tags: ImageFileDirectory_v2) -> Metadata:
+def metadata_of(source: Source, tags: ImageFileDirectory_v2) -> Metadata:
     scale = _UNITS_PER_INCH.get(tags.get(Tag.ResolutionUnit, 2), 0)
     x, y = (float(tags.get(tag, 0)) * scale for tag in (Tag.XResolution, Tag.YResolution))
     profile = tags.get(Tag.InterColorProfile)
-    return Metadata(profile if isinstance(profile, bytes) else None, resolution(x, y))
+    profile = profile if isinstance(profile, bytes) else None
+    return Metadata(profile, resolution(x, y), georeference=_georeference(source, tags))
+
+
+def _georeference(source: Source, tags: ImageFileDirectory_v2) -> Georeference | None:
+    kind = tags.get(Tag.BitsPerSample, (1,))[0], tags.get(Tag.SampleFormat, (1,))[0]
+    keeps_levels = kind == (8, 1) and photometric_of(tags) in (_BLACK_IS_ZERO, _RGB, _YCBCR)
+    found = Georeference.of(tags, (tags[Tag.ImageWidth], tags[Tag.ImageLength]), keeps_levels)
+    if found and tags.get(Tag.Orientation, 1) != 1:
+        source.note("was turned upright, so its GeoTIFF tags were left out")
+        return None
+    return found
 
 
 def interpret(source: Source, tags: ImageFileDirectory_v2, values: np.ndarray) -> np.ndarray:

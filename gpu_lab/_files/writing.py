@@ -63,7 +63,8 @@ def check_writable(path: PathLike, *, as_folder: bool = False) -> None:
     """`check_output` for any kind of content."""
     name, target = os.fspath(path), Path(os.path.realpath(path))
     if not target.parent.is_dir():
-        raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(Path(path).parent))
+        folder = (target if Path(path).is_symlink() else Path(path)).parent
+        raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(folder))
     if not as_folder and target.exists() and not target.is_file():
         raise ArgumentError(f"{name} is not an ordinary file; choose another name.")
     if not all(os.access(part, os.W_OK) for part in (target.parent, target) if part.exists()):
@@ -88,11 +89,11 @@ def encode_file(path: PathLike, picture: Picture, jpeg_quality: int) -> list[str
             f"{name} would be {width}x{height}, but {form.name} holds at most "
             f"{form.longest_side} pixels a side; write PNG or TIFF."
         )
-    notes = []
+    metadata, notes = picture.metadata.for_output(name, (width, height), form.name == "TIFF")
     if channels in (2, 4) and not form.has_alpha:
         pixels = pixels[..., :-1]
         notes.append(f"{name} was written without alpha, which {form.name} lacks; PNG keeps it.")
-    profile = picture.metadata.profile_for(channels)
+    profile = metadata.profile_for(channels)
     if profile and channels >= 3 and not form.has_profile and not _is_srgb(profile):
         notes.append(f"{name} was written without the colour profile; PNG, JPEG and TIFF keep it.")
     with replacing(path) as temporary, temporary.open("wb") as file:
@@ -101,7 +102,7 @@ def encode_file(path: PathLike, picture: Picture, jpeg_quality: int) -> list[str
         elif form.name == "PNM":
             notes += _encode_pnm(file, name, pixels)
         else:
-            _encode_with_pillow(file, form, pixels, picture.metadata, int(jpeg_quality))
+            _encode_with_pillow(file, form, pixels, metadata, int(jpeg_quality))
     return notes
 
 
@@ -140,7 +141,7 @@ def _encode_pnm(file: BinaryIO, name: str, pixels: np.ndarray) -> list[str]:
 def _encode_with_pillow(
     file: BinaryIO, form: Format, pixels: np.ndarray, metadata: Metadata, quality: int
 ) -> None:
-    from PIL import Image, PngImagePlugin
+    from PIL import Image, PngImagePlugin, TiffImagePlugin
 
     options: dict[str, Any] = {}
     if profile := metadata.profile_for(pixels.shape[2]):
@@ -154,6 +155,11 @@ def _encode_with_pillow(
         options["pnginfo"] = PngImagePlugin.PngInfo()
         for chunk, data in metadata.png_colour:
             options["pnginfo"].add(chunk, data)
+    if metadata.georeference:
+        options["tiffinfo"] = tags = TiffImagePlugin.ImageFileDirectory_v2()
+        for tag in metadata.georeference.tags:
+            tags.tagtype[tag.code] = tag.type
+            tags[tag.code] = tag.value
     image = Image.fromarray(
         np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
     )

@@ -14,6 +14,7 @@ from gpu_lab._core.operation import Image, Operation
 from gpu_lab._core.options import Keywords
 from gpu_lab._core.parameters import Choice, Whole
 from gpu_lab._core.plan import Plan
+from gpu_lab._errors import ArgumentError
 from gpu_lab._kernel import Kernel, ceil_div, round_up
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ WIDEST_VECTOR = 64  # bytes
 
 def binarize(
     image: Image,
-    window: int = 3,
+    window: int | None = 3,
     block: int | None = None,
     seed: int = 0,
     divisor: int = 255,
@@ -38,7 +39,7 @@ def binarize(
     A pixel turns white if it is among the ⌊sum / divisor⌋ brightest of the window around it, or
     of its block. Equal pixels are ranked at random, by `seed` and their position.
     """
-    return BINARIZE.run(image, keywords, window, block, seed, divisor)
+    return BINARIZE.run(image, keywords, 3 if window is None else window, block, seed, divisor)
 
 
 def _scrambled(numbers: np.ndarray) -> np.ndarray:
@@ -213,6 +214,8 @@ class Blocks(Halftone):
 
 
 def _plan(source: Frame, window: int, block: int | None, seed: int, divisor: int) -> Plan:
+    if block and window != BINARIZE.defaults["window"]:
+        raise ArgumentError("block takes the place of window; give only one of them.")
     return (Blocks if block else Windows)(source, block or window, seed, divisor)
 
 

@@ -104,6 +104,8 @@ def _work_for(a: Any, b: Any, max_pixels: int) -> Totals:
     if first[:2] != second[:2]:
         sizes = " and ".join(f"{frame.width}x{frame.height}" for frame in (first, second))
         raise ArgumentError(f"The images a and b differ in size, {sizes}; resize or crop one.")
+    if first.has_alpha != second.has_alpha:
+        raise ArgumentError("Only one of the images a and b has alpha; give it to both or neither.")
     if first != second:
         raise ArgumentError(
             f"The images a and b have {first.channels} and {second.channels} channels; "

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpu_lab._restoration.errors import FitError
+from gpu_lab._errors import FitError
 from gpu_lab._restoration.search import minimise
 
 _MIN_CONTRAST = 8  # levels

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._errors import ArgumentError
+from gpu_lab._errors import ArgumentError, FitError
 from gpu_lab._restoration import lab
 from gpu_lab._restoration.edges import ideal_step
-from gpu_lab._restoration.errors import FitError
 from gpu_lab._restoration.spectra import Pair
 
 _MIN_USABLE = 4 * 17  # pixels: four for each of a quadrant's parameters

@@ -7,11 +7,10 @@ from typing import Literal, get_args
 import numpy as np
 
 from gpu_lab._core.parameters import Real
-from gpu_lab._errors import ArgumentError
+from gpu_lab._errors import ArgumentError, FitError
 from gpu_lab._restoration import examples, published, spectra
 from gpu_lab._restoration.blur import gaussian_blur_of, noise_of
 from gpu_lab._restoration.definition import filtered
-from gpu_lab._restoration.errors import FitError
 from gpu_lab._restoration.filter import RestoreFilter
 from gpu_lab._restoration.spectra import Pair, Spectra
 from gpu_lab._restoration.summed import fit_summed

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpu_lab._restoration.errors import FitError
+from gpu_lab._errors import FitError
 from gpu_lab._restoration.filter import DIRECTIONS, RestoreFilter
 from gpu_lab._restoration.spectra import Pair
 from gpu_lab._restoration.stability import decays_faster

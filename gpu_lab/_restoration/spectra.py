@@ -51,9 +51,11 @@ def modelled(covariance: np.ndarray, noise: float) -> Spectra:
     return Spectra(power / SIDE**2, blur * scene / SIDE**2)
 
 
-def modelled_errors(sigma: float, noise: float, filter: RestoreFilter) -> tuple[float, float]:
+def modelled_errors(
+    covariance: np.ndarray, noise: float, filter: RestoreFilter
+) -> tuple[float, float]:
     """A typical photograph's mean squared error under this blur, before and after the filter."""
-    spectra = modelled(sigma**2 * np.eye(2), noise)
+    spectra = modelled(covariance, noise)
     before = float(np.sum(spectra.blurred - 2 * spectra.cross) + _typical_scene().mean())
     return before, before + error_added(spectra, filter)
 

@@ -1,5 +1,6 @@
 """A Dask cluster as a pool: the user's own, or one started here on loopback."""
 
+import asyncio
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -57,12 +58,22 @@ def _connected(where: Any) -> Any:
     if not isinstance(where, str):
         return distributed.Client(where, set_as_default=False)
     try:
+        asyncio.run(asyncio.wait_for(_shake_hands(where), CONNECT_SECONDS))
         return distributed.Client(where, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # whatever listens there may answer anything
         raise BackendError(
             f"No Dask scheduler answers at {where}; check the address, "
             "start one there with dask scheduler, or use --cluster local."
         ) from error
+
+
+async def _shake_hands(address: str) -> None:
+    """A client's own timeout does not cover this, and a port may accept and then stay silent."""
+    import distributed
+
+    security = distributed.Security().get_connection_args("client")
+    connection = await distributed.comm.connect(address, CONNECT_SECONDS, **security)
+    await connection.close()
 
 
 def _lost(address: str) -> BackendError:

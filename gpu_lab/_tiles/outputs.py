@@ -15,7 +15,6 @@ from gpu_lab._files.writing import check_writable
 from gpu_lab._kernel import ceil_div, round_up
 from gpu_lab._storage import replacing
 from gpu_lab._tiles.extra import need
-from gpu_lab._tiles.scene import GeoTags
 
 Writer = Callable[[Region, np.ndarray], None]  # takes H×W×C pixels that fill whole cells
 
@@ -30,7 +29,6 @@ class Target(NamedTuple):
     shape: tuple[int, ...]
     cell: int  # the side of the file's own tiles or chunks
     metadata: Metadata
-    geo_tags: GeoTags
     jpeg_quality: int
     max_pixels: int
 
@@ -138,6 +136,7 @@ def _write_first_cell(path: Path, target: Target) -> int:
 
     frame = target.frame
     blank = np.zeros((target.cell, target.cell, frame.channels), np.uint8)
+    geo_tags = target.metadata.georeference.tags if target.metadata.georeference else ()
     data = io.BytesIO()  # on a file, NumPy would hide the cause of a failed write
     tifffile.imwrite(
         data,
@@ -150,7 +149,7 @@ def _write_first_cell(path: Path, target: Target) -> int:
         extrasamples=["unassalpha"] * frame.has_alpha,
         resolution=target.metadata.dpi,
         iccprofile=target.metadata.profile_for(frame.channels),
-        extratags=target.geo_tags,
+        extratags=[(tag.code, tag.type, len(tag.value), tag.value, True) for tag in geo_tags],
         metadata=None,
         software=False,
     )

@@ -22,7 +22,7 @@ from gpu_lab._tiles.cluster import check_address, cluster_pool
 from gpu_lab._tiles.inputs import open_scene
 from gpu_lab._tiles.outputs import Target, cell_side, check_target, is_tiff, writing
 from gpu_lab._tiles.pools import THREADS_PER_GPU, Pool, thread_pool
-from gpu_lab._tiles.scene import GeoTags, Scene
+from gpu_lab._tiles.scene import Scene
 from gpu_lab._tiles.tasks import Done, Excerpt, SharedFile, Task
 
 DEFAULT_TILE = 2048
@@ -58,9 +58,9 @@ def process_in_tiles(
     result = stages[-1].result
     tile = min(tile or DEFAULT_TILE, math.isqrt(options.max_pixels))
     cell = cell_side(out, _side_for(result, scene, tile))
-    geo_tags, notes = _geo_tags_for(scene, result, out)
+    metadata, notes = scene.metadata.for_output(str(out), result[:2], is_tiff(out))
     shape = result_shape(scene.shape, result)
-    target = Target(out, shape, cell, scene.metadata, geo_tags, jpeg_quality, options.max_pixels)
+    target = Target(out, shape, cell, metadata, jpeg_quality, options.max_pixels)
 
     passes = [stage.source for stage in stages if stage.plan.needs_survey] + [result]
     sizes = {frame: _tile_size(frame, scene, tile, target) for frame in passes}
@@ -135,11 +135,3 @@ def _band(length: int, side: int, cell: int, largest: int) -> tuple[int, int]:
     thickness = min(side, max(side * side // length // cell, 1) * cell)
     parts = ceil_div(length, max(largest // thickness // cell, 1) * cell)
     return round_up(ceil_div(length, parts), cell), thickness
-
-
-def _geo_tags_for(scene: Scene, result: Frame, out: Path) -> tuple[GeoTags, list[str]]:
-    if scene.geo_tags and result[:2] != scene.frame[:2]:
-        return (), [f"{out} has another size than its input, so the GeoTIFF tags were left out."]
-    if scene.geo_tags and not is_tiff(out):
-        return (), [f"{out} is not a TIFF, so the GeoTIFF tags were left out."]
-    return scene.geo_tags, []

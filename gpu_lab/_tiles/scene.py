@@ -1,15 +1,12 @@
 """An input image, of which any region can be read."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from gpu_lab._core.geometry import Frame, Region
 from gpu_lab._core.pieces import Reader
 from gpu_lab._files import Metadata, samples, to_gray
-
-GeoTags = tuple[tuple[Any, ...], ...]  # as tifffile's `extratags`
 
 
 @dataclass(frozen=True)
@@ -19,7 +16,6 @@ class Scene:
     block: tuple[int, int] = (1, 1)  # the size of the strips, tiles or chunks that it is stored in
     is_held: bool = False  # whole, in this process
     metadata: Metadata = field(default_factory=Metadata)
-    geo_tags: GeoTags = ()
     notes: tuple[str, ...] = ()  # a sentence for each thing that was set aside
 
     @classmethod

@@ -4,7 +4,6 @@ tifffile decodes the strips or tiles. What the samples mean is left to `_files.t
 picture is the one that `read` gives.
 """
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -24,15 +23,11 @@ from gpu_lab._kernel import ceil_div
 from gpu_lab._tiles.blocks import Decoded, RawRows, parts_of
 from gpu_lab._tiles.extra import need
 from gpu_lab._tiles.inputs import check_block, open_whole
-from gpu_lab._tiles.scene import GeoTags, Scene
+from gpu_lab._tiles.scene import Scene
 
-# Pixel scale, tie points, transformation, the three of the key directory, and RPC coefficients.
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
-GDAL_METADATA, GDAL_NO_DATA = 42112, 42113
-_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
 _UNCOMPRESSED, _OLD_JPEG, _JPEG = 1, 6, 7
 _UNSIGNED, _SIGNED = 1, 2
-_GREY, _RGB, _YCBCR, _ASCII = 1, 2, 6, 2
+_GREY, _RGB, _YCBCR = 1, 2, 6
 
 
 def open_tiff(path: Path, max_pixels: int) -> Scene:
@@ -42,12 +37,11 @@ def open_tiff(path: Path, max_pixels: int) -> Scene:
         with _damage_explained(source):
             tags = tiff.first_directory(source)
             page = tifffile.TiffFile(file, offset=0).pages.first
-            geo_tags = _geo_tags(source, page)
             if _can_be_read_in_pieces(page, tags, tifffile.TIFF.DECOMPRESSORS):
                 scene = _in_pieces(path, source, tags, page)
             else:
                 scene = open_whole(path, max_pixels)
-    return replace(scene, geo_tags=geo_tags, notes=tuple(source.notes))
+    return replace(scene, notes=tuple(source.notes))
 
 
 @contextmanager
@@ -92,7 +86,7 @@ def _in_pieces(path: Path, source: Source, tags: Any, page: Any) -> Scene:
         return tiff.interpret(unheard, tags, stored.read(region))
 
     shape = (page.imagelength, page.imagewidth) + (channels,) * (channels > 1)
-    scene = Scene(shape, read, stored.block, metadata=tiff.metadata_of(tags))
+    scene = Scene(shape, read, stored.block, metadata=tiff.metadata_of(source, tags))
     return scene.upright(tags.get(Tag.Orientation))
 
 
@@ -167,20 +161,3 @@ class _Samples:
             file.seek(self.offsets[index])
             block: np.ndarray = self.codec(file.read(self.lengths[index]), index)[0][0]
         return block.astype(self.dtype, copy=False)
-
-
-def _geo_tags(source: Source, page: Any) -> GeoTags:
-    """What still holds of a result of the same size."""
-    codes: tuple[int, ...] = GEO_TAGS
-    if page.dtype == np.uint8 and page.photometric in (_GREY, _RGB, _YCBCR):
-        codes += (GDAL_METADATA, GDAL_NO_DATA)  # they speak of levels, which keep their meaning
-    kept = []
-    for tag in (page.tags[code] for code in codes if code in page.tags):
-        value = tag.value
-        if tag.dtype == _ASCII:  # tifffile strips text, and the key directory counts its bytes
-            value = _STATISTICS.sub(b"", source.peek(tag.valueoffset, tag.count))
-        kept.append((tag.code, int(tag.dtype), tag.count, value, True))
-    if kept and page.tags.valueof(int(Tag.Orientation), 1) != 1:
-        source.note("was turned upright, so its GeoTIFF tags were left out")
-        return ()
-    return tuple(kept)

@@ -179,7 +179,7 @@ def _throughput(points: list[Point], axes: Axes) -> None:
                 rates = [Ratio(row.megapixels_per_s, None) for row in rows]
                 label = ", ".join(filter(None, (kinds[kind], variant)))
                 _line(axes, [area(row.setting.frame) for row in rows], rates, label)
-    axes.set(yscale="log", ylabel="megapixels a second")
+    axes.set(yscale="log", ylabel="megapixels a second (log scale)")
     _plain_numbers(axes.yaxis)
     _size_axis(points, axes)
 

@@ -142,8 +142,8 @@ def _variants(points: list[Point], kind: str, processor: str) -> Iterator[str]:
 
 
 def _least_work(point: Point) -> str:
-    least = point.counted[0].work
-    level = [row.setting.launch for row in point.counted if row.work == least]
+    least = point.counted[0].work, point.counted[0].setting.blocks
+    level = [row.setting.launch for row in point.counted if (row.work, row.setting.blocks) == least]
     return (
         f"By the simulator's counts at {point.title}, the least work is done with "
         f"{listing(level)}. Only a GPU can tell which shape is fastest."

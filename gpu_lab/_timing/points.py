@@ -19,7 +19,7 @@ class Point:
     kernel: list[Row] = field(default_factory=list)
     total: list[Row] = field(default_factory=list)
     pinned: list[Row] = field(default_factory=list)  # of the best configuration alone
-    counted: list[Counted] = field(default_factory=list)  # the least work first
+    counted: list[Counted] = field(default_factory=list)  # most blocks, then least work, first
 
     @property
     def variant(self) -> str:

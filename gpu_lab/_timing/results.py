@@ -116,7 +116,8 @@ class Results(ABC):
         if noisy := self._noisy():
             warnings.warn(
                 f"{noisy} of the {len(self._rows())} figures for {self._subject.name} "
-                f"{'is' if noisy == 1 else 'are'} noisy; close other programs, or raise --seconds.",
+                f"{'is' if noisy == 1 else 'are'} noisy; close other programs, "
+                "or give bench or sweep more --seconds.",
                 GpuLabWarning,
                 stacklevel=4,
             )

@@ -40,7 +40,8 @@ class Setting:
     @property
     def launch(self) -> str:
         """The block shape and count in words."""
-        return shape_text(self.threads) + (f" in {self.blocks} blocks" if self.blocks else "")
+        limit = f" in {self.blocks} block{'s' * (self.blocks != 1)}" if self.blocks else ""
+        return shape_text(self.threads) + limit
 
     def as_dict(self) -> dict[str, Any]:
         record = asdict(self)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
@@ -78,7 +79,8 @@ class Trials:
             options = Options(threads=threads, blocks=blocks)
             with self._refusals("sim", options):
                 self.point.counted.append(count(self.case, options))
-        self.point.counted.sort(key=lambda row: row.work)
+        # Fewer blocks do a little less work, but leave a card idle, which no count shows.
+        self.point.counted.sort(key=lambda row: (-(row.setting.blocks or math.inf), row.work))
 
     def _on_gpu(self) -> None:
         from gpu_lab._timing.gpu import GpuRuns, UntunedDevice

@@ -134,6 +134,13 @@ def test_colour_is_made_grey_as_pillow_does_and_alpha_is_kept(backend):
     np.testing.assert_array_equal(gl.binarize(image[0], backend=backend), with_alpha)
 
 
+def test_a_block_takes_the_place_of_the_window():
+    image = noise(9, 9)
+    assert (gl.binarize(image, None, 4) == gl.binarize(image, block=4, backend="numpy")).all()
+    with pytest.raises(ValueError, match="only one"):
+        gl.binarize(image, window=5, block=4)
+
+
 def test_the_manual_has_the_current_quality_table():
     script = runpy.run_path(SAMPLES.parent / "benchmarks" / "halftone_quality.py")
     assert script["table"]() in (SAMPLES.parent / "docs" / "quality.md").read_text("utf-8")

@@ -157,6 +157,13 @@ def files(tmp_path, monkeypatch):
     for name, shape, level in [("0", (11, 11), 0), ("5", (11, 11), 5), ("rgb", (11, 11, 3), 5)]:
         gl.write(f"{name}.png", np.full(shape, level, np.uint8))
     gl.write("small.png", noise(4, 9))
+    gl.write("opaque.png", np.full((11, 11, 2), (5, 255), np.uint8))
+    gl.write("faint.png", np.full((11, 11, 2), 5, np.uint8))
+
+
+def test_an_opaque_alpha_in_one_file_is_left_out(files, capsys):
+    assert main(["compare", "0.png", "opaque.png", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["mad"] == 5
 
 
 def test_the_command_prints_the_figures(files, capsys, backend):
@@ -173,7 +180,12 @@ def test_the_json_of_equal_images_is_valid(files, capsys):
 
 @pytest.mark.parametrize(
     ("other", "words"),
-    [("small.png", "11x11 and 9x4"), ("rgb.png", "--gray"), ("no.png", "no.png")],
+    [
+        ("small.png", "11x11 and 9x4"),
+        ("rgb.png", "--gray"),
+        ("no.png", "no.png"),
+        ("faint.png", "alpha"),
+    ],
 )
 def test_the_command_fails_in_one_line(files, capsys, other, words):
     assert main(["compare", "0.png", other]) != 0

@@ -53,7 +53,7 @@ def test_edges(capsys):
         == 0
     )
     outcome = json.loads(capsys.readouterr().out)
-    assert outcome["psnr_after"] > outcome["psnr_before"]
+    assert outcome["psnr_after"] > outcome["psnr_before"] + 1.5
     edges = [(14, 16, 20, 18), (110, 14, 20, 20)]
     assert gl.RestoreFilter.load("f.json") == gl.fit_restore(image=chart, edges=edges)
 

@@ -188,12 +188,15 @@ def test_a_lazy_array_on_the_cluster(client):
     np.testing.assert_array_equal(client.compute(lazy).result(), untiled(CHAINS[0], IMAGE))
 
 
-def test_an_unreachable_scheduler_is_explained(gpulab, monkeypatch):
+@pytest.mark.parametrize("accepts", [False, True])
+def test_an_unreachable_scheduler_is_explained(gpulab, monkeypatch, accepts):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     np.save("in.npy", IMAGE)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))  # ours, but not listening
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if accepts:
+            silent.listen()
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         said = gpulab("sobel", "in.npy", "out.tif", "--cluster", address, status=1).err
     assert f"No Dask scheduler answers at {address}" in said
     assert [path.name for path in Path().iterdir()] == ["in.npy"]

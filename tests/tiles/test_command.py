@@ -107,13 +107,14 @@ def test_out_may_be_in(gpulab, kind):
     assert [path.name for path in Path().iterdir()] == [name]
 
 
-def test_geotiff_tags_profile_and_resolution_survive(gpulab):
+@pytest.mark.parametrize("flags", [("--tile", 32), ()])
+def test_geotiff_tags_profile_and_resolution_survive(gpulab, flags):
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     about = '<GDALMetadata><Item name="SENSOR">x</Item>{}</GDALMetadata>'
     stale = about.format('<Item name="STATISTICS_MEAN" sample="0">9</Item>')
     extra = {"iccprofile": profile, "resolution": (300, 150), "byteorder": ">"}
     tifffile.imwrite("in.tif", picture(3), extratags=[*GEO_TAGS, (42112, "s", 0, stale)], **extra)
-    gpulab("sobel", "in.tif", "out.tif", "--tile", 32)
+    gpulab("sobel", "in.tif", "out.tif", *flags)
     with tifffile.TiffFile("out.tif") as file:
         page = file.pages.first
         for code, _, _, value in GEO_TAGS:
@@ -123,14 +124,15 @@ def test_geotiff_tags_profile_and_resolution_survive(gpulab):
         assert (page.iccprofile, page.resolution) == (profile, (300, 150))
 
 
-def test_what_is_set_aside_is_said(gpulab):
+@pytest.mark.parametrize(("flags", "other"), [(("--tile", 32), "out.npy"), ((), "out.png")])
+def test_what_is_set_aside_is_said(gpulab, flags, other):
     tifffile.imwrite("in.tif", picture().astype(np.uint16) * 257, extratags=GEO_TAGS)
-    said = gpulab("bilinear", "in.tif", "out.tif", "--tile", 32).err
+    said = gpulab("bilinear", "in.tif", "out.tif", *flags).err
     assert said.count("16-bit") == 1
     assert "GeoTIFF tags were left out" in said
     with tifffile.TiffFile("out.tif") as file:
         assert not file.is_geotiff
-    assert "not a TIFF" in gpulab("sobel", "in.tif", "out.npy").err
+    assert "not a TIFF" in gpulab("sobel", "in.tif", other).err
 
 
 @pytest.mark.parametrize(

@@ -234,6 +234,11 @@ def test_the_simulator_ranks_by_counts_and_saves_nothing(sweeps_folder, capsys):
     assert not sweeps_folder.exists()
 
 
+def test_the_simulator_does_not_praise_a_single_block_for_its_counts():
+    sweep = gl.sweep("sharpen", backend="sim", threads=[32], blocks=[1, "all"], sizes=[(512, 16)])
+    assert [row["blocks"] for row in sweep.best] == [None]
+
+
 def test_with_no_gpu_the_cpu_is_swept_and_no_shape_is_timed(no_gpu, sweeps_folder, capsys):
     assert main(["sweep", "sharpen", "--threads=32,64", "--size=16", "--json", *QUICK_FLAGS]) == 0
     out, err = capsys.readouterr()
