@@ -144,12 +144,12 @@ KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
             for_each_line([&](int i, int y) { row_inverse(tile.row(y), words[i], plane); });
         }
         for_each_line([&](int i, int line) {
+            u8* row = out[min(top + line, height - 1)];  // the same offset saves a register
 #pragma unroll
             for (int word = 0; word < WORDS; word += VECTOR) {
                 const auto& vector = reinterpret_cast<const u32(&)[VECTOR]>(words[i][word]);
                 const int x = place_of(column, word);
-                if (top + line < height && x < bytes)
-                    store_words(out[top + line], x, bytes, vector);
+                if (top + line < height && x < bytes) store_words(row, x, bytes, vector);
             }
         });
     }
