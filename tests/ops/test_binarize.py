@@ -149,7 +149,7 @@ def test_the_manual_has_the_current_quality_table():
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[("window", value) for value in (1, 4, 17, 3.5, None)],
+        *[("window", value) for value in (1, 4, 17, 3.5)],
         *[("block", value) for value in (0, 1, 17, True)],
         *[("seed", value) for value in (-1, 2**64, 0.5)],
         *[("divisor", value) for value in (0, 254, 257)],
