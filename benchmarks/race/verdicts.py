@@ -4,7 +4,7 @@ MISSED: list[str] = []
 
 
 def at_least(what: str, figure: float, target: float) -> str:
-    return _verdict(what, figure >= target, f">= {target:g}")
+    return _verdict(what, figure >= target, f">= {target:g}") if target else "none"
 
 
 def at_most(what: str, figure: float, target: float) -> str:

@@ -82,11 +82,17 @@ class Fixed(NamedTuple):
     divisor: int
 
     @property
+    def largest(self) -> int:
+        """No sum, whole or partial, lies further from 0."""
+        gains, losses = self.weights.clip(min=0).sum(), -self.weights.clip(max=0).sum()
+        return 255 * int(max(gains, losses)) + abs(self.bias)
+
+    @property
     def fits_bytes(self) -> bool:
         """Whether it is 3×3 with weights of 8 bits, sums of 16, and a shift for its division."""
-        largest = 255 * int(np.abs(self.weights).sum()) + abs(self.bias)
+        is_shift = self.divisor < 2**15 and self.divisor.bit_count() == 1
         is_small = self.weights.shape == (3, 3) and np.abs(self.weights).max() < 128
-        return bool(is_small and largest < 2**15 > self.divisor and self.divisor.bit_count() == 1)
+        return bool(is_small and is_shift and self.largest < 2**15)
 
 
 def in_integers(kernel: np.ndarray, normalize: bool, offset: float) -> Fixed:
@@ -132,8 +138,7 @@ def narrowed(fixed: Fixed) -> Narrow | None:
     shift = (fixed.divisor & -fixed.divisor).bit_length() - 1
     odd = fixed.divisor >> shift  # below 2¹⁴, multiplying by a float32 divides exactly
     layers = -(-np.abs(fixed.weights).max(axis=1) // 32767)
-    largest = 255 * int(np.abs(fixed.weights).sum()) + abs(fixed.bias)
-    if largest >= 2**31 - 2**8 or shift > 30 or odd >= 2**14 or layers.max() > MAX_LAYERS:
+    if fixed.largest >= 2**31 - 2**8 or shift > 30 or odd >= 2**14 or layers.max() > MAX_LAYERS:
         return None
     layers[0] += not layers.any()
     even = np.pad(fixed.weights, ((0, 0), (0, 1)))

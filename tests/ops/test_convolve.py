@@ -93,6 +93,23 @@ def test_small_whole_weights_are_exact(kernel, offset):
     assert_exact(result, definition(images, kernel, np.sum(kernel), offset))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        np.array([[127, -64, 1], [-63, 0, 0], [0, 0, 0]]),
+        np.array([[127, -64, 2], [-64, 0, 0], [0, 0, 0]]),
+        np.array([[1] * 32 + [-1] * 31]) * 2**18,
+        np.array([[1] * 33 + [-1] * 30]) * 2**18,
+    ],
+    ids=["within 16 bits", "past 16 bits", "within 32 bits", "past 32 bits"],
+)
+def test_the_extreme_sums_of_a_kernel_with_both_signs_do_not_overflow(kernel, sign):
+    images = np.uint8([kernel > 0, kernel < 0])[..., None] * 255
+    result = everywhere(gl.convolve, images, sign * kernel)
+    assert_exact(result, definition(images, sign * kernel))
+
+
 def test_the_kernel_is_not_flipped(backend):
     image = np.zeros((5, 5), np.uint8)
     image[2, 2] = 1
