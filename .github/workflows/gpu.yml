@@ -28,8 +28,8 @@ jobs:
       - name: Benchmarks
         run: |
           mkdir -p results
-          make bench | tee results/race.txt
           .venv/bin/gpulab report results/report.html --ops all --backend cuda
+          make bench | tee results/race.txt
       - uses: actions/upload-artifact@v4
         if: always()
         with:

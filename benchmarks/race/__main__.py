@@ -14,10 +14,10 @@ import PIL
 import pyvips
 
 import gpu_lab as gl
-from benchmarks.race import costs, definitions
+from benchmarks.race import costs, definitions, gpu
 from benchmarks.race.cases import HEADLINE, MEAN_TARGET, Case, others
-from benchmarks.race.clock import medians
-from benchmarks.race.peers import PEERS, Call, cupyx
+from benchmarks.race.clock import Call, medians
+from benchmarks.race.peers import PEERS
 from benchmarks.race.verdicts import MISSED, at_least
 from gpu_lab._backends.choice import cuda_obstacle
 from gpu_lab._core.options import usable_cores
@@ -66,28 +66,6 @@ def race_all(cases: Iterable[Case]) -> list[float]:
     return [race(case) for case in cases]
 
 
-def race_on_gpu(case: Case) -> None:
-    """Between CUDA events, on arrays that stay on the GPU. Launch overhead counts for both."""
-    import cupy
-    from cupyx.profiler import benchmark
-
-    image, operation = cupy.asarray(case.image()), getattr(gl, case.name)
-    out = operation(image, **case.given)
-    if (out.get() != operation(image.get(), **case.given, backend="numpy")).any():
-        sys.exit(f"{case}: our result on the GPU is wrong.")
-    calls = {
-        "copy": partial(cupy.copyto, out, out.copy()),
-        "gpulab": partial(operation, image, **case.given, out=out),
-        "cupyx": cupyx(case.name, image, out, case.given),
-    }
-    times = {
-        name: 1000 * np.median(benchmark(call, n_repeat=100).gpu_times)
-        for name, call in calls.items()
-        if call
-    }
-    print(f"{case!s:35}" + "".join(f"  {name} {ms:7.4f}" for name, ms in times.items()))
-
-
 def main(words: list[str]) -> int:
     def wanted(text: object) -> bool:
         return not words or any(word in str(text) for word in words)
@@ -108,7 +86,8 @@ def main(words: list[str]) -> int:
     else:
         print("\nms on the GPU, warm, without transfers")
         for case in headline:
-            race_on_gpu(case)
+            times = gpu.medians(case).items()
+            print(f"{case!s:35}" + "".join(f"  {name} {ms:7.4f}" for name, ms in times))
     print(f"Missed: {'; '.join(MISSED)}." if MISSED else "Every target is met.")
     return bool(MISSED)
 

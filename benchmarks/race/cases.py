@@ -10,6 +10,7 @@ import gpu_lab as gl
 
 PHOTOGRAPH = Path(__file__).parents[2] / "samples" / "astronaut.png"
 MEAN_TARGET = 3.5
+SHARPEN = np.float32([[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]])
 
 
 class Case(NamedTuple):

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import gpu_lab as gl
 from benchmarks.race.cases import HEADLINE, Case
-from benchmarks.race.clock import medians
-from benchmarks.race.peers import Call
+from benchmarks.race.clock import Call, medians
 from benchmarks.race.verdicts import at_least, at_most
 
 FULL_HD, TEN_TIMES = (1920, 1080), (6072, 3415)

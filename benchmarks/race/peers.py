@@ -6,7 +6,6 @@ It returns the call to time, or None where the library has no such operation.
 
 import io
 import math
-from collections.abc import Callable
 from typing import Any
 
 import cv2
@@ -14,9 +13,9 @@ import numpy as np
 import pyvips
 from PIL import Image, ImageFilter, ImageOps
 
-Call = Callable[[], Any]
+from benchmarks.race.cases import SHARPEN
+from benchmarks.race.clock import Call
 
-SHARPEN = np.float32([[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]])
 ROBERTS = np.float32([[1, 0], [0, -1]]), np.float32([[0, 1], [-1, 0]])
 EDGE = {"borderType": cv2.BORDER_REPLICATE}
 
@@ -124,28 +123,6 @@ def pillow(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any])
         "bilinear": lambda: source.resize(size, Image.Resampling.BILINEAR),
         "nearest": lambda: source.resize(size, Image.Resampling.NEAREST),
         "autocontrast": lambda: ImageOps.autocontrast(source),
-    }.get(name)
-
-
-def cupyx(name: str, image: Any, out: Any, given: dict[str, Any]) -> Call | None:
-    """On arrays that are already on the GPU. Its filters wrap where ours clamp."""
-    import cupy
-    from cupyx.scipy import ndimage
-
-    into = {"output": out, "mode": "nearest"}
-    channel_axis = (0,) * (image.ndim - 2)
-    weights = cupy.asarray(given.get("kernel", SHARPEN))
-    weights = weights.reshape(weights.shape + (1,) * len(channel_axis))
-    sigmas = (given.get("sigma"),) * 2 + channel_axis
-    sides = [2 * radius + 1 for radius in (given.get("radius", 0),) * 2 + channel_axis]
-    zoom = [after / before for after, before in zip(out.shape, image.shape, strict=True)]
-    return {
-        "sharpen": lambda: ndimage.correlate(image, weights, **into),
-        "convolve": lambda: ndimage.correlate(image, weights, **into),
-        "gaussian": lambda: ndimage.gaussian_filter(image, sigmas, truncate=3, **into),
-        "box": lambda: ndimage.uniform_filter(image, sides, **into),
-        "bilinear": lambda: ndimage.zoom(image, zoom, order=1, **into),
-        "nearest": lambda: ndimage.zoom(image, zoom, order=0, **into),
     }.get(name)
 
 

@@ -33,6 +33,7 @@ BUDGETS = {
     "bilinear": 16,
     "roberts": 20,
     "lanczos": 20,
+    "sobel": 24,
     "unsharp": 30,
     "gaussian": 60,
     "dct": 60,
