@@ -92,7 +92,7 @@ def test_without_a_gpu_it_runs_on_the_cpu_and_says_why(capsys):
         ("convolve in.tga out.tga --kernel 1,2,3;4,5;6,7,8", 2, "row"),
         ("nearest in.tga out.tga --size 90000x90000", 1, "500 megapixels"),
         ("sharpen in.tga out.tga --threads 32,8", 2, "32x8"),
-        ("sharpen in.tga out.tga --tile 64x32", 2, "--tile': it must be"),
+        ("sharpen in.tga out.tga --tile 64x32", 2, "a valid integer; see"),
         ("sharpen . results --tile 64", 2, "--tile does not apply to a folder"),
         ("chain in.tga out.tga gaussian --sigma 1", 2, "no --sigma; quote"),
         ("chain in.tga out.tga sobel blur", 2, "'blur'"),
