@@ -105,6 +105,13 @@ def test_the_code_for_other_cards_gives_the_twins_bytes(step, frame, arch):
     verify(step, noise(*FRAMES[frame].shape(1)), SimulatedDevice(arch))
 
 
+@pytest.mark.parametrize("step", [step for step in VARIANTS if step not in DEFAULTS])
+def test_the_thinnest_images_are_read_within_bounds(step):
+    """test_every_operation.py does this for the default parameters."""
+    for height, width in (1, 1), (1, 85), (2, 7), (23, 1), (23, 5):
+        verify(step, noise(1, height, width, 1), SimulatedDevice())
+
+
 @pytest.mark.parametrize("name", BUDGETS)
 @pytest.mark.parametrize(("width", "channels"), [(512, 1), (511, 1), (512, 3), (511, 3)])
 def test_instruction_budget(name, width, channels):
