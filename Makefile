@@ -21,13 +21,14 @@ demo: $(VENV)/has-base
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
 
+ON_CARDS := -n auto tests/sim/test_kernels.py -k "spills or other_cards"
+
 # Other processors and cards. CUDA 12 gets an environment of its own, since 13 has dropped sm_61.
 test-targets: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto -m slow
-	GPULAB_TEST_ARCHS=all $(BIN)/python -m pytest -n auto tests/sim/test_kernels.py -k spills
+	GPULAB_TEST_ARCHS=all $(BIN)/python -m pytest $(ON_CARDS)
 	$(MAKE) VENV=$(VENV)-cuda12 TEST_CUDA=cuda12 $(VENV)-cuda12/has-test
-	GPULAB_TEST_ARCHS=sm_61 $(VENV)-cuda12/bin/python -m pytest -n auto \
-	  tests/sim/test_kernels.py -k "spills or other_cards"
+	GPULAB_TEST_ARCHS=sm_61 $(VENV)-cuda12/bin/python -m pytest $(ON_CARDS)
 
 # Fails, rather than skips, where no GPU works.
 test-gpu: $(VENV)/has-test

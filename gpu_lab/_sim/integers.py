@@ -34,6 +34,8 @@ define(r"mad\.wide\.(?P<T>[su](16|32))", "2T = T T 2T")(lambda m, a, b, c: a * b
 define(rf"sad{INTEGER}", "T = T T T")(lambda m, a, b, c: abs(a - b) + c)
 define(rf"min{INTEGER}", "T = T T")(lambda m, a, b: smaller(a, b))
 define(rf"max{INTEGER}", "T = T T")(lambda m, a, b: larger(a, b))
+define(r"min\.relu\.s32", "s32 = s32 s32")(lambda m, a, b: larger(smaller(a, b), 0))
+define(r"max\.relu\.s32", "s32 = s32 s32")(lambda m, a, b: larger(larger(a, b), 0))
 define(r"abs\.(?P<T>s(16|32|64))", "T = T")(lambda m, a: abs(a))
 define(r"neg\.(?P<T>s(16|32|64))", "T = T")(lambda m, a: -a)
 

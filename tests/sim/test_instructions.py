@@ -77,7 +77,7 @@ def test_worked_value(results, index):
 
 def test_nvidias_assembler_accepts_the_worked_instructions():
     source = f'extern "C" __global__ void k(long long* out) {{ {ALL_WORKED} }}'
-    assert nvrtc.resources(source, (), "sm_75")["k"].registers > 0
+    assert nvrtc.resources(source, (), "sm_90")["k"].registers > 0  # .relu came with it
 
 
 def test_every_definition_has_a_worked_value():

@@ -51,11 +51,10 @@ OUTSIDE_OPERATIONS = ("probe", "crop")  # families of one kernel, with no consta
 if chosen := os.environ.get("GPULAB_TEST_ARCHS"):
     EVERY = "sm_75,sm_80,sm_86,sm_89,sm_90,sm_100,sm_120"
     ARCHS = (EVERY if chosen == "all" else chosen).split(",")
-    COMPILED = RUN = [(s, frame, arch) for s in VARIANTS for frame in FRAMES for arch in ARCHS]
+    PROGRAMS = [(s, frame, arch) for s in VARIANTS for frame in FRAMES for arch in ARCHS]
 else:  # unaligned colour on the newest cards takes the most registers
     ARCHS = ["sm_120"]
-    COMPILED = [(step, "odd RGB", "sm_120") for step in VARIANTS]
-    RUN = [(step, "grey", "sm_120") for step in ("sharpen", "autocontrast", "dct")]
+    PROGRAMS = [(step, "odd RGB", "sm_120") for step in VARIANTS]
 
 
 def verify(step, images, device):
@@ -83,7 +82,7 @@ def test_the_variants_launch_every_kernel():
     assert written - launched == {(f"{name}.cu", name) for name in OUTSIDE_OPERATIONS}
 
 
-@pytest.mark.parametrize(("step", "frame", "arch"), COMPILED)
+@pytest.mark.parametrize(("step", "frame", "arch"), PROGRAMS)
 def test_no_spills_and_half_occupancy(step, frame, arch):
     for launch in launches(step, FRAMES[frame]):
         needs = nvrtc.resources(*launch.program, arch)[launch.name]
@@ -100,7 +99,7 @@ def test_no_spills_outside_the_operations(name, arch):
     assert nvrtc.resources(*sources.program(name, ()), arch)[name].spill_bytes == 0
 
 
-@pytest.mark.parametrize(("step", "frame", "arch"), RUN)
+@pytest.mark.parametrize(("step", "frame", "arch"), PROGRAMS)
 def test_the_code_for_other_cards_gives_the_twins_bytes(step, frame, arch):
     verify(step, noise(*FRAMES[frame].shape(1)), SimulatedDevice(arch))
 
