@@ -137,6 +137,15 @@ def test_messages_stay_out_of_the_results_when_standard_error_is_closed(monkeypa
     assert json.loads(capsys.readouterr().out)["width"] == 37
 
 
+@pytest.mark.parametrize(
+    ("words", "result"), [(". results", "results/in.tga"), ("in.tga new.tga --tile 16", "new.tga")]
+)
+def test_a_run_with_a_progress_bar_needs_no_standard_error(monkeypatch, words, result):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert main(["sharpen", *words.split()]) == 0
+    np.testing.assert_array_equal(gl.read(result), gl.sharpen(IMAGE, backend="numpy"))
+
+
 def test_help_imports_nothing_heavy():
     status, _, modules = in_child("--help")
     assert status == 0

@@ -1,5 +1,6 @@
 """The `gpulab` command. It parses, calls the library and words the outcome."""
 
+import io
 import logging
 import os
 import signal
@@ -7,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 
 import typer
 
@@ -20,7 +21,8 @@ WRONG_CALL, FAILURE, INTERRUPTED = 2, 1, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and give its exit status."""
-    with _plain_messages(), _cleanup_when_ended():
+    # A closed standard error is None, which `print` would take for standard output.
+    with redirect_stderr(sys.stderr or io.StringIO()), _plain_messages(), _cleanup_when_ended():
         try:
             status = application().main(arguments, "gpulab", standalone_mode=False)
         except (KeyboardInterrupt, typer.Abort):
@@ -32,8 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if isinstance(error, ArgumentError):
                 return WRONG_CALL
             return getattr(error, "exit_code", FAILURE)  # Typer's errors carry their own
-    if status == INTERRUPTED:
-        say("Interrupted.")
+        if status == INTERRUPTED:
+            say("Interrupted.")
     return status if isinstance(status, int) else 0
 
 

@@ -25,8 +25,7 @@ _REMEDIES = {
 def say(text: str) -> None:
     """One line, in which no file name can act on the terminal."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    if sys.stderr:  # None when closed, and print would then write among the results
-        print(f"gpulab: {shown}", file=sys.stderr)
+    print(f"gpulab: {shown}", file=sys.stderr)
 
 
 def explain(error: BaseException) -> str:
