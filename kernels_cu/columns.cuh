@@ -43,14 +43,14 @@ struct Column {
 };
 
 // Calls work(column) for bytes x..x+3 of rows `top` to `bottom`. Any x will do (with ALIGNED, any
-// multiple of 4). Only in two corners would whole words reach outside the image. With one row, even
-// rows far above or below it lie in both.
+// multiple of 4). Only in two corners would whole words reach outside the image.
 template <typename Work>
 INLINE void with_column(Rows<const u8> in, int x, int top, int bottom, Work work) {
     const int nearest = max(min(x, in.bytes - 4), 0), last_row = in.height - 1;
     const u32 order = edge_order(x, nearest, in.bytes);
-    const bool in_corner = in.bytes < 4 || last_row == 0 || (nearest < 4 && top <= 0) ||
-                           (nearest + 8 > in.bytes && bottom >= last_row);
+    const bool at_start = nearest < 4 && min(top, last_row) <= 0;
+    const bool at_end = nearest + 8 > in.bytes && max(bottom, 0) >= last_row;
+    const bool in_corner = in.bytes < 4 || at_start || at_end;
     if (!ALIGNED && in_corner)
         return work(Column<true>{in.first + nearest, in.bytes, last_row, order});
     work(Column<false>{in.first + nearest, in.bytes, last_row, order});
