@@ -9,8 +9,8 @@ from gpu_lab._kernels_cpu.planes import load_planes
 from gpu_lab._kernels_cpu.simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
 from gpu_lab._kernels_cpu.simd.lanes import convert, multiply_high, select, splat, view
 from gpu_lab._kernels_cpu.simd.memory import copy, load, load_lanes, store, store_within
-from gpu_lab._kernels_cpu.simd.pairs import dot_pairs
-from gpu_lab._kernels_cpu.simd.shuffles import interleave, narrow, shuffle, widen
+from gpu_lab._kernels_cpu.simd.pairs import dot_pairs, pair_up, weigh
+from gpu_lab._kernels_cpu.simd.shuffles import narrow, shuffle, widen
 
 RED, BLUE = 19595, 7471  # in 65536ths of grey
 RING_START = 256  # in scratch: after three spare vectors, and the first row's left margin
@@ -20,9 +20,8 @@ BLOCKS = VECTOR_BYTES // 2  # side by side in a vector
 @inline
 def _grey(red: Lanes, green: Lanes, blue: Lanes) -> Lanes:
     """Green's weight does not fit int16, but it is what the others leave of 1."""
-    low, high = interleave(red - green, blue - green)
-    weights = view(splat(RED | BLUE << 16, np.int32), np.int16)
-    low, high = dot_pairs(low, weights) + 32768, dot_pairs(high, weights) + 32768
+    low, high = pair_up(red - green, blue - green)
+    low, high = weigh(low, RED | BLUE << 16) + 32768, weigh(high, RED | BLUE << 16) + 32768
     return narrow(low >> 16, high >> 16, np.int16) + green - 128
 
 
@@ -187,17 +186,14 @@ def blocks(side: int) -> Band:
                     row = load_lanes(rows, y * pitch + left, group_width)
                     store(places, y * group_width, dealt(row, row))
                     for x in range(side):
-                        at, keys = (
-                            (y * side + x) * BLOCKS,
-                            column_keys + x * key_pitch + left // side,
-                        )
+                        at = (y * side + x) * BLOCKS
+                        keys = column_keys + x * key_pitch + left // side
                         levels = convert(load_lanes(places, at, BLOCKS), np.int16)
                         lots = _lots(keys, pitch, row_keys[top + y])
                         store(merits, at, levels << 8 | view(lots >> 8, np.int16))
                         sums += levels
-                _whiten_best(
-                    merits, pixels, pixels - view(_whites(sums, side, divisor), np.int16), places
-                )
+                blacks = pixels - view(_whites(sums, side, divisor), np.int16)
+                _whiten_best(merits, pixels, blacks, places)
                 for y in range(side):
                     row = load_lanes(places, y * group_width, group_width)
                     store(rows, y * pitch + left, collected(row, row))

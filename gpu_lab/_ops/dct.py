@@ -90,10 +90,8 @@ class Dct(Plan):
         return levels.transpose(2, 3, 1, 4, 0, 5).reshape(padded.shape)[:, :height, :width]
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
-        stripes, arguments = (
-            ceil_div(self.source.height, 8),
-            (images, out, *self.source, self.factors),
-        )
+        stripes = ceil_div(self.source.height, 8)
+        arguments = images, out, *self.source, self.factors
         cpu.launch(Kernel("dct", "dct"), stripes, *arguments, scratch=CPU_SCRATCH_BYTES, cost=6)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:

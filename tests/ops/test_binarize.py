@@ -1,5 +1,3 @@
-import runpy
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 import gpu_lab as gl
+from benchmarks.halftone_quality import table
 from gpu_lab._core.chain import recipe_of
 from gpu_lab._core.geometry import Frame, Region
 from tests.harness import SAMPLES, everywhere, hard_pictures, noise, photograph
@@ -142,8 +141,7 @@ def test_a_block_takes_the_place_of_the_window():
 
 
 def test_the_manual_has_the_current_quality_table():
-    script = runpy.run_path(SAMPLES.parent / "benchmarks" / "halftone_quality.py")
-    assert script["table"]() in (SAMPLES.parent / "docs" / "quality.md").read_text("utf-8")
+    assert table() in (SAMPLES.parent / "docs" / "quality.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
