@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +10,10 @@ from hypothesis import strategies as st
 
 import gpu_lab as gl
 from gpu_lab._restoration.stability import decays_faster, is_stable
+from tests.released import STORED
 from tests.restore.scenes import lopsided
 
-VERSION_1 = Path(__file__).with_name("version_1.json")  # must open for ever; never edit it
+VERSION_1 = STORED / "filter_version_1.json"
 
 
 def test_a_version_1_file_keeps_its_meaning():

@@ -10,10 +10,11 @@ import pytest
 import gpu_lab as gl
 from gpu_lab._timing import saved
 from tests.harness import noise
+from tests.released import STORED
 
 pytestmark = pytest.mark.filterwarnings("error::gpu_lab.GpuLabWarning")
 
-VERSION_1 = Path(__file__).with_name("sweep_version_1.json").read_bytes()
+VERSION_1 = (STORED / "sweep_version_1.json").read_bytes()
 KEY = "Test double", "sharpen"
 
 
