@@ -21,7 +21,7 @@ demo: $(VENV)/has-base
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
 
-ON_CARDS := -n auto tests/sim/test_kernels.py -k "spills or other_cards"
+ON_CARDS := -n auto tests/ptxsim/test_kernels.py -k "spills or other_cards"
 
 # Other processors and cards. CUDA 12 gets an environment of its own, since 13 has dropped sm_61.
 test-targets: $(VENV)/has-test
@@ -37,14 +37,14 @@ test-gpu: $(VENV)/has-test
 sanitize: $(VENV)/has-test
 	for tool in memcheck racecheck synccheck; do \
 	  compute-sanitizer --tool $$tool --error-exitcode 1 \
-	    $(BIN)/python -m pytest --require-gpu tests/test_every_operation.py -k cuda || exit 1; \
+	    $(BIN)/python -m pytest --require-gpu tests/ops/test_every_operation.py -k cuda || exit 1; \
 	done
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run -Werror kernels_cu/*
+	$(BIN)/clang-format --dry-run -Werror $$(find kernels_cu samples -name '*.cu' -o -name '*.cuh')
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 bench: $(VENV)/has-bench

@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image
 
 from gpu_lab._backends.choice import cuda_obstacle
-from gpu_lab._core.geometry import Frame
-from gpu_lab._core.operation import OPERATIONS
+from gpu_lab._model.geometry import Shape
+from gpu_lab._runtime.operation import OPERATIONS
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 # NVIDIA ships no NVRTC for macOS.
@@ -52,7 +52,7 @@ class Example:
 
     @property
     def tolerance(self):
-        return self.step.stage(Frame(8, 8, 1)).plan.tolerance
+        return self.step.stage(Shape(8, 8, 1)).plan.tolerance
 
 
 def rounded(values):

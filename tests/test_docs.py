@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gpu_lab._cli import main
-from gpu_lab._core.operation import OPERATIONS
+from gpu_lab._runtime.operation import OPERATIONS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -53,5 +53,5 @@ def test_the_worked_example_adds_a_whole_operation(tmp_path):
     for name, text in re.findall(r"^```\w+ file=(\S+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
         with (tmp_path / name).open("a", encoding="utf-8") as file:
             file.write(text)
-    tests = ["tests/test_every_operation.py", "tests/test_command.py", "-k", "threshold"]
+    tests = ["tests/ops/test_every_operation.py", "tests/cli/test_command.py", "-k", "threshold"]
     subprocess.run([sys.executable, "-m", "pytest", "-q", *tests], cwd=tmp_path, check=True)

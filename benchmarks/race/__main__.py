@@ -20,8 +20,8 @@ from benchmarks.race.clock import Call, medians
 from benchmarks.race.peers import PEERS
 from benchmarks.race.verdicts import MISSED, at_least
 from gpu_lab._backends.choice import cuda_obstacle
-from gpu_lab._core.options import usable_cores
-from gpu_lab._cpu.target import instruction_set, processor
+from gpu_lab._model.options import usable_cores
+from gpu_lab._simd.target import instruction_set, processor
 
 
 def error(result: object, definition: np.ndarray) -> np.ndarray:

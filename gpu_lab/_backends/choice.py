@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_lab._errors import BackendError
-from gpu_lab._kernel import Kernel
+from gpu_lab._backends.kernel import Kernel
+from gpu_lab._base.errors import BackendError
 
 OLDEST_CARD = 61  # compute capability; dp4a came with it
 OLDEST_CARD_FOR_CUDA_13 = 75
@@ -125,8 +125,8 @@ def install(extra: str) -> str:
 
 
 def _probe() -> Obstacle | None:
-    from gpu_lab._backends.cuda import CudaDevice, cupy
-    from gpu_lab._backends.launcher import Gpu
+    from gpu_lab._backends.cuda.card import CudaDevice, cupy
+    from gpu_lab._backends.cuda.launcher import Gpu
 
     global _prober
     cupy.cuda.runtime.getDeviceCount()
@@ -149,7 +149,7 @@ def _probe() -> Obstacle | None:
 
 
 def _explain(error: Exception) -> Obstacle:
-    from gpu_lab._backends.cuda import cupy
+    from gpu_lab._backends.cuda.card import cupy
 
     status, text = getattr(error, "status", None), _first_line(error)
     built_for = 12 if cupy.cuda.driver.get_build_version() < 13000 else 13

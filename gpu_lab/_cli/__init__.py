@@ -12,9 +12,9 @@ from contextlib import contextmanager, redirect_stderr
 
 import typer
 
+from gpu_lab._base.errors import ArgumentError, GpuLabWarning
 from gpu_lab._cli.app import application
 from gpu_lab._cli.messages import explain, say
-from gpu_lab._errors import ArgumentError, GpuLabWarning
 
 WRONG_CALL, FAILURE, INTERRUPTED = 2, 1, 130
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from gpu_lab._bench import api
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, Request
 from gpu_lab._cli.messages import announce_backend
-from gpu_lab._core.options import Options
-from gpu_lab._core.recipe import Recipe
-from gpu_lab._timing import api
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.pipeline import Pipeline
 
 
 def command() -> Command:
@@ -46,11 +46,11 @@ def bench(
     show(results)
 
 
-def show_times(recipe: Recipe, image: np.ndarray, options: Options, as_json: bool) -> None:
-    from gpu_lab._timing.bench import run_bench
-    from gpu_lab._timing.measure import Rules
-    from gpu_lab._timing.pictures import Source
-    from gpu_lab._timing.subjects import Filter
+def show_times(pipeline: Pipeline, image: np.ndarray, options: Options, as_json: bool) -> None:
+    from gpu_lab._bench.bench import run_bench
+    from gpu_lab._bench.measure import Rules
+    from gpu_lab._bench.pictures import Source
+    from gpu_lab._bench.subjects import Filter
 
     source, rules = Source.of(image, None, options.max_pixels), Rules(None, api.BENCH_SECONDS)
-    timing.printer(as_json, False)(run_bench(Filter(recipe), source, None, options, rules))
+    timing.printer(as_json, False)(run_bench(Filter(pipeline), source, None, options, rules))

@@ -11,9 +11,9 @@ from typer import Argument, Option
 from gpu_lab._backends.choice import resolve
 from gpu_lab._cli.flags import Command, single
 from gpu_lab._cli.messages import announce_backend
-from gpu_lab._core.geometry import Frame
-from gpu_lab._core.options import Options
-from gpu_lab._files import load
+from gpu_lab._io import load
+from gpu_lab._model.geometry import Shape
+from gpu_lab._model.options import Options
 from gpu_lab._ops.compare import compare as compare_images
 
 _TEXT = """\
@@ -48,7 +48,7 @@ def compare(
 
 def _without_idle_alpha(image: np.ndarray) -> np.ndarray:
     """So that an opaque PNG can be compared with its JPEG."""
-    is_opaque = Frame.of(image.shape).has_alpha and image[..., -1].min() == 255
+    is_opaque = Shape.of(image.shape).has_alpha and image[..., -1].min() == 255
     return image[..., :-1] if is_opaque else image
 
 

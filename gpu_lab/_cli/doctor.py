@@ -1,8 +1,8 @@
 """`gpulab doctor`."""
 
+from gpu_lab._bench import api
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, single
-from gpu_lab._timing import api
 
 
 def command() -> Command:

@@ -9,15 +9,15 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli.flags import Command, single
-from gpu_lab._core.options import OPTIONS
-from gpu_lab._errors import ArgumentError
-from gpu_lab._files import read
-from gpu_lab._files.reading import is_image
-from gpu_lab._limits import MAX_PIXELS
-from gpu_lab._restoration.blur import gaussian_blur_of, noise_of
-from gpu_lab._restoration.fit import DEFAULT_NOISE, fit_with_examples, mean_squared_error
-from gpu_lab._restoration.spectra import modelled_errors
+from gpu_lab._io import read
+from gpu_lab._io.reading import is_image
+from gpu_lab._model.options import OPTIONS
+from gpu_lab._ops.restore.fitting.blur import gaussian_blur_of, noise_of
+from gpu_lab._ops.restore.fitting.fit import DEFAULT_NOISE, fit_with_examples, mean_squared_error
+from gpu_lab._ops.restore.fitting.spectra import modelled_errors
 
 
 def command() -> Command:

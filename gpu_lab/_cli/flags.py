@@ -14,12 +14,12 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from gpu_lab._core.chain import recipe_of
-from gpu_lab._core.operation import OPERATIONS, REQUIRED, Operation
-from gpu_lab._core.options import OPTIONS, Options
-from gpu_lab._core.parameters import Parameter, Switch
-from gpu_lab._core.recipe import Recipe
-from gpu_lab._version import __version__
+from gpu_lab._base.version import __version__
+from gpu_lab._model.options import OPTIONS, Options
+from gpu_lab._model.parameters import Parameter, Switch
+from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._runtime.operation import OPERATIONS, REQUIRED, Operation
+from gpu_lab._runtime.pipeline import Pipeline
 
 Command = Any  # Click's, which Typer does not export
 Function = Callable[..., None]
@@ -44,10 +44,10 @@ class Request:
         """The flags as Python values, still unchecked."""
         return _parsed(self.operation.parameters, self.flags) if self.operation else {}
 
-    def recipe(self) -> Recipe:
+    def pipeline(self) -> Pipeline:
         if self.operation is None:
-            return recipe_of(self.steps)
-        return Recipe((self.operation.step(self.values()),))
+            return pipeline_of(self.steps)
+        return Pipeline((self.operation.step(self.values()),))
 
 
 class Menu(TyperGroup):

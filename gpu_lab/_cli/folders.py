@@ -32,7 +32,7 @@ def run_folder(job: Job) -> None:
             update(advance=1)
 
         summary = process_folder(
-            job.recipe,
+            job.pipeline,
             job.source,
             job.target,
             options=job.options,

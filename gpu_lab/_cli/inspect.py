@@ -6,12 +6,12 @@ from typing import Annotated
 from typer import Option
 
 import gpu_lab
-from gpu_lab._backends.sources import FOLDER
+from gpu_lab._backends.cuda.sources import path_of
+from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, Request
-from gpu_lab._core.options import OPTIONS, Options
 from gpu_lab._inspect import DEFAULT_ARCH, Inspection
-from gpu_lab._limits import MAX_PIXELS
+from gpu_lab._model.options import OPTIONS, Options
 
 BUSIEST_LINES = 12
 
@@ -63,7 +63,7 @@ def _busiest_lines(inspection: Inspection) -> str:
     for place, count in list(inspection.lines.items())[:BUSIEST_LINES]:
         name, _, number = place.rpartition(":")
         text = ""
-        if (FOLDER / name).is_file():
-            text = (FOLDER / name).read_text("utf-8").splitlines()[int(number) - 1].strip()
+        if path := path_of(name):
+            text = path.read_text("utf-8").splitlines()[int(number) - 1].strip()
         rows.append(f"{count / inspection.pixels:7.2f}  {place:<22} {text}".rstrip())
     return "\n".join(rows)

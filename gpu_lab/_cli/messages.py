@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from functools import partial
 
 from gpu_lab._backends.choice import cuda_obstacle, resolve
-from gpu_lab._core.options import Options
-from gpu_lab._errors import Error
+from gpu_lab._base.errors import Error
+from gpu_lab._model.options import Options
 
 _REMEDIES = {
     errno.ENOENT: "check the name",

@@ -9,21 +9,21 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpu_lab._backends.choice import resolve
+from gpu_lab._base.errors import ArgumentError
 from gpu_lab._cli.flags import Request
 from gpu_lab._cli.messages import announce_backend
-from gpu_lab._core.call import call_on_host
-from gpu_lab._core.geometry import Frame
-from gpu_lab._core.options import Options
-from gpu_lab._core.recipe import Recipe
-from gpu_lab._errors import ArgumentError
-from gpu_lab._files import JPEG_QUALITY, Picture, check_jpeg_quality, check_output, load, save
+from gpu_lab._io import JPEG_QUALITY, Picture, check_jpeg_quality, check_output, load, save
+from gpu_lab._model.geometry import Shape
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.call import call_on_host
+from gpu_lab._runtime.pipeline import Pipeline
 
 ARRAY_FORMATS = (".zarr", ".npy")
 
 
 @dataclass(frozen=True)
 class Job:
-    recipe: Recipe
+    pipeline: Pipeline
     source: Path
     target: Path
     options: Options
@@ -62,7 +62,7 @@ def process(
 ) -> None:
     check_jpeg_quality(jpeg_quality)
     files = (gray, jpeg_quality, as_json, format, recursive, skip_existing)
-    job = Job(request.recipe(), source, target, options, *files, tile, cluster)
+    job = Job(request.pipeline(), source, target, options, *files, tile, cluster)
     folder_flags = {"format": format, "recursive": recursive, "skip-existing": skip_existing}
     is_array = any(path.suffix.lower() in ARRAY_FORMATS for path in (source, target))
     if source.is_dir() and not is_array and not target.suffix:
@@ -93,13 +93,13 @@ def _run_file(job: Job, time: bool) -> None:
     check_output(job.target)
     backend = resolve(job.options.backend)
     picture = load(job.source, gray=job.gray, max_pixels=job.options.max_pixels)
-    result = call_on_host(job.recipe, picture.pixels, job.options)
+    result = call_on_host(job.pipeline, picture.pixels, job.options)
     save(job.target, Picture(result, picture.metadata), jpeg_quality=job.jpeg_quality)
     announce_backend(job.options)  # last, so that a failure is the only line
     if time:
         from gpu_lab._cli.bench import show_times
 
-        show_times(job.recipe, picture.pixels, job.options, job.as_json)
+        show_times(job.pipeline, picture.pixels, job.options, job.as_json)
     elif job.as_json:
-        size = Frame.of(result.shape)._asdict()
+        size = Shape.of(result.shape)._asdict()
         print(json.dumps({"output": str(job.target), **size, "backend": backend}))

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from gpu_lab._base.limits import MAX_PIXELS
+from gpu_lab._bench import api
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, single
-from gpu_lab._core.options import OPTIONS, Options
-from gpu_lab._limits import MAX_PIXELS
-from gpu_lab._timing import api
+from gpu_lab._model.options import OPTIONS, Options
 
 _OPS_HELP = (
     'Operations, with commas between: "gaussian --sigma 1,box+sobel", or all. '

@@ -6,12 +6,12 @@ from typing import Annotated
 from typer import Option
 
 from gpu_lab._backends.choice import resolve
+from gpu_lab._base.errors import BackendError
+from gpu_lab._bench import api
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, Request
 from gpu_lab._cli.messages import announce_backend
-from gpu_lab._core.options import Options
-from gpu_lab._errors import BackendError
-from gpu_lab._timing import api
+from gpu_lab._model.options import Options
 
 
 def command() -> Command:
@@ -51,7 +51,7 @@ def sweep(
     """
     show = timing.printer(as_json, as_csv)
     if plot:
-        from gpu_lab._timing.figures import PLOT_FORMATS, check_target
+        from gpu_lab._bench.figures import PLOT_FORMATS, check_target
 
         check_target(plot, PLOT_FORMATS)
     results = api.sweep(

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from gpu_lab._cli.messages import announce_backend, progress_bar, say
-from gpu_lab._tiles.extra import need
-from gpu_lab._tiles.run import process_in_tiles
+from gpu_lab._large.extra import need
+from gpu_lab._large.run import process_in_tiles
 
 if TYPE_CHECKING:
     from gpu_lab._cli.process import Job
@@ -24,7 +24,7 @@ def run_tiled(job: Job) -> None:
         need("distributed", "--cluster")  # importing it sets up its logs
     with _without_logs(), progress_bar() as update:
         frame, tiles = process_in_tiles(
-            job.recipe,
+            job.pipeline,
             job.source,
             job.target,
             job.options,

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from gpu_lab._base.errors import ArgumentError
 from gpu_lab._cli.flags import Menu, Request, builders_for, single
-from gpu_lab._core.options import Options
-from gpu_lab._errors import ArgumentError
-from gpu_lab._files import read
+from gpu_lab._io import read
+from gpu_lab._model.options import Options
 
 if TYPE_CHECKING:
-    from gpu_lab._timing.results import Results
+    from gpu_lab._bench.results import Results
 
 In = Annotated[
     Path | None, Argument(metavar="IN", help="An image. Default: a test card.", readable=False)

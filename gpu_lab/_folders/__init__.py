@@ -1,16 +1,16 @@
-"""Whole folders: `listing` names the files, `pipeline` and `streams` keep the machine busy."""
+"""Whole folders: `listing` names the files, `scheduler` and `streams` keep the machine busy."""
 
 import warnings
 from pathlib import Path
 from typing import Unpack
 
-from gpu_lab._core.chain import StepLike, recipe_of
-from gpu_lab._core.options import Keywords, Options
-from gpu_lab._errors import GpuLabWarning
-from gpu_lab._files import JPEG_QUALITY
+from gpu_lab._base.errors import GpuLabWarning
+from gpu_lab._base.storage import PathLike
 from gpu_lab._folders.listing import Outcome
 from gpu_lab._folders.run import Summary, explain, process_folder
-from gpu_lab._storage import PathLike
+from gpu_lab._io import JPEG_QUALITY
+from gpu_lab._model.options import Keywords, Options
+from gpu_lab._runtime.chain import StepLike, pipeline_of
 
 __all__ = ["Outcome", "Summary", "chain_folder", "explain", "process_folder"]
 
@@ -36,7 +36,7 @@ def chain_folder(
         raise TypeError("There is no argument named 'out'; results go to the folder target.")
     notes: list[str] = []
     summary = process_folder(
-        recipe_of(steps),
+        pipeline_of(steps),
         Path(source),
         Path(target),
         options=Options.of(keywords),

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpu_lab._errors import ArgumentError, FileError
-from gpu_lab._files.reading import is_image
-from gpu_lab._files.writing import EXTENSIONS
+from gpu_lab._base.errors import ArgumentError, FileError
+from gpu_lab._io.reading import is_image
+from gpu_lab._io.writing import EXTENSIONS
 
 _READ_ONLY_EXTENSIONS = {".gif", ".webp", ".pam"}
 # These start as TIFF does, but their first page is only a preview.

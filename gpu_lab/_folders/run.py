@@ -6,12 +6,12 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gpu_lab._core.options import Options
-from gpu_lab._core.recipe import Recipe
-from gpu_lab._errors import ArgumentError
-from gpu_lab._files import JPEG_QUALITY, check_jpeg_quality
+from gpu_lab._base.errors import ArgumentError
 from gpu_lab._folders import listing
 from gpu_lab._folders.listing import Outcome
+from gpu_lab._io import JPEG_QUALITY, check_jpeg_quality
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.pipeline import Pipeline
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Summary:
 
 
 def process_folder(
-    recipe: Recipe,
+    pipeline: Pipeline,
     source: Path,
     target: Path,
     *,
@@ -39,12 +39,12 @@ def process_folder(
     on_file: Callable[[Outcome], None] = lambda outcome: None,
 ) -> Summary:
     """Apply the recipe to every image. Both callbacks are called on the caller's thread."""
-    from gpu_lab._folders.pipeline import Pipeline
+    from gpu_lab._folders.scheduler import Scheduler
 
     extension = listing.extension_for(format)
     check_jpeg_quality(jpeg_quality)
     _check_folders(source, target, skip_existing)
-    pipeline = Pipeline(recipe, options, gray, jpeg_quality)
+    scheduler = Scheduler(pipeline, options, gray, jpeg_quality)
     images, others = listing.list_images(source, target, extension, recursive)
     if not images:
         remedy = "name another folder" if recursive else "add --recursive to look in subfolders"
@@ -71,7 +71,7 @@ def process_folder(
             account_for(image)
         else:
             waiting.append(image)
-    with closing(pipeline.run(waiting)) as outcomes:
+    with closing(scheduler.run(waiting)) as outcomes:
         for outcome in outcomes:
             account_for(outcome)
     return summary

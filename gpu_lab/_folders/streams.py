@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.cuda import CudaDevice, cupy, explained, pinned_empty
-from gpu_lab._core.call import as_batch, call_on_host, prepare
-from gpu_lab._core.engines import GpuEngine
-from gpu_lab._core.options import Options
-from gpu_lab._core.recipe import Recipe
-from gpu_lab._folders.pipeline import Job
+from gpu_lab._backends.cuda.card import CudaDevice, cupy, explained, pinned_empty
+from gpu_lab._folders.scheduler import Job
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.call import as_batch, call_on_host, prepare
+from gpu_lab._runtime.engines import GpuEngine
+from gpu_lab._runtime.pipeline import Pipeline
 
 STREAMS = 3
 
@@ -29,8 +29,8 @@ class _Flight(NamedTuple):
 
 
 class Streams:
-    def __init__(self, recipe: Recipe, options: Options) -> None:
-        self.recipe = recipe
+    def __init__(self, pipeline: Pipeline, options: Options) -> None:
+        self.pipeline = pipeline
         self.options = options
         self.engine = GpuEngine(CudaDevice(), options)
         self.device_id = cupy.cuda.Device().id
@@ -62,14 +62,14 @@ class Streams:
         """Without the memory for overlapping, an image goes the plain way, in pieces if need be."""
         with suppress(MemoryError):
             return self._queue(image)
-        return call_on_host(self.recipe, image, self.options)
+        return call_on_host(self.pipeline, image, self.options)
 
     def _queue(self, image: np.ndarray) -> np.ndarray:
         """Queue upload, kernels and download on the current stream, and wait for none of them.
 
         Device memory may be let go at once: CuPy's pool reuses it only on the same stream.
         """
-        stages, shape = prepare(self.recipe, image, self.options.max_pixels)
+        stages, shape = prepare(self.pipeline, image, self.options.max_pixels)
         result = pinned_empty(shape)
         made = self.engine.empty(as_batch(result).shape)
         self.engine.run_stages(stages, self.engine.device.upload(as_batch(image)), made)

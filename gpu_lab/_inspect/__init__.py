@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gpu_lab._core.chain import StepLike
-from gpu_lab._core.options import Options
+from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._inspect.records import Inspection as Inspection
-from gpu_lab._limits import MAX_PIXELS
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.chain import StepLike
 
 DEFAULT_ARCH = "sm_75"
 
@@ -32,9 +32,9 @@ def inspect(
     arch: the GPU to compile for, such as "sm_86"
     parameters: the operation's own, such as `sigma=2`
     """
+    from gpu_lab._bench.naming import subject_of, take_image_size
+    from gpu_lab._bench.pictures import Source, size_of
     from gpu_lab._inspect.run import run_inspection
-    from gpu_lab._timing.naming import subject_of, take_image_size
-    from gpu_lab._timing.pictures import Source, size_of
 
     options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
     size = size_of(take_image_size(operation, parameters, input_size))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gpu_lab._kernel import ceil_div, round_up
+from gpu_lab._base.arithmetic import ceil_div, round_up
 
 WARP = 32
 SCHEDULERS = 4  # each has its own quarter of the registers, and a warp stays with one

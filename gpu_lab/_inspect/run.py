@@ -4,17 +4,17 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
 
-from gpu_lab._backends import nvrtc
-from gpu_lab._backends.device import Launch
-from gpu_lab._backends.simulated import SimulatedDevice
-from gpu_lab._core.engines import GpuEngine
-from gpu_lab._core.options import Options
-from gpu_lab._core.parameters import Choice
+from gpu_lab._backends.cuda import nvrtc
+from gpu_lab._backends.cuda.device import Launch
+from gpu_lab._backends.cuda.simulated import SimulatedDevice
+from gpu_lab._bench.pictures import SIMULATED_SIZE, Size, Source
+from gpu_lab._bench.subjects import Subject
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
 from gpu_lab._inspect.records import Inspection, KernelFacts
-from gpu_lab._sim import Counts
-from gpu_lab._timing.pictures import SIMULATED_SIZE, Size, Source
-from gpu_lab._timing.subjects import Subject
+from gpu_lab._model.options import Options
+from gpu_lab._model.parameters import Choice
+from gpu_lab._ptxsim import Counts
+from gpu_lab._runtime.engines import GpuEngine
 
 
 def run_inspection(

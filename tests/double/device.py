@@ -31,7 +31,7 @@ class Double:
 
     @cached_property
     def machine(self):
-        from gpu_lab._sim import Machine
+        from gpu_lab._ptxsim import Machine
 
         return Machine()
 

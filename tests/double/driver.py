@@ -24,7 +24,7 @@ class Driver:
         return error
 
     def moduleLoadData(self, image):
-        from gpu_lab._sim import parse
+        from gpu_lab._ptxsim import parse
 
         return self._keep(parse(image.rstrip(b"\0").decode()))
 
@@ -46,8 +46,8 @@ class Driver:
             raise self.error(INVALID_VALUE, "CUDA_ERROR_INVALID_VALUE: invalid argument")
 
     def launchKernel(self, function, gx, gy, gz, bx, by, bz, shared_bytes, stream, pointers, extra):
-        from gpu_lab._sim import LaunchRefused
-        from gpu_lab._sim.limits import check_launch
+        from gpu_lab._ptxsim import LaunchRefused
+        from gpu_lab._ptxsim.limits import check_launch
 
         double, (module, name) = self._double, self._objects[function]
         sizes = [parameter.size for parameter in module.functions[name].parameters]

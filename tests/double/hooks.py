@@ -14,7 +14,7 @@ import threading
 
 import llvmlite.binding as llvm
 
-from gpu_lab._storage import cache_folder
+from gpu_lab._base.storage import cache_folder
 from tests.double.device import Double
 from tests.double.driver import Driver
 from tests.double.runtime import NO_DRIVER, Runtime

@@ -1,7 +1,7 @@
 import pytest
 
 import gpu_lab
-from tests.files.builders import noise
+from tests.io.builders import noise
 
 
 @pytest.fixture

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._core.chain import recipe_of
-from gpu_lab._core.options import Options
-from gpu_lab._folders import Outcome, pipeline
-from gpu_lab._folders.pipeline import Job
+from gpu_lab._folders import Outcome, scheduler
+from gpu_lab._folders.scheduler import Job
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.chain import pipeline_of
 from tests.double import Copy, Launch
 from tests.double.runtime import ILLEGAL_ADDRESS, OUT_OF_MEMORY
-from tests.files.builders import noise
 from tests.folders.checks import sharpened, wrong_results
+from tests.io.builders import noise
 
 NAMES = [f"{number:02}.tga" for number in range(12)]
 PIXELS = 6 * 16
@@ -56,7 +56,7 @@ def test_a_pinned_source_must_outlive_its_copy(double, monkeypatch, is_kept):
         flight = streams._Flight
         monkeypatch.setattr(streams, "_Flight", lambda job, stream, _: flight(job, stream, None))
     images = noise(4, 6, 16)
-    with closing(streams.Streams(recipe_of(["sharpen"]), Options())) as gpu:
+    with closing(streams.Streams(pipeline_of(["sharpen"]), Options())) as gpu:
         jobs = (gpu.pin(Job(Outcome("", ""), image)) for image in images)
         results = [job.pixels for job in gpu.compute(jobs, room=lambda: 3)]
     assert np.array_equal(results, [sharpened(image) for image in images]) == is_kept
@@ -119,7 +119,7 @@ def test_nothing_is_left_in_flight_when_a_run_stops(double, source, target, fill
         raise KeyboardInterrupt
 
     fill(*NAMES)
-    monkeypatch.setattr(pipeline, "encode_file", interrupt)
+    monkeypatch.setattr(scheduler, "encode_file", interrupt)
     with pytest.raises(KeyboardInterrupt):
         run(source, target, workers=1)
     assert 3 <= len(double.launches) < 12 and all(work.end is not None for work in double.log)

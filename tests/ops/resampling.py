@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 from hypothesis import strategies as st
 
-from gpu_lab._core.chain import recipe_of
-from gpu_lab._core.engines import engine_for
-from gpu_lab._core.geometry import Frame, Region
-from gpu_lab._core.options import Options
+from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._runtime.engines import engine_for
 from tests.harness import noise
 
 LEVELS = np.arange(256, dtype=np.uint8).reshape(-1, 1, 1, 1)
@@ -56,23 +56,23 @@ def assert_premultiplied(result, images, filtered):
 
 
 def stage_of(step, frame):
-    return recipe_of([step]).stages(frame)[0]
+    return pipeline_of([step]).stages(frame)[0]
 
 
 def made_in_pieces(step, images, backend, columns=3, rows=3):
     """The result, put together from regions that each see only the input they ask for."""
-    stage = stage_of(step, Frame.of(images.shape))
+    stage = stage_of(step, Shape.of(images.shape))
     engine = engine_for(Options(backend=backend))
-    whole = np.empty(stage.result.shape(len(images)), np.uint8)
+    whole = np.empty(stage.result.batch(len(images)), np.uint8)
     xs = np.unique([1, *np.linspace(0, stage.result.width, columns + 1, dtype=int)]).tolist()
     ys = np.unique([1, *np.linspace(0, stage.result.height, rows + 1, dtype=int)]).tolist()
     for top, bottom in pairwise(ys):
         for left, right in pairwise(xs):
             region = Region(left, top, right, bottom)
-            source, part, crop = stage.piece(region)
+            source, part, crop = stage.tile(region)
             given = np.ascontiguousarray(images[:, *source.slices])
-            assert given.shape == part.source.shape(len(images))
-            made = np.empty(part.result.shape(len(images)), np.uint8)
+            assert given.shape == part.source.batch(len(images))
+            made = np.empty(part.result.batch(len(images)), np.uint8)
             engine.run_on_host((part,), given, made)
             whole[:, *region.slices] = made[:, *crop.slices]
     return whole

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._core.engines import engine_for
-from gpu_lab._core.geometry import Frame
-from gpu_lab._core.options import Options
-from gpu_lab._core.stage import Stage
+from gpu_lab._model.geometry import Shape
+from gpu_lab._model.options import Options
 from gpu_lab._ops.autocontrast import Autocontrast
+from gpu_lab._runtime.engines import engine_for
+from gpu_lab._runtime.stage import Stage
 from tests.harness import GPU_BACKENDS, assert_exact, everywhere, hard_pictures, noise
 
 
@@ -68,9 +68,11 @@ def test_gpu_views_at_different_alignments(cupy):
 
 
 def test_a_piece_is_stretched_by_the_range_of_the_whole(backend):
-    plan = Autocontrast(Frame(3, 1, 1))
+    plan = Autocontrast(Shape(3, 1, 1))
     piece = np.uint8([20, 30, 40]).reshape(1, 1, 3, 1)
-    plan = plan.surveyed([plan.survey(piece[0]), plan.survey(np.uint8([[[10], [61]]]))])
+    plan = plan.with_statistics(
+        [plan.statistics(piece[0]), plan.statistics(np.uint8([[[10], [61]]]))]
+    )
     out = np.empty_like(piece)
     engine_for(Options(backend)).run_on_host((Stage("autocontrast", plan, False),), piece, out)
     assert out.ravel().tolist() == [50, 100, 150]

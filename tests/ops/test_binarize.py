@@ -7,8 +7,8 @@ from PIL import Image
 
 import gpu_lab as gl
 from benchmarks.halftone_quality import table
-from gpu_lab._core.chain import recipe_of
-from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._runtime.chain import pipeline_of
 from tests.harness import SAMPLES, everywhere, hard_pictures, noise, photograph
 
 MODES = [{"window": 3}, {"window": 5}, {"block": 4}, {"block": 7}]
@@ -119,8 +119,8 @@ def test_only_the_published_divisor_speckles_white(mode, backend):
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_a_piece_draws_the_lots_of_the_whole_image(mode):
     image, region = noise(1, 50, 60, 1) // 128 + 100, Region(17, 22, 45, 41)
-    plan = recipe_of([(gl.binarize, mode)]).stages(Frame(60, 50, 1))[0].plan
-    source, moved, crop = plan.piece(region)
+    plan = pipeline_of([(gl.binarize, mode)]).stages(Shape(60, 50, 1))[0].plan
+    source, moved, crop = plan.tile(region)
     piece = moved.twin(image[:, *source.slices])[:, *crop.slices]
     np.testing.assert_array_equal(piece, gl.binarize(image, **mode)[:, *region.slices])
 

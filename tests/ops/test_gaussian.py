@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._core.geometry import Frame
+from gpu_lab._model.geometry import Shape
 from gpu_lab._ops.gaussian import Gaussian
 from tests.harness import GPU_BACKENDS, assert_close, everywhere, hard_pictures, noise
 from tests.ops.blurs import (
@@ -100,7 +100,7 @@ def test_no_image_at_all_could_be_off_by_more(radius):
 
     across = down = 0
     for sigma in np.geomspace(0.05, 85, 600):
-        blur = Gaussian(Frame(1, 1, 1), pair(sigma), radius and pair(radius), "separable").filter
+        blur = Gaussian(Shape(1, 1, 1), pair(sigma), radius and pair(radius), "separable").filter
         assert 0 <= blur.down.min() <= blur.down.max() < 2**15 > blur.across.max()
         across = max(across, worst_error(blur.across, weights(sigma, radius)))
         down = max(down, worst_error(blur.down, weights(sigma, radius)))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._model.geometry import Region, Shape
 from tests.harness import assert_close, everywhere, hard_pictures, noise
 from tests.ops.resampling import (
     LEVELS,
@@ -78,8 +78,8 @@ def test_pieces_equal_the_whole(backend, factor, channels):
 
 
 def test_a_piece_asks_for_its_taps_only():
-    stage = stage_of("lanczos", Frame(40_000, 40_000, 3))
-    assert stage.piece(Region(400, 0, 800, 4))[0] == Region(98, 0, 203, 4)
+    stage = stage_of("lanczos", Shape(40_000, 40_000, 3))
+    assert stage.tile(Region(400, 0, 800, 4))[0] == Region(98, 0, 203, 4)
 
 
 def test_a_result_past_the_limit_is_refused():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._core.geometry import Frame, Region
+from gpu_lab._model.geometry import Region, Shape
 from tests.harness import everywhere, noise
 from tests.ops.resampling import batches, made_in_pieces, stage_of
 
@@ -53,8 +53,8 @@ def test_pieces_equal_the_whole(backend, size, channels):
 
 
 def test_a_piece_asks_for_its_own_pixels_only():
-    stage = stage_of("nearest --size 10000x", Frame(40_000, 40_000, 3))
-    assert stage.piece(Region(100, 0, 200, 3))[0] == Region(400, 0, 797, 9)
+    stage = stage_of("nearest --size 10000x", Shape(40_000, 40_000, 3))
+    assert stage.tile(Region(100, 0, 200, 3))[0] == Region(400, 0, 797, 9)
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import gpu_lab as gl
-from gpu_lab._core.geometry import Frame, Region
-from gpu_lab._ops import shrink
+from gpu_lab._algorithms import shrink
+from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._ops.resize import _rounded
 from tests.harness import assert_close, everywhere, hard_pictures, noise, photograph
 from tests.ops.resampling import (
@@ -85,7 +85,7 @@ def test_extreme_scales(shape, size):
 @example(200_000, 7, "lanczos")
 def test_no_image_can_pass_the_error_bound(source, result, filter):
     step = gl.resize, {"size": (result, 1), "filter": filter}
-    taps = stage_of(step, Frame(source, 1, 1)).plan.taps()[0]
+    taps = stage_of(step, Shape(source, 1, 1)).plan.taps()[0]
     exact = taps.weights / taps.weights.sum(axis=1, keepdims=True)
     _, values, bits = _rounded(taps)
     assert (values.sum(axis=1) == 2**bits).all()
@@ -161,8 +161,8 @@ def test_pieces_equal_the_whole(backend, size, filter, channels):
 
 
 def test_a_piece_of_a_vast_image_is_small():
-    stage = stage_of(f"resize --size {10**9}x", Frame(2 * 10**9, 2 * 10**9, 1))
-    source, part, _ = stage.piece(Region(10**9 - 30, 100, 10**9, 120))
+    stage = stage_of(f"resize --size {10**9}x", Shape(2 * 10**9, 2 * 10**9, 1))
+    source, part, _ = stage.tile(Region(10**9 - 30, 100, 10**9, 120))
     assert source == Region(2 * 10**9 - 65, 195, 2 * 10**9, 245)
     images = noise(1, 300, 100, 1)
     made = pickle.loads(pickle.dumps(part)).plan.twin(images[:, 195:245, -65:])

@@ -3,7 +3,7 @@
 import json
 
 import gpu_lab as gl
-from gpu_lab._timing import saved
+from gpu_lab._backends.cuda import saved
 from tests.released import STORED
 
 

@@ -1,0 +1,1 @@
+"""Ways of filtering that several operations share."""

@@ -1,0 +1,1 @@
+"""Sizes, weights and gather tables, for every operation that changes the size."""

@@ -1,0 +1,103 @@
+"""The `size` parameter, and what the plans that take one have in common."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._model.parameters import Integer, Parameter, describe, is_sequence, split_pair
+from gpu_lab._runtime.plan import Plan, Tile
+
+Sides = tuple[int | None, int | None]
+
+_SIDE = Integer(1, math.inf)
+
+
+@dataclass(frozen=True)
+class Size(Parameter):
+    """(width, height). One of them may be None, or left out of the text, to keep the shape."""
+
+    metavar = "WxH"
+
+    def check(self, name: str, value: Any) -> Sides:
+        if not is_sequence(value):
+            raise TypeError(
+                f"{name} must be (width, height), such as (800, 600) or (800, None), "
+                f"not {describe(value)}."
+            )
+        if len(value) != 2:
+            raise ArgumentError(f"{name} takes a width and a height, not {len(value)} values.")
+        width, height = (None if side is None else _SIDE.check(name, side) for side in value)
+        if width is None and height is None:
+            raise ArgumentError(f"{name} needs a width, a height or both.")
+        return width, height
+
+    def parse(self, name: str, text: str) -> Any:
+        sides = split_pair(text)
+        if len(sides) != 2:
+            raise ArgumentError(f"{name} must look like 800x600, 800x or x600, not {text!r}.")
+        return tuple(_SIDE.parse(name, side) if side.strip() else None for side in sides)
+
+
+SIZE = Size(help="Width and height; 800x or x600 keeps the proportions.", example="1280x720")
+
+
+class Axis(NamedTuple):
+    """`source` pixels become `result`, in the whole image.
+
+    A plan makes those from `start` up to `stop`, out of an input that begins at `origin`.
+    """
+
+    source: int
+    result: int
+    start: int
+    stop: int
+    origin: int = 0
+
+
+def axes(source: Shape, size: Sides) -> tuple[Axis, Axis]:
+    """Across and down, for a whole image."""
+    width, height = size
+    width = width or _scaled(source.width, height, source.height)
+    height = height or _scaled(source.height, width, source.width)
+    return Axis(source.width, width, 0, width), Axis(source.height, height, 0, height)
+
+
+def _scaled(side: int, numerator: int | None, denominator: int) -> int:
+    assert numerator is not None
+    return max(1, (2 * side * numerator + denominator) // (2 * denominator))
+
+
+@dataclass(frozen=True)
+class Sized(Plan):
+    """A plan for any size. It builds its tables when it first runs, and for its own piece only."""
+
+    across: Axis
+    down: Axis
+
+    @property
+    def result(self) -> Shape:
+        width, height = (axis.stop - axis.start for axis in (self.across, self.down))
+        return Shape(width, height, self.source.channels)
+
+    @abstractmethod
+    def inputs(self, axis: Axis) -> range:
+        """The pixels of the whole source that the outputs of `axis` read."""
+
+    def tile(self, region: Region) -> Tile:
+        across, columns = self._part(self.across, region.left, region.right)
+        down, rows = self._part(self.down, region.top, region.bottom)
+        source = Region(columns.start, rows.start, columns.stop, rows.stop)
+        plan = replace(self, source=source.frame(self.source.channels), across=across, down=down)
+        return Tile(
+            source.moved(-self.across.origin, -self.down.origin),
+            plan,
+            region.moved(-region.left, -region.top),
+        )
+
+    def _part(self, axis: Axis, start: int, stop: int) -> tuple[Axis, range]:
+        part = axis._replace(start=axis.start + start, stop=axis.start + stop)
+        inputs = self.inputs(part)
+        return part._replace(origin=inputs.start), inputs

@@ -1,0 +1,109 @@
+"""What lets the blurs' inner loops ignore the image's borders."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline, primitive
+from gpu_lab._simd.lanes import convert, lane_numbers, select, splat, view
+from gpu_lab._simd.memory import copy, load_lanes, store
+from gpu_lab._simd.shuffles import narrow, shuffle
+
+SHORTS, INTS = VECTOR_BYTES // 2, VECTOR_BYTES // 4  # lanes of a vector
+SLACK = 128  # elements to spare at each end of a row buffer; `scratch_bytes` allows for them
+
+Source = tuple[Memory, Memory, int, int, int]
+
+
+@primitive
+def address_of(_: Any, pointer: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.ptrtoint(args[0], context.get_value_type(types.int64))
+
+    return types.int64(pointer), emit
+
+
+@inline
+def room_for(elements: int) -> int:
+    """That many and the slack, rounded up so that what follows is aligned."""
+    return (elements + SLACK + 63) & ~63
+
+
+@inline
+def source_rows(image: Memory, row_bytes: int, height: int, scratch: Memory) -> Source:
+    """Rows that may be read in whole vectors. The last would overrun, so they are copied."""
+    first_copied = max(height - 1 - (VECTOR_BYTES - 1) // row_bytes, 0)
+    start = first_copied * row_bytes
+    copy(scratch, image + start, height * row_bytes - start)
+    return image, scratch + -start, first_copied, row_bytes, height
+
+
+@inline
+def row_at(source: Source, y: int) -> Memory:
+    """Row y, or the nearest there is."""
+    image, copied, first_copied, row_bytes, height = source
+    y = min(max(y, 0), height - 1)
+    return (image if y < first_copied else copied) + y * row_bytes
+
+
+def by_channel(dtype: type) -> Any:
+    """Make `f(values, first)`: a vector of three values over and over, from the `first` on."""
+
+    @inline
+    def repeated(values: tuple[int, int, int], first: int) -> Lanes:
+        place = lane_numbers(dtype) + first
+        channel = place - 3 * (place * 43 >> 7)  # place % 3
+        others = select(channel == 1, splat(values[1], dtype), values[2])
+        return select(channel == 0, values[0], others)
+
+    return repeated
+
+
+def edge_repeater(dtype: type) -> Any:
+    """Make `f(row, size, channels, reach)`, which repeats the end pixels `reach` elements out."""
+    lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
+    step, repeated = lanes - lanes % 3, by_channel(dtype)
+
+    @inline
+    def repeat_edges(row: Memory, size: int, channels: int, reach: int) -> None:
+        last = row + (size - channels)
+        left = repeated((row[0], row[channels // 2], row[channels - 1]), -lanes % 3)
+        right = repeated((last[0], last[channels // 2], last[channels - 1]), 0)
+        for x in range(0, reach, step):
+            store(row, -lanes - x, left)
+            store(row, size + x, right)
+
+    return repeat_edges
+
+
+@inline
+def load_shorts(row: Memory, x: int) -> Lanes:
+    """Bytes as one vector of int16."""
+    return convert(load_lanes(row, x, SHORTS), np.int16)
+
+
+@inline
+def load_ints(row: Memory, x: int) -> Lanes:
+    """Bytes as one vector of int32."""
+    return convert(load_lanes(row, x, INTS), np.int32)
+
+
+# `narrow` deals its inputs out in groups of 16 bytes; these gather them again.
+_GROUPS = VECTOR_BYTES // 16
+_halves_in_order = shuffle([2 * group + half for half in range(2) for group in range(_GROUPS)])
+_quarters_in_order = shuffle([4 * group + part for part in range(4) for group in range(_GROUPS)])
+
+
+@inline
+def bytes_of_shorts(first: Lanes, second: Lanes) -> Lanes:
+    """Two consecutive vectors of int16 as one of bytes, clamped."""
+    dealt = view(narrow(first, second, np.uint8), np.int64)
+    return view(_halves_in_order(dealt, dealt), np.uint8)
+
+
+@inline
+def bytes_of_ints(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    """Four consecutive vectors of int32 as one of bytes, clamped."""
+    dealt = view(narrow(narrow(a, b, np.int16), narrow(c, d, np.int16), np.uint8), np.int32)
+    return view(_quarters_in_order(dealt, dealt), np.uint8)

@@ -1,0 +1,165 @@
+"""Filtering with any number of taps: down, and then across.
+
+Down, a vector is a stretch of a row and all its lanes share a weight. Several such rows are then
+transposed, so that the same holds across: a vector is two neighbouring pixels in each of the rows.
+Neither pass gathers or adds up lanes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._algorithms.resampling.cpu_windows import BLOCK, GROUP, GROUPS
+from gpu_lab._algorithms.shrink.cpu_transposed import LANES, transpose, write_rows
+from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.lanes import convert, splat, view
+from gpu_lab._simd.memory import load, prefetch, store
+from gpu_lab._simd.pairs import dot_pairs, pair_up_bytes, weigh
+from gpu_lab._simd.shuffles import narrow, shuffle
+
+MOST_LANES = BLOCK // 4  # bands are counted in so many rows
+CHUNK = 48  # samples made across at a time: whole groups, and whole RGB pixels
+STRIP = 2048  # bytes filtered down in all the rows before the next, while their inputs are cached
+AHEAD = 128  # the processor cannot follow so many rows by itself
+
+Rounding = tuple[int, int]  # what is added to a sum, and the shift after that
+
+
+# Two vectors from `narrow` as the samples lie in the row.
+_in_order = shuffle(
+    [8 * g + half + i for g in range(GROUPS) for half in (0, 2 * LANES) for i in range(8)]
+)
+
+
+def _filter_down(total: Any) -> Any:
+    """`total` is the type of a sum."""
+
+    @inline
+    def add_rows(sums: Any, upper: Lanes, lower: Lanes, weights: int) -> Any:
+        a, b, c, d = pair_up_bytes(upper, lower)
+        return (
+            sums[0] + convert(weigh(a, weights), total),
+            sums[1] + convert(weigh(b, weights), total),
+            sums[2] + convert(weigh(c, weights), total),
+            sums[3] + convert(weigh(d, weights), total),
+        )
+
+    @inline
+    def finish(sums: Any, shift: int) -> Lanes:
+        a, b = convert(sums[0] >> shift, np.int32), convert(sums[1] >> shift, np.int32)
+        c, d = convert(sums[2] >> shift, np.int32), convert(sums[3] >> shift, np.int32)
+        return _in_order(narrow(a, b, np.int16), narrow(c, d, np.int16))
+
+    @inline
+    def filter_down(
+        rows: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding, to: Memory
+    ) -> None:
+        """Two vectors. Of an odd number of taps, the first is paired with itself."""
+        start = convert(splat(0, np.int32), total) + by[0]
+        left = right = start, start, start, start
+        upper, at = rows, 0 if taps & 1 else row_bytes
+        while at < taps * row_bytes:
+            lower, weight = rows + at, weights[0]
+            prefetch(upper, AHEAD)
+            prefetch(lower, AHEAD)
+            left = add_rows(left, load(upper, 0), load(lower, 0), weight)
+            right = add_rows(right, load(upper, VECTOR_BYTES), load(lower, VECTOR_BYTES), weight)
+            upper, at, weights = lower + row_bytes, at + 2 * row_bytes, weights + 1
+        store(to, 0, finish(left, by[1]))
+        store(to, VECTOR_BYTES, finish(right, by[1]))
+
+    return filter_down
+
+
+@inline
+def _one_down(column: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding) -> int:
+    """The same for one sample."""
+    total = by[0]
+    for t in range(taps):
+        total += pointer_at(weights, np.int16)[t + (taps & 1)] * column[t * row_bytes]
+    return total >> by[1]
+
+
+def _filter_across(channels: int, total: Any) -> Any:
+    step = 2 * LANES * channels  # from one pair of taps to the next
+
+    @inline
+    def weighted(pairs: Memory, weights: int) -> Lanes:
+        return convert(dot_pairs(load(pairs, 0), view(splat(weights, np.int32), np.int16)), total)
+
+    @inline
+    def filter_across(
+        columns: Memory, starts: Memory, weights: Memory, pairs: int, shift: int, to: Memory
+    ) -> None:
+        """A chunk, three samples at a time: one RGB pixel, or three grey ones."""
+        apart, colour = (1, 0) if channels == 1 else (0, 1)
+        for i in range(CHUNK // 3):
+            x = i * (3 // channels)
+            first = columns + 2 * LANES * starts[x]
+            second = columns + 2 * LANES * (starts[x + apart] + colour)
+            third = columns + 2 * LANES * (starts[x + 2 * apart] + 2 * colour)
+            own = weights + x * pairs
+            a = b = c = convert(splat(0, np.int32), total)
+            for k in range(pairs):
+                a += weighted(first + k * step, own[k])
+                b += weighted(second + k * step, own[k + apart * pairs])
+                c += weighted(third + k * step, own[k + 2 * apart * pairs])
+            store(to, 3 * i * LANES, convert(a >> shift, np.int32))
+            store(to, (3 * i + 1) * LANES, convert(b >> shift, np.int32))
+            store(to, (3 * i + 2) * LANES, convert(c >> shift, np.int32))
+
+    return filter_across
+
+
+def shrink(channels: int, wide_down: int, wide_across: int) -> Band:
+    """A `wide` pass has so many taps that its sums need 64 bits."""
+    filter_down = _filter_down(np.int64 if wide_down else np.int32)
+    filter_across = _filter_across(channels, np.int64 if wide_across else np.int32)
+
+    @inline
+    def band(
+        start: int,
+        stop: int,
+        scratch: Memory,
+        image: Memory,
+        out: Memory,
+        row_bytes: int,
+        height: int,
+        out_bytes: int,
+        out_height: int,
+        pitch: int,
+        tops: Memory,
+        down: Memory,
+        taps: int,
+        starts: Memory,
+        across: Memory,
+        pairs: int,
+        bias: int,
+        down_shift: int,
+        across_shift: int,
+    ) -> None:
+        levels = pointer_at(scratch, np.int32)
+        between = pointer_at(levels + CHUNK * LANES, np.int16)
+        columns = between + LANES * pitch
+        for top in range(start * MOST_LANES, min(stop * MOST_LANES, out_height), LANES):
+            rows = min(LANES, out_height - top)
+            for left in range(0, row_bytes, STRIP):
+                for y in range(top, top + rows):
+                    window, weights = image + tops[y] * row_bytes, down + y * ((taps + 1) >> 1)
+                    to, by = between + (y - top) * pitch, (bias, down_shift)
+                    # Vectors may run on into the next row, but not past the image.
+                    room = (height - tops[y] - taps + 1) * row_bytes & -(2 * VECTOR_BYTES)
+                    right = min(left + STRIP, row_bytes)
+                    for x in range(left, min(right, room), 2 * VECTOR_BYTES):
+                        filter_down(window + x, row_bytes, weights, taps, by, to + x)
+                    for x in range(max(left, room), right):
+                        to[x] = _one_down(window + x, row_bytes, weights, taps, by)
+            transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
+            for left in range(0, out_bytes, CHUNK):
+                x = left // channels
+                filter_across(columns, starts + x, across + x * pairs, pairs, across_shift, levels)
+                for at in range(left, min(left + CHUNK, out_bytes), GROUP):
+                    place = out + (top * out_bytes + at)
+                    write_rows(levels + (at - left) * LANES, place, out_bytes, rows, out_bytes - at)
+
+    return band

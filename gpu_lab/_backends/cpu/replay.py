@@ -1,0 +1,86 @@
+"""Repeating a call on the CPU without planning it again.
+
+On a small image, checking and planning take several times as long as the kernel. So each thread
+keeps the launches of its recent calls, and a like call only puts in its own two addresses.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from gpu_lab._backends.cpu.launcher import Job
+
+MOST_KEPT = 32
+
+
+class _Launch(NamedTuple):
+    job: Job
+    image_words: list[int]
+    out_words: list[int]
+    others: list[np.ndarray]  # the job holds only their addresses
+
+
+class Replay(NamedTuple):
+    shape: tuple[int, ...]  # of the result
+    launches: list[_Launch]
+
+    def run(self, image: np.ndarray, out: np.ndarray) -> None:
+        """Both are contiguous, and apart."""
+        source, target = _address(image), _address(out)
+        for job, image_words, out_words, _ in self.launches:
+            for word in image_words:
+                job.words[word] = source
+            for word in out_words:
+                job.words[word] = target
+            job.run()
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.replays: dict[Hashable, Replay] = {}
+
+
+KEPT = _PerThread()
+
+
+class Recorder:
+    """Notes a call's launches. It gives up if pixels pass through any array but these two."""
+
+    def __init__(self, images: np.ndarray, out: np.ndarray) -> None:
+        self.images, self.out = images, out
+        self.launches: list[_Launch] = []
+        self.temporaries: list[np.ndarray] = []
+        self.can_replay = True
+
+    def note(self, job: Job, args: Sequence[Any]) -> None:
+        arrays = {job.word_of(i): arg for i, arg in enumerate(args) if isinstance(arg, np.ndarray)}
+        image_words = [word for word, array in arrays.items() if array is self.images]
+        out_words = [word for word, array in arrays.items() if array is self.out]
+        others = [array for word, array in arrays.items() if word not in image_words + out_words]
+        self.can_replay &= all(map(self._serves_again, others))
+        if self.can_replay:
+            self.launches.append(_Launch(job, image_words, out_words, others))
+
+    def keep(self, key: Hashable, shape: tuple[int, ...]) -> None:
+        if self.can_replay and self.launches:
+            if len(KEPT.replays) == MOST_KEPT:
+                del KEPT.replays[next(iter(KEPT.replays))]
+            KEPT.replays[key] = Replay(shape, self.launches)
+
+    def _serves_again(self, array: np.ndarray) -> bool:
+        if array.ndim == 4:
+            return any(array is temporary for temporary in self.temporaries)
+        return not any(np.may_share_memory(array, own) for own in (self.images, self.out))
+
+
+def _address(array: Any) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except TypeError:  # read-only; this way takes several times as long
+        return int(array.ctypes.data)

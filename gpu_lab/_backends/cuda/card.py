@@ -1,0 +1,125 @@
+"""A real GPU as a device, through CuPy. Its pools reuse device and pinned memory."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from typing import Any
+
+import cupy as cupy
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpu_lab._backends.cuda.device import DeviceArray, Launch, Program
+from gpu_lab._base.errors import ArgumentError, BackendError
+
+_OUT_OF_MEMORY = 2  # the status, in the runtime and in the driver
+
+
+@contextmanager
+def explained(doing: str) -> Iterator[None]:
+    """Work runs in the background, so the call that reports a failure may not be its cause."""
+    try:
+        yield
+    except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
+        if error.status == _OUT_OF_MEMORY:
+            # Loading a kernel takes memory too, but CuPy empties its pool only for an array.
+            cupy.get_default_memory_pool().free_all_blocks()
+            raise MemoryError(f"Memory ran out at {doing}.") from error
+        raise BackendError(
+            f"The GPU failed at {doing} ({error}); run gpulab doctor, or use --backend cpu."
+        ) from error
+
+
+class CudaDevice:
+    """CuPy's current device and stream, whichever they are at each call."""
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
+        with explained("allocating"):
+            return lend(cupy.empty(shape, dtype))
+
+    def upload(self, host: np.ndarray) -> DeviceArray:
+        """A pinned `host` is read later, so it must stay as it is until the stream gets there."""
+        with explained("an upload"):
+            array = cupy.empty(host.shape, host.dtype)
+            array.set(host)
+        return lend(array)
+
+    def table(self, host: np.ndarray) -> DeviceArray:
+        place = cupy.cuda.Device().id, cupy.cuda.get_current_stream().ptr
+        return _table(host.tobytes(), host.dtype, place)
+
+    def download(self, array: DeviceArray, host: np.ndarray) -> None:
+        with explained("a download"):
+            array.owner.get(out=host)
+
+    def launch(self, launch: Launch) -> None:
+        kernel = _raw_kernel(launch.program, launch.name)
+        x, y, _ = launch.block
+        with explained(f"{launch.name}, with blocks of {x}x{y} threads"):
+            kernel(launch.grid, launch.block, tuple(launch.args), shared_mem=launch.shared_bytes)
+
+    def saved_threads(self, operation: str) -> tuple[int, int] | None:
+        return saved_threads_on(cupy.cuda.runtime.getDevice(), operation)
+
+
+@cache
+def saved_threads_on(device: int, operation: str) -> tuple[int, int] | None:
+    """Read once a process; a sweep clears this cache when it saves."""
+    from gpu_lab._backends.cuda import saved
+
+    return saved.load(gpu_name(device), operation)
+
+
+def gpu_name(device: int) -> str:
+    return str(cupy.cuda.runtime.getDeviceProperties(device)["name"], "utf-8", "replace")
+
+
+@cache
+def _raw_kernel(program: Program, name: str) -> Any:
+    return cupy.RawKernel(program.source, name, options=program.options)
+
+
+@lru_cache(maxsize=64)
+def _table(data: bytes, dtype: np.dtype, _place: tuple[int, int]) -> DeviceArray:
+    """Kept per stream, so that neither its upload nor its reuse needs a wait."""
+    return CudaDevice().upload(np.frombuffer(data, dtype))
+
+
+def lend(array: Any) -> DeviceArray:
+    """A CuPy array as a kernel's argument."""
+    if not array.flags.c_contiguous:
+        raise TypeError("A kernel was given an array that is not contiguous.")
+    return DeviceArray(array.data.ptr, array.shape, array.dtype, array)
+
+
+def as_cupy(array: Any) -> Any:
+    """Any array on the GPU, without a copy."""
+    if isinstance(array, cupy.ndarray):
+        return array
+    if not hasattr(array, "__cuda_array_interface__"):
+        return cupy.from_dlpack(array)
+    address = array.__cuda_array_interface__["data"][0]  # 0 for an empty array
+    home = cupy.cuda.runtime.pointerGetAttributes(address).device if address else None
+    with cupy.cuda.Device(home):  # `asarray` would copy from any GPU but the current one
+        return cupy.asarray(array)
+
+
+def as_target(out: Any) -> Any:
+    """`as_cupy` for an array to write into. CuPy itself pays no heed to the read-only flag."""
+    if getattr(out, "__cuda_array_interface__", {"data": (0, False)})["data"][1]:
+        raise ArgumentError("out is read-only.")
+    return as_cupy(out)
+
+
+def overlap(a: Any, b: Any) -> bool:
+    """For contiguous arrays. `cupy.may_share_memory` misses views that another library made."""
+    return bool(a.data.ptr < b.data.ptr + b.nbytes and b.data.ptr < a.data.ptr + a.nbytes)
+
+
+def pinned_empty(shape: tuple[int, ...]) -> np.ndarray:
+    """A uint8 array in page-locked memory, which the GPU copies faster and in the background."""
+    size = math.prod(shape)
+    with explained("pinning host memory"):
+        memory = cupy.cuda.alloc_pinned_memory(size)
+    return np.frombuffer(memory, np.uint8, size).reshape(shape)

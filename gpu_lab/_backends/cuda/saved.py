@@ -1,0 +1,101 @@
+"""The best block shape that a sweep found, kept in the user's cache folder.
+
+Each GPU, operation and version of the kernels has a file of its own that is replaced whole, so
+sweeps that run at once need no lock and cannot lose each other's results.
+"""
+
+import json
+import os
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from gpu_lab._backends.cuda.sources import kernels_version
+from gpu_lab._base.errors import GpuLabWarning
+from gpu_lab._base.storage import cache_folder, replacing
+from gpu_lab._model.options import OPTIONS
+
+FORMAT, VERSION = "gpulab-sweep", 1
+_MOST_BYTES = 1 << 20
+
+
+class _NewerVersion(Exception):
+    pass
+
+
+def path_for(gpu: str, operation: str) -> Path:
+    card = re.sub(r"[^a-z0-9]+", "-", gpu.lower()).strip("-")[:100]
+    return cache_folder() / "sweeps" / f"{card}.{operation}.{kernels_version()}.json"
+
+
+def load(gpu: str, operation: str) -> tuple[int, int] | None:
+    """None stands for the kernels' own choice."""
+    with suppress(_NewerVersion):
+        return _read(path_for(gpu, operation))
+    return None
+
+
+def save(gpu: str, operation: str, threads: tuple[int, int] | None) -> Path | None:
+    """The file, or None with a warning: a sweep's figures are worth having all the same."""
+    path = path_for(gpu, operation)
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "gpu": gpu,
+        "operation": operation,
+        "kernels": kernels_version(),
+        "threads": threads,
+    }
+    try:
+        _read(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as temporary:
+            temporary.write_text(json.dumps(record, indent=2) + "\n", "utf-8")
+    except _NewerVersion:
+        _warn(f"The best shape was not saved, because {path} is from a newer gpulab.")
+    except OSError as error:
+        _warn(
+            f"The best shape could not be saved in {path.parent} ({error.strerror}); "
+            "set GPULAB_CACHE_DIR to a folder that you can write to."
+        )
+    else:
+        return path
+    return None
+
+
+def _read(path: Path) -> tuple[int, int] | None:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MOST_BYTES)
+    except OSError:
+        return None
+    try:
+        return _threads_of(json.loads(data))
+    except (ValueError, TypeError, KeyError, RecursionError):
+        _set_aside(path)
+        return None
+
+
+def _threads_of(record: Any) -> tuple[int, int] | None:
+    if record["format"] == FORMAT and record["version"] > VERSION:
+        raise _NewerVersion
+    if (record["format"], record["version"]) != (FORMAT, VERSION):
+        raise ValueError("not a saved sweep")
+    threads = record["threads"]
+    return None if threads is None else OPTIONS["threads"].check("threads", threads)
+
+
+def _set_aside(path: Path) -> None:
+    aside = path.with_suffix(f".{os.urandom(3).hex()}.damaged")
+    try:
+        path.rename(aside)
+    except OSError:
+        _warn(f"The saved sweep {path} is damaged and is ignored; delete it and sweep again.")
+    else:
+        _warn(f"A saved sweep was damaged and has been set aside as {aside}; sweep again.")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, GpuLabWarning, stacklevel=2)

@@ -1,0 +1,52 @@
+"""The simulator as a device: the same source and options, compiled by the real NVRTC."""
+
+import math
+import weakref
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpu_lab._backends.cuda import nvrtc
+from gpu_lab._backends.cuda.device import DeviceArray, Launch
+from gpu_lab._ptxsim import Counts, Machine, parse
+
+
+class _Allocation:
+    def __init__(self, machine: Machine, nbytes: int) -> None:
+        self.address = machine.allocate(nbytes)
+        weakref.finalize(self, machine.free, self.address).atexit = False
+
+
+class SimulatedDevice:
+    def __init__(self, arch: str = "sm_75") -> None:
+        nvrtc.version()  # fails now, with the remedy, if NVRTC is missing
+        self.arch = arch
+        self.machine = Machine()
+        self.history: list[tuple[Launch, Counts]] = []
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
+        memory = _Allocation(self.machine, math.prod(shape) * np.dtype(dtype).itemsize)
+        return DeviceArray(memory.address, shape, np.dtype(dtype), memory)
+
+    def upload(self, host: np.ndarray) -> DeviceArray:
+        array = self.empty(host.shape, host.dtype)
+        self.machine.write(array.address, host)
+        return array
+
+    def table(self, host: np.ndarray) -> DeviceArray:
+        return self.upload(host)
+
+    def download(self, array: DeviceArray, host: np.ndarray) -> None:
+        data = self.machine.read(array.address, array.nbytes)
+        host[...] = data.view(array.dtype).reshape(host.shape)
+
+    def launch(self, launch: Launch) -> None:
+        module = parse(nvrtc.compile_ptx(*launch.program, self.arch))
+        args = [arg.tobytes() for arg in launch.args]
+        counts = self.machine.launch(
+            module, launch.name, launch.grid, launch.block, args, launch.shared_bytes
+        )
+        self.history.append((launch, counts))
+
+    def saved_threads(self, operation: str) -> None:
+        return None

@@ -1,0 +1,1 @@
+"""What every layer may use: errors, limits, atomic files and the cache folder."""

@@ -1,0 +1,161 @@
+"""One operation on one image, on every backend."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._backends.choice import resolve
+from gpu_lab._bench.findings import conclusions_of_bench
+from gpu_lab._bench.measure import PATIENCE_MS, Rules, by_wall_clock, measure
+from gpu_lab._bench.pictures import FULL_HD, SIMULATED_SIZE, Size, Source
+from gpu_lab._bench.results import Results
+from gpu_lab._bench.rows import Counted, Row, Setting, Skipped, common_block, cpu_name, frame_text
+from gpu_lab._bench.statistics import Timing, speedup, summarise
+from gpu_lab._bench.subjects import Subject
+from gpu_lab._bench.sweep_tables import counts_table
+from gpu_lab._bench.tables import Table, median_text, number, quartiles_text, ratio_text
+from gpu_lab._bench.workload import Case
+from gpu_lab._model.options import Options, usable_cores
+
+LADDER = [(240, 135), (480, 270), (960, 540), FULL_HD]
+OVERHEAD_NOTE = "The launch overhead could not be kept out of every kernel figure."
+GPU_ROWS = {
+    "GPU upload": ("upload", "pageable"),
+    "GPU kernel only": ("kernel", None),
+    "GPU download": ("download", "pageable"),
+    "GPU total": ("total", "pageable"),
+    "Pinned upload": ("upload", "pinned"),
+    "Pinned download": ("download", "pinned"),
+    "GPU pinned total": ("total", "pinned"),
+}
+
+
+class Bench(Results):
+    _format = "gpulab-bench"
+
+    def __init__(self, subject: Subject, case: Case) -> None:
+        super().__init__(subject)
+        self._frame, self._count = case.frame, len(case.workload.inputs[0])
+        self._timed: list[Row] = []
+        self._counted: list[Counted] = []
+        self._copy_gb_per_s: dict[str, float] = {}
+
+    @property
+    def conclusions(self) -> list[str]:
+        return conclusions_of_bench(self._timed, self._copy_gb_per_s)
+
+    def _title(self) -> str:
+        batch = f", a batch of {self._count}" * (self._count > 1)
+        return f"{self._subject.title} on {frame_text(self._frame)}{batch}"
+
+    def _rows(self) -> Sequence[Row | Counted]:
+        return [*self._timed, *self._counted]
+
+    def _tables(self) -> list[Table]:
+        headings = ("", "ms", "quartiles", "runs", "MP/s", "GB/s", "vs twin", "vs CPU")
+        rows = [_cells(row) for row in self._timed]
+        rows += [[s.setting.name, s.reason.partition(":")[0]] for s in self._skipped]
+        counts = [counts_table("", self._counted)] if self._counted else []
+        return [Table("", headings, rows), *counts]
+
+    def _summary(self) -> dict[str, Any]:
+        return {"copy_gb_per_s": self._copy_gb_per_s}
+
+
+def _cells(row: Row) -> list[str]:
+    timing = row.timing
+    rates = number(row.megapixels_per_s), number(row.gb_per_s, 2 + (row.gb_per_s >= 1))
+    ratios = [
+        ratio_text(speedup(timing, row.over[name])) if name in row.over else ""
+        for name in ("twin", "cpu")
+    ]
+    spread = quartiles_text(timing), str(timing.runs)
+    return [row.setting.name, median_text(timing), *spread, *rates, *ratios]
+
+
+def run_bench(
+    subject: Subject, source: Source, size: Size | None, options: Options, rules: Rules
+) -> Bench:
+    backend = resolve(options.backend)
+    size = size or source.size
+    ladder = [SIMULATED_SIZE] if backend == "sim" else LADDER
+    sizes = [size] if size else subject.moderate(source, ladder, options.max_pixels)
+    subject.check_sizes(source, sizes, options.max_pixels)
+    (case,) = deque(subject.cases(source, sizes, () if size else sizes), maxlen=1)
+    bench = Bench(subject, case)
+    if not size and case.frame[:2] != ladder[-1]:
+        bench._notes.append("The image is smaller than usual, to save time; --input-size sets it.")
+
+    figures = [] if backend == "numpy" else _on_cpu(bench, case, options, rules)
+    over = {"twin": _twin(case, rules)} | ({"cpu": figures[-1][1]} if figures else {})
+    figures.insert(0, (Setting.of(case, "NumPy twin", "numpy", workers=1), over["twin"]))
+    bench._notes.append("Times are medians; ± is a 95% margin; GB/s counts input plus result.")
+    if backend == "cuda":
+        figures += _on_gpu(bench, case, options, rules)
+    elif backend == "sim":
+        from gpu_lab._bench.counting import count
+
+        bench._counted.append(count(case, options))
+    elif options.backend == "auto":
+        _skip_gpu(bench, case, f"no GPU: {bench.machine['no_gpu_because']}")
+    bench._timed = [Row.of(case, setting, timing, **over) for setting, timing in figures]
+    bench._warn_of_noise()
+    return bench
+
+
+def _twin(case: Case, rules: Rules) -> Timing:
+    if case.twin_ms > PATIENCE_MS / 2 and (rules.runs or 1) == 1:
+        return summarise([case.twin_ms])  # it needs no warming up, and another run is a long wait
+    return measure([case.twin_run()], rules)[0]
+
+
+def _on_cpu(
+    bench: Bench, case: Case, options: Options, rules: Rules
+) -> list[tuple[Setting, Timing]]:
+    counts = sorted({1, options.workers or usable_cores()})
+    image = case.workload.inputs[0]
+    runs = [case.verified_cpu_run(workers) for workers in counts]
+    *timings, copy = measure([*runs, by_wall_clock(np.copyto, image.copy(), image)], rules)
+    bench._copy_gb_per_s["cpu"] = 2 * image.nbytes / copy.median / 1e6
+    settings = [Setting.of(case, cpu_name(n), "cpu", workers=n) for n in counts]
+    return list(zip(settings, timings, strict=True))
+
+
+def _on_gpu(
+    bench: Bench, case: Case, options: Options, rules: Rules
+) -> list[tuple[Setting, Timing]]:
+    from gpu_lab._backends.cuda.card import CudaDevice
+    from gpu_lab._bench.gpu import GpuRuns
+
+    try:
+        gpu = GpuRuns(case, CudaDevice())
+        gpu.verify(options, "pinned")
+        threads = common_block(gpu.verify(options))
+        runs = [gpu.run(part, memory, options) for part, memory in GPU_ROWS.values()]
+        *timings, copy = measure([*runs, gpu.copy()], rules)
+    except MemoryError:
+        _skip_gpu(bench, case, "not enough GPU memory: use a smaller image")
+        return []
+    bench._copy_gb_per_s["cuda"] = 2 * case.workload.inputs[0].nbytes / copy.median / 1e6
+    launch = {"threads": threads, "blocks": options.blocks}
+    settings = [
+        Setting.of(case, name, "cuda", part=part, memory=memory, **launch)
+        for name, (part, memory) in GPU_ROWS.items()
+    ]
+    bench._notes.append(
+        "A total has both transfers. Host memory is pageable unless it says pinned. The kernel "
+        f"starts with a cold cache, and the CPU with a warm one. Block shape: {settings[0].launch}."
+    )
+    bench._notes += [OVERHEAD_NOTE] * (not gpu.stopwatch.hid_overhead)
+    return list(zip(settings, timings, strict=True))
+
+
+def _skip_gpu(bench: Bench, case: Case, reason: str) -> None:
+    for name, (part, memory) in GPU_ROWS.items():
+        if not name.startswith("Pinned"):
+            setting = Setting.of(case, name, "cuda", part=part, memory=memory)
+            bench._skipped.append(Skipped(setting, reason))

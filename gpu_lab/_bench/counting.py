@@ -1,0 +1,18 @@
+"""Running a case on the simulator, for its counts."""
+
+from gpu_lab._backends.cuda.simulated import SimulatedDevice
+from gpu_lab._bench.rows import Counted, Setting, common_block
+from gpu_lab._bench.workload import Case
+from gpu_lab._model.options import Options
+from gpu_lab._ptxsim import Counts
+from gpu_lab._runtime.engines import GpuEngine
+
+
+def count(case: Case, options: Options) -> Counted:
+    device = SimulatedDevice()
+    case.verify(GpuEngine(device, options), "The simulator")
+    threads = common_block(launch for launch, _ in device.history)
+    setting = Setting.of(
+        case, "Simulator", "sim", part="kernel", threads=threads, blocks=options.blocks
+    )
+    return Counted(setting, sum((counts for _, counts in device.history), Counts()))

@@ -1,0 +1,97 @@
+"""The image to time with, at any size."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._io import read
+from gpu_lab._model.geometry import Shape
+from gpu_lab._model.parameters import Integer, Pair
+from gpu_lab._runtime.call import as_batch, check_image, is_on_gpu
+
+Size = tuple[int, int]
+
+FULL_HD = (1920, 1080)
+SIMULATED_SIZE = (512, 256)
+SIZE = Pair(Integer(1, math.inf))
+
+
+def size_of(size: Any) -> Size | None:
+    """From (width, height), "WxH", the side of a square, or None."""
+    if size is None:
+        return None
+    width, height = SIZE.check("size", SIZE.parse("size", size) if isinstance(size, str) else size)
+    return width, height
+
+
+def area(size: Sequence[int]) -> int:
+    return size[0] * size[1]
+
+
+class Source(NamedTuple):
+    """The user's images (K×H×W×C), or with none a test card of so many channels."""
+
+    images: np.ndarray | None
+    channels: int
+
+    @classmethod
+    def of(cls, image: Any, channels: Any, max_pixels: int) -> "Source":
+        if image is None:
+            return cls(None, 1 if channels is None else Integer(1, 4).check("channels", channels))
+        if channels is not None:
+            raise ArgumentError("channels is for the test card; leave it out when giving an image.")
+        if isinstance(image, str | os.PathLike):
+            image = read(image, max_pixels=max_pixels)
+        elif is_on_gpu(image):
+            from gpu_lab._backends.cuda.card import as_cupy
+
+            image = as_cupy(image).get()
+        elif not isinstance(image, np.ndarray):
+            raise TypeError(
+                f"image must be a NumPy or CuPy array or a path, not {type(image).__name__}."
+            )
+        channels = check_image(image).channels
+        return cls(as_batch(np.ascontiguousarray(image)), channels)
+
+    @property
+    def size(self) -> Size | None:
+        return None if self.images is None else Shape.of(self.images.shape)[:2]
+
+    def frame(self, size: Size) -> Shape:
+        return Shape(*size, self.channels)
+
+    def at(self, size: Size) -> np.ndarray:
+        """Cropped or mirrored, never resized, so that its detail stays as fine as it was."""
+        images = self.images
+        if images is None:
+            images = draw_card(min(size[0], FULL_HD[0]), min(size[1], FULL_HD[1]), self.channels)
+            images = images[None]
+        _, height, width, _ = images.shape
+        left, top = max(width - size[0], 0) // 2, max(height - size[1], 0) // 2
+        images = images[:, top : top + size[1], left : left + size[0]]
+        missing = (0, 0), (0, max(size[1] - height, 0)), (0, max(size[0] - width, 0)), (0, 0)
+        return np.ascontiguousarray(np.pad(images, missing, "symmetric"))
+
+
+def draw_card(width: int, height: int, channels: int) -> np.ndarray:
+    """Ramps, hard edges, ever finer rings and a little grain: something for every filter."""
+    unit = np.float32(min(width, height))
+    x = (np.arange(width, dtype=np.float32)[None, :] - width / 2) / unit
+    y = (np.arange(height, dtype=np.float32)[:, None] - height / 2) / unit
+    radius = np.hypot(x, y)
+    rings = 125 + 85 * np.cos(min(unit, 420) * radius * radius)
+    squares = np.where((np.floor(x * 12) + np.floor(y * 12)) % 2, 22, -22).astype(np.float32)
+    grain = np.random.default_rng(0).integers(-4, 5, (height, width), np.int8)
+    across, down = x * (unit / width), y * (unit / height)
+    has_alpha = channels in (2, 4)
+    planes = [
+        np.where(radius < 0.38, rings, 125 + 130 * ramp + squares) + grain
+        for ramp in (across, down, -across)[: channels - has_alpha]
+    ]
+    if has_alpha:
+        planes.append(255 * (1.8 - 2 * radius).clip(0, 1))
+    return np.stack([plane.astype(np.uint8) for plane in planes], axis=-1)

@@ -1,0 +1,59 @@
+"""Small pictures of an image before and after an operation."""
+
+import io
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from gpu_lab._bench.rows import size_text
+from gpu_lab._bench.subjects import Comparison, Subject
+from gpu_lab._runtime.engines import CpuEngine
+
+THUMBNAIL = (520, 400)
+DETAIL_SIDE = 96  # pixels of the input; a filter's effect is lost in a thumbnail
+
+
+class Preview(NamedTuple):
+    caption: str
+    png: bytes
+    is_detail: bool
+
+
+def previews_of(subject: Subject, images: np.ndarray) -> list[Preview]:
+    workload = subject.workload(images)
+    if isinstance(subject, Comparison):
+        pair = dict(zip(("First", "Second"), workload.inputs, strict=True))
+    else:
+        outputs = workload.new_outputs()
+        workload.run(CpuEngine(None), workload.inputs, outputs)
+        pair = {"Before": images, "After": outputs[0]}
+    height, width = images.shape[1:3]
+    shares = min(1, DETAIL_SIDE / width), min(1, DETAIL_SIDE * 0.7 / height)
+    pictures = {name: _picture(batch[0]) for name, batch in pair.items()}
+    wholes = [
+        Preview(f"{name}, {size_text(picture.size)}", _png(picture), False)
+        for name, picture in pictures.items()
+    ]
+    return wholes + [
+        Preview(f"{name}, a detail", _png(_detail(picture, shares)), True)
+        for name, picture in pictures.items()
+    ]
+
+
+def _picture(image: np.ndarray) -> Image.Image:
+    return Image.fromarray(image[..., 0] if image.shape[2] == 1 else image)
+
+
+def _detail(picture: Image.Image, shares: tuple[float, float]) -> Image.Image:
+    """The same part of the scene at any scale. Near the top, the test card has rings and edges."""
+    width, height = (max(1, round(s * n)) for s, n in zip(shares, picture.size, strict=True))
+    left, top = (picture.width - width) // 2, round((picture.height - height) * 0.14)
+    return picture.crop((left, top, left + width, top + height))
+
+
+def _png(picture: Image.Image) -> bytes:
+    picture = picture.copy()
+    picture.thumbnail(THUMBNAIL, Image.Resampling.LANCZOS)
+    picture.save(data := io.BytesIO(), "png")
+    return data.getvalue()

@@ -1,0 +1,36 @@
+"""A progress bar on standard error, when that is a terminal or a notebook."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from gpu_lab._bench.tables import printable
+
+Progress = Callable[[str, float], None]  # what is being done, and the share of all that is done
+
+
+def silent(text: str, share: float) -> None:
+    """For when nobody watches."""
+
+
+def part_of(progress: Progress, index: int, count: int) -> Progress:
+    """For one of `count` equal parts of the work."""
+    return lambda text, share: progress(text, (index + share) / count)
+
+
+@contextmanager
+def progress_bar(wanted: bool = True) -> Iterator[Progress]:
+    from rich import progress as rich
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not wanted or not (console.is_terminal or console.is_jupyter):
+        yield silent
+        return
+    columns = rich.BarColumn(24), rich.TaskProgressColumn(), rich.TimeElapsedColumn()
+    label = rich.TextColumn("{task.description}", markup=False)
+    # Drawn only between measurements: a thread of its own would disturb them.
+    with rich.Progress(*columns, label, console=console, transient=True, auto_refresh=False) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda text, share: bar.update(
+            task, description=printable(text), completed=share, refresh=True
+        )

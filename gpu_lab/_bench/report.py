@@ -1,0 +1,101 @@
+"""Measuring for the report. `page` turns what is found into HTML."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.cuda import nvrtc
+from gpu_lab._base.errors import ArgumentError, BackendError
+from gpu_lab._base.storage import PathLike, replacing
+from gpu_lab._bench.bench import run_bench
+from gpu_lab._bench.figures import check_target
+from gpu_lab._bench.grid import Grid
+from gpu_lab._bench.measure import Rules
+from gpu_lab._bench.naming import subject_of
+from gpu_lab._bench.page import Section, page_of
+from gpu_lab._bench.pictures import Source, area
+from gpu_lab._bench.previews import previews_of
+from gpu_lab._bench.progress import Progress, part_of
+from gpu_lab._bench.subjects import Subject
+from gpu_lab._bench.sweep import run_sweep
+from gpu_lab._model.options import Options
+from gpu_lab._runtime.operation import OPERATIONS
+
+USUAL_OPERATIONS = ("sharpen", "gaussian", "sobel")
+
+
+def subjects_for(ops: Any) -> list[Subject]:
+    """In text, commas part operations, + joins the steps of a chain, and "all" is every one."""
+    named: list[Any] = []
+    for item in (
+        USUAL_OPERATIONS if ops is None else ops if isinstance(ops, list | tuple) else [ops]
+    ):
+        if not isinstance(item, str):
+            named.append(item)
+            continue
+        for text in _split(item, ","):
+            steps = _split(text, r"\+")
+            everything = [*sorted(OPERATIONS), "compare"]
+            named += everything if text == "all" else [steps] if len(steps) > 1 else steps
+    if not named:
+        raise ArgumentError("ops is empty; name at least one operation.")
+    return [subject_of(item, {}) for item in named]
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Only before a bare word, since a matrix or a file name may hold the separator too."""
+    pattern = rf"{separator}\s*(?=[a-z][\w-]*\s*(?:$|[,+]|\s--))"
+    return [part.strip() for part in re.split(pattern, text)]
+
+
+def write_report(
+    path: PathLike,
+    subjects: Sequence[Subject],
+    source: Source,
+    grid: Grid,
+    options: Options,
+    rules: Rules,
+    progress: Progress,
+) -> None:
+    check_target(path, (".html", ".htm"))
+    for subject in subjects:
+        sizes = grid.sizes + ([source.size] if source.size else [])
+        subject.check_sizes(source, sizes, options.max_pixels)
+    sections = []
+    for index, subject in enumerate(subjects):
+
+        def named(text: str, share: float, name: str = subject.name) -> None:
+            progress(f"{name}, {text}", share)
+
+        share = part_of(named, index, len(subjects))
+        sections.append(_section(subject, source, grid, options, rules, share))
+    with replacing(path) as temporary:
+        temporary.write_text(page_of(sections), "utf-8", "backslashreplace")
+
+
+def _section(
+    subject: Subject, source: Source, grid: Grid, options: Options, rules: Rules, progress: Progress
+) -> Section:
+    backend = resolve(options.backend)
+    timed = options._replace(backend="auto") if backend == "sim" else options
+    progress("bench", 0)
+    size = source.size or max(grid.sizes, key=area, default=None)
+    bench = run_bench(subject, source, size, timed, replace(rules, seconds=3 * rules.seconds))
+    # A report changes nothing, so it saves no block shape.
+    sweeps = [run_sweep([subject], source, grid, timed, rules, False, progress)]
+    if backend == "sim" or (options.backend == "auto" and backend == "cpu" and _has_nvrtc()):
+        progress("simulating", 1)
+        simulated = options._replace(backend="sim")
+        sweeps.append(run_sweep([subject], source, replace(grid, sizes=[]), simulated, rules))
+    previews = previews_of(subject, source.at(bench._frame[:2])[:1])
+    return Section(subject.title, previews, bench, sweeps)
+
+
+def _has_nvrtc() -> bool:
+    try:
+        nvrtc.version()
+    except BackendError:
+        return False
+    return True

@@ -1,0 +1,147 @@
+"""One measured figure, and one that could not be had."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from gpu_lab._backends.cuda.device import Launch
+from gpu_lab._bench.axes import Block
+from gpu_lab._bench.statistics import Timing, speedup
+from gpu_lab._bench.workload import Case
+from gpu_lab._model.geometry import Shape
+
+if TYPE_CHECKING:
+    from gpu_lab._ptxsim import Counts
+
+CHANNELS = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGBA"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What was run. `part` is "total", "upload", "kernel" or "download".
+
+    `threads` is None where each kernel had its own shape, and `blocks` where there was no limit.
+    """
+
+    name: str
+    backend: str
+    part: str = "total"
+    memory: str | None = None
+    frame: Shape
+    parameters: dict[str, Any]
+    threads: Block | None = None
+    blocks: int | None = None
+    workers: int | None = None
+
+    @classmethod
+    def of(cls, case: Case, name: str, backend: str, **more: Any) -> "Setting":
+        return cls(name=name, backend=backend, frame=case.frame, parameters=case.parameters, **more)
+
+    @property
+    def launch(self) -> str:
+        """The block shape and count in words."""
+        limit = f" in {self.blocks} block{'s' * (self.blocks != 1)}" if self.blocks else ""
+        return shape_text(self.threads) + limit
+
+    def as_dict(self) -> dict[str, Any]:
+        record = asdict(self)
+        record |= record.pop("frame")._asdict()
+        return record | {"threads": self.threads and list(self.threads)}
+
+
+@dataclass(frozen=True)
+class Row:
+    """`over` has the timings that it is compared with: "twin", "cpu" or "one_worker"."""
+
+    setting: Setting
+    timing: Timing
+    pixels: int
+    nbytes: int
+    over: dict[str, Timing] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, case: Case, setting: Setting, timing: Timing, **over: Timing) -> "Row":
+        read = case.input_bytes * (setting.part != "download")
+        written = case.output_bytes * (setting.part != "upload")
+        return cls(setting, timing, case.pixels, read + written, over)
+
+    @property
+    def megapixels_per_s(self) -> float:
+        return self.pixels / self.timing.median / 1e3
+
+    @property
+    def gb_per_s(self) -> float:
+        return self.nbytes / self.timing.median / 1e6
+
+    @property
+    def efficiency(self) -> float:
+        """The speed-up over one worker, per worker."""
+        return speedup(self.timing, self.over["one_worker"]).value / (self.setting.workers or 1)
+
+    def as_dict(self) -> dict[str, Any]:
+        timing = self.timing
+        record = self.setting.as_dict() | {
+            "median_ms": timing.median,
+            "q1_ms": timing.q1,
+            "q3_ms": timing.q3,
+            "error_ms": timing.error,
+            "runs": timing.runs,
+            "noisy": timing.is_noisy,
+            "megapixels_per_s": self.megapixels_per_s,
+            "gb_per_s": self.gb_per_s,
+        }
+        for name, other in self.over.items():
+            key = f"speedup_over_{name}"
+            record[key], record[f"{key}_error"] = speedup(timing, other)
+        return record | ({"efficiency": self.efficiency} if "one_worker" in self.over else {})
+
+
+@dataclass(frozen=True)
+class Counted:
+    """What the simulator counted. It has no time."""
+
+    setting: Setting
+    counts: "Counts"
+
+    @property
+    def sectors(self) -> int:
+        return self.counts.load_sectors + self.counts.store_sectors
+
+    @property
+    def work(self) -> int:
+        """Each takes the hardware a turn. The sum ranks shapes, and is no model of time."""
+        return self.counts.warp_instructions + self.sectors + self.counts.bank_conflicts
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.setting.as_dict() | {"median_ms": None, "work": self.work} | asdict(self.counts)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    setting: Setting
+    reason: str
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.setting.as_dict() | {"reason": self.reason}
+
+
+def common_block(launches: Iterable[Launch]) -> Block | None:
+    """The block shape of these launches, unless they differ."""
+    shapes = {launch.block[:2] for launch in launches}
+    return shapes.pop() if len(shapes) == 1 else None
+
+
+def shape_text(threads: Block | None) -> str:
+    return "default" if threads is None else size_text(threads)
+
+
+def size_text(size: tuple[int, ...]) -> str:
+    return f"{size[0]}x{size[1]}"
+
+
+def frame_text(frame: Shape) -> str:
+    return f"{size_text(frame)} {CHANNELS[frame.channels]}"
+
+
+def cpu_name(workers: int) -> str:
+    return f"CPU, {workers} thread{'s' * (workers > 1)}"

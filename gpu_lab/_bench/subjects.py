@@ -1,0 +1,153 @@
+"""What is to be timed: an operation with its parameters, or a chain, but no image yet."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._base.limits import check_size
+from gpu_lab._bench.pictures import Size, Source, area
+from gpu_lab._bench.workload import Case, Comparing, Filtering, Workload
+from gpu_lab._model.geometry import Shape
+from gpu_lab._model.parameters import Pair, Parameter
+from gpu_lab._runtime.pipeline import Pipeline, Step
+
+MOST_DEFAULT_PIXELS = 3840 * 2160  # in a result, at a size that the user did not ask for
+SLOWEST_DEFAULT_TWIN_MS = 8000
+
+
+class Subject(ABC):
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    def varied(self) -> dict[str, Any]:
+        """The parameters that tell it from the others in a sweep."""
+        return {}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Fit for JSON."""
+        return {}
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def tuned_operation(self) -> str | None:
+        """The name that its best block shape is saved under."""
+        return self.name
+
+    def results(self, frame: Shape) -> list[Shape]:
+        """The images made on the way."""
+        return []
+
+    @abstractmethod
+    def workload(self, images: np.ndarray) -> Workload: ...
+
+    def check_sizes(self, source: Source, sizes: Sequence[Size], max_pixels: int) -> None:
+        for size in sizes:
+            check_size("The image", *size, max_pixels)
+            for result in self.results(source.frame(size)):
+                check_size("The result", result.width, result.height, max_pixels)
+
+    def moderate(self, source: Source, ladder: Sequence[Size], max_pixels: int) -> list[Size]:
+        """Those default sizes that do not make a huge result; or the smallest, shrunk to suit."""
+
+        def suits(size: Size) -> bool:
+            frames = [size, *self.results(source.frame(size))]
+            return max(map(area, frames)) <= min(MOST_DEFAULT_PIXELS, max_pixels)
+
+        size = ladder[0]
+        while not suits(size) and min(size) > 16:
+            size = size[0] // 2, size[1] // 2
+        return [*filter(suits, ladder)] or [size]
+
+    def cases(
+        self, source: Source, sizes: Sequence[Size], optional: Sequence[Size] = ()
+    ) -> Iterator[Case]:
+        """One a size, smallest first. An `optional` size is passed over if the twin is too slow."""
+        ms_per_pixel = 0.0
+        for size in sorted(sizes, key=area):
+            if size not in optional or ms_per_pixel * area(size) <= SLOWEST_DEFAULT_TWIN_MS:
+                case = Case(self.workload(source.at(size)), self.varied)
+                ms_per_pixel = case.twin_ms / area(size)
+                yield case
+
+
+@dataclass(frozen=True)
+class Filter(Subject):
+    pipeline: Pipeline
+    labels: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def varied(self) -> dict[str, Any]:
+        return self.labels
+
+    @property
+    def name(self) -> str:
+        return self.pipeline.name
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        steps = self.pipeline.steps
+        if len(steps) == 1:
+            return _parameters_of(steps[0])
+        return {"steps": [{"operation": s.operation.name, **_parameters_of(s)} for s in steps]}
+
+    @property
+    def title(self) -> str:
+        titles = []
+        for step in self.pipeline.steps:
+            fixed = {k: v for k, v in _parameters_of(step).items() if k not in self.varied}
+            titles.append(step.operation.name + (f" ({in_words(fixed)})" if fixed else ""))
+        return " + ".join(titles)
+
+    @property
+    def tuned_operation(self) -> str | None:
+        return self.name if len(self.pipeline.steps) == 1 else None
+
+    def results(self, frame: Shape) -> list[Shape]:
+        return [stage.result for stage in self.pipeline.stages(frame)]
+
+    def workload(self, images: np.ndarray) -> Workload:
+        return Filtering(self.pipeline.stages(Shape.of(images.shape)), images)
+
+
+class Comparison(Subject):
+    """`compare`, of an image and a coarser copy of it."""
+
+    name = "compare"
+
+    def workload(self, images: np.ndarray) -> Workload:
+        return Comparing(images, images & np.uint8(0xF8))
+
+
+def _parameters_of(step: Step) -> dict[str, Any]:
+    pairs = zip(step.operation.parameters.items(), step.values, strict=True)
+    return {name: plain(kind, value) for (name, kind), value in pairs if value is not None}
+
+
+def plain(parameter: Parameter, value: Any) -> Any:
+    """A checked value, fit for JSON. One number stands for a pair of equal ones."""
+    if isinstance(parameter, Pair) and value is not None and value[0] == value[1]:
+        return value[0]
+    return json.loads(json.dumps(value, default=lambda other: type(other).__name__))
+
+
+def in_words(parameters: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {as_text(value)}" for name, value in parameters.items())
+
+
+def as_text(value: Any) -> str:
+    """A parameter's value, short."""
+    if isinstance(value, list) and isinstance(value[0], list):
+        return f"{len(value[0])}x{len(value)}"
+    if isinstance(value, list):
+        return "x".join("" if member is None else as_text(member) for member in value)
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,206 @@
+"""Trying block shapes, block counts, workers, sizes and parameters."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.cuda import saved
+from gpu_lab._base.errors import GpuLabWarning
+from gpu_lab._base.storage import PathLike
+from gpu_lab._bench.axes import Block
+from gpu_lab._bench.bench import OVERHEAD_NOTE
+from gpu_lab._bench.findings import GPU_FIGURES, conclusions_of_sweep
+from gpu_lab._bench.grid import SIZES, Grid
+from gpu_lab._bench.measure import Rules
+from gpu_lab._bench.pictures import SIMULATED_SIZE, Size, Source, area
+from gpu_lab._bench.points import (
+    Point,
+    by_variant,
+    crossover,
+    fastest,
+    largest_with,
+    level_with_fastest,
+)
+from gpu_lab._bench.progress import Progress, part_of, silent
+from gpu_lab._bench.results import Results
+from gpu_lab._bench.rows import CHANNELS, Counted, Row, shape_text, size_text
+from gpu_lab._bench.subjects import Subject
+from gpu_lab._bench.sweep_tables import tables_of
+from gpu_lab._bench.tables import Table, listing
+from gpu_lab._bench.trials import Trials
+from gpu_lab._model.options import Options, usable_cores
+
+
+class Sweep(Results):
+    _format = "gpulab-sweep-results"
+
+    def __init__(self, subject: Subject) -> None:
+        super().__init__(subject)
+        self._points: list[Point] = []
+        self._saved: dict[str, Any] | None = None
+
+    @property
+    def conclusions(self) -> list[str]:
+        found = conclusions_of_sweep(self._points)
+        if self._saved:
+            found.append(
+                f"Saved for {self._subject.name} on this GPU, and used when --threads is left out: "
+                f"{shape_text(self._saved['threads'])}."
+            )
+        return found
+
+    @property
+    def best(self) -> list[dict[str, Any]]:
+        """The fastest row of each kind at the largest size, with `within_noise` of others."""
+        groups = [
+            getattr(point, kind)
+            for kind in ("kernel", "total", "cpu")
+            for point in largest_with(self._points, kind)
+        ]
+        best = [
+            fastest(rows).as_dict()
+            | {"within_noise": [_choice(row) for row in level_with_fastest(rows)]}
+            for rows in groups
+        ]
+        return best + [p.counted[0].as_dict() for p in largest_with(self._points, "counted")]
+
+    @property
+    def crossover(self) -> list[dict[str, Any]]:
+        """The [width, height] from which the GPU beats the CPU, or None, for each GPU figure."""
+        found = []
+        for series in by_variant([point for point in self._points if point.total]).values():
+            firsts = {kind: crossover(series, kind) for kind in GPU_FIGURES}
+            sizes = {kind: point and list(point.frame[:2]) for kind, point in firsts.items()}
+            found.append({"parameters": series[0].parameters, **sizes})
+        return found
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the charts in a .png, .svg or .pdf file. This needs the extra `report`."""
+        from gpu_lab._bench.figures import save_plot
+
+        save_plot(path, self._title(), self.machine, self._points)
+
+    def _title(self) -> str:
+        kind = CHANNELS[self._points[0].frame.channels]
+        return f"Sweep of {self._subject.title} on {kind} images"
+
+    def _rows(self) -> Sequence[Row | Counted]:
+        groups = [(p.cpu, p.kernel, p.total, p.pinned, p.counted) for p in self._points]
+        return [row for group in groups for rows in group for row in rows]
+
+    def _tables(self) -> list[Table]:
+        return tables_of(self._points, self._skipped)
+
+    def _summary(self) -> dict[str, Any]:
+        return {"best": self.best, "crossover": self.crossover, "saved": self._saved}
+
+
+def _choice(row: Row) -> dict[str, Any]:
+    return {key: row.setting.as_dict()[key] for key in ("threads", "blocks", "workers")}
+
+
+def run_sweep(
+    subjects: Sequence[Subject],
+    source: Source,
+    grid: Grid,
+    options: Options,
+    rules: Rules,
+    save: bool = True,
+    progress: Progress = silent,
+) -> Sweep:
+    backend = resolve(options.backend)
+    plans = [_sizes(subject, source, grid, options, backend) for subject in subjects]
+    sweep = Sweep(subjects[0])
+    count = sum(len(sizes) for sizes, _ in plans)
+    left_out: set[Size] = set()
+    wrong, hid_overhead = 0, True
+    for subject, (sizes, optional) in zip(subjects, plans, strict=True):
+        progress("running the twin", len(sweep._points) / count)
+        untried = set(sizes)
+        for case in subject.cases(source, sizes, optional):
+            trials = Trials(case, grid, rules, part_of(progress, len(sweep._points), count))
+            sweep._points.append(trials.run(backend))
+            sweep._skipped += trials.skipped
+            untried.remove(case.frame[:2])
+            wrong += trials.wrong
+            hid_overhead &= trials.hid_overhead
+        left_out |= untried
+
+    sweep._notes += _notes(options, backend, grid, sorted(left_out, key=area))
+    sweep._notes += [OVERHEAD_NOTE] * (not hid_overhead)
+    if wrong:
+        message = f"{wrong} of the configurations gave a wrong result; run gpulab doctor."
+        warnings.warn(message, GpuLabWarning, stacklevel=3)
+    if save and backend == "cuda":
+        _save(sweep)
+    sweep._warn_of_noise()
+    return sweep
+
+
+def _sizes(
+    subject: Subject, source: Source, grid: Grid, options: Options, backend: str
+) -> tuple[list[Size], list[Size]]:
+    """The sizes to try, and those of them that the user did not ask for."""
+    sizes, optional = grid.sizes, []
+    if not sizes and backend == "sim":
+        width, height = map(min, source.size or SIMULATED_SIZE, SIMULATED_SIZE)
+        sizes = subject.moderate(source, [(width, height)], options.max_pixels)
+    elif not sizes:
+        ladder = subject.moderate(source, SIZES, options.max_pixels)
+        optional = [size for size in ladder if size != source.size]
+        sizes = optional + ([source.size] if source.size else [])
+    subject.check_sizes(source, sizes, options.max_pixels)
+    return sizes, optional
+
+
+def _notes(options: Options, backend: str, grid: Grid, left_out: list[Size]) -> list[str]:
+    if backend == "sim":
+        return [
+            "Work is the sum of warp instructions, 32-byte sectors of global memory and bank "
+            "conflicts. It leaves out caches and occupancy, so no shape is saved."
+        ]
+    notes = ["Times are medians; ± is a 95% margin."]
+    if backend == "cuda":
+        notes.append(
+            "Kernels start with a cold cache. Totals run from host array to host array, in "
+            "pageable memory unless they say pinned. JSON and CSV have every configuration."
+        )
+    elif options.backend == "auto":
+        notes.append("With no GPU, no block shape was timed; --backend sim ranks them by counts.")
+    if backend != "numpy" and grid.workers[-1] > usable_cores():
+        notes.append(f"This process may use only {usable_cores()} of the CPU's threads.")
+    if left_out:
+        sizes = listing([*map(size_text, left_out)])
+        notes.append(f"The twin is slow, so {sizes} had to be left out; --sizes insists.")
+    return notes
+
+
+def _save(sweep: Sweep) -> None:
+    from gpu_lab._backends.cuda.card import saved_threads_on
+
+    operation = sweep._subject.tuned_operation
+    if operation is None:
+        sweep._notes.append("A chain's shape is not saved; sweep each operation for that.")
+    elif scores := _scores(sweep):
+        threads = min(scores, key=scores.__getitem__)
+        if path := saved.save(sweep.machine["gpu"]["name"], operation, threads):
+            sweep._saved = {"threads": threads and list(threads), "path": str(path)}
+            saved_threads_on.cache_clear()
+
+
+def _scores(sweep: Sweep) -> dict[Block | None, float]:
+    """For each shape that never failed, the sum of its log kernel times over the variants.
+
+    A limit on blocks is not saved, so a shape is judged with the highest limit that was tried.
+    """
+    variants = []
+    for point in largest_with(sweep._points, "kernel"):
+        rows = sorted(point.kernel, key=lambda row: row.setting.blocks or math.inf)
+        variants.append({row.setting.threads: math.log(row.timing.median) for row in rows})
+    failed = {s.setting.threads for s in sweep._skipped if s.setting.threads}
+    shapes = [s for s in variants[0] if s not in failed] if variants else []
+    return {s: sum(v[s] for v in variants) for s in shapes if all(s in v for v in variants)}

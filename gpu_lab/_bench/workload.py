@@ -1,0 +1,151 @@
+"""Work with its input at hand, and the check of its result against the twin."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_lab._base.errors import BackendError
+from gpu_lab._bench.measure import Run, by_wall_clock
+from gpu_lab._model.geometry import Shape
+from gpu_lab._ops.compare import Totals
+from gpu_lab._runtime.engines import CpuEngine, Engine, GpuEngine, TwinEngine
+from gpu_lab._runtime.pipeline import Stages
+
+Arrays = Sequence[np.ndarray]
+
+
+class WrongResult(BackendError):
+    """A backend's result is not the twin's, so its time would mean nothing."""
+
+
+class Workload(ABC):
+    @property
+    @abstractmethod
+    def inputs(self) -> Arrays:
+        """Batches on the host."""
+
+    @abstractmethod
+    def new_outputs(self) -> Arrays:
+        """Host arrays for the results."""
+
+    @abstractmethod
+    def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """On the engine's own arrays."""
+
+    @abstractmethod
+    def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
+        """How a result differs from the twin's, if by more than it may."""
+
+    def run_on_host(self, engine: Engine, inputs: Arrays, outputs: Arrays) -> None:
+        if not isinstance(engine, GpuEngine):
+            self.run(engine, inputs, outputs)
+            return
+        device = engine.device
+        results = [device.empty(out.shape, out.dtype) for out in outputs]
+        self.run(engine, [device.upload(array) for array in inputs], results)
+        for result, out in zip(results, outputs, strict=True):
+            device.download(result, out)
+
+    def checks(self) -> list[Check]:
+        """Run the twin."""
+        expected = self.new_outputs()
+        twin_ms = by_wall_clock(self.run, TwinEngine(), self.inputs, expected)()
+        return [Check(self, expected, twin_ms)]
+
+
+class Check(NamedTuple):
+    workload: Workload
+    expected: Arrays
+    twin_ms: float
+
+
+@dataclass(frozen=True)
+class Filtering(Workload):
+    stages: Stages
+    images: np.ndarray
+
+    @property
+    def inputs(self) -> Arrays:
+        return [self.images]
+
+    def new_outputs(self) -> Arrays:
+        return [np.empty(self.stages[-1].result.batch(len(self.images)), np.uint8)]
+
+    def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        engine.run_stages(self.stages, inputs[0], outputs[0])
+
+    def run_on_host(self, engine: Engine, inputs: Arrays, outputs: Arrays) -> None:
+        engine.run_on_host(self.stages, inputs[0], outputs[0])
+
+    def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
+        distance = np.maximum(outputs[0], expected[0]) - np.minimum(outputs[0], expected[0])
+        wrong = np.count_nonzero(distance > self.stages[-1].plan.tolerance)
+        return f"{wrong:,} of {distance.size:,} values differ from the twin's" if wrong else None
+
+    def checks(self) -> list[Check]:
+        """A later stage would magnify an allowed difference, so a chain is cut after one."""
+        for cut, stage in enumerate(self.stages[:-1], 1):
+            if stage.plan.tolerance:
+                (first,) = Filtering(self.stages[:cut], self.images).checks()
+                return [first, *Filtering(self.stages[cut:], first.expected[0]).checks()]
+        return super().checks()
+
+
+class Comparing(Workload):
+    def __init__(self, one: np.ndarray, other: np.ndarray) -> None:
+        self.pair = one, other
+        self.totals = Totals(Shape.of(one.shape))
+
+    @property
+    def inputs(self) -> Arrays:
+        return self.pair
+
+    def new_outputs(self) -> Arrays:
+        return [np.empty(self.totals.batch(len(self.pair[0])), np.int64)]
+
+    def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        engine.tune_for("compare")
+        engine.run(self.totals, inputs, outputs)
+
+    def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
+        same = np.array_equal(outputs[0], expected[0])
+        return None if same else "the totals differ from the twin's"
+
+
+class Case:
+    """A workload whose right result is known. `parameters` are those that a sweep varies."""
+
+    def __init__(self, workload: Workload, parameters: dict[str, Any]) -> None:
+        self.workload = workload
+        self.parameters = parameters
+        self.checks = workload.checks()
+        self.outputs = workload.new_outputs()
+        self.frame = Shape.of(workload.inputs[0].shape)
+        self.pixels = workload.inputs[0].size // self.frame.channels
+        self.input_bytes = sum(array.nbytes for array in workload.inputs)
+        self.output_bytes = sum(array.nbytes for array in self.outputs)
+        self.twin_ms = sum(check.twin_ms for check in self.checks)
+
+    def verify(
+        self, engine: Engine, who: str, place: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> None:
+        """Also compiles and warms up. `place` may move the host arrays to other memory."""
+        for workload, expected, _ in self.checks:
+            # Every byte starts wrong, so that one which is never written is noticed.
+            outputs = [place((right.view(np.uint8) ^ 128).view(right.dtype)) for right in expected]
+            workload.run_on_host(engine, [place(array) for array in workload.inputs], outputs)
+            if mismatch := workload.mismatch(outputs, expected):
+                raise WrongResult(f"{who} gave a wrong result ({mismatch}); run gpulab doctor.")
+
+    def twin_run(self) -> Run:
+        return by_wall_clock(self.workload.run, TwinEngine(), self.workload.inputs, self.outputs)
+
+    def verified_cpu_run(self, workers: int) -> Run:
+        engine = CpuEngine(workers)
+        self.verify(engine, "The CPU path")
+        return by_wall_clock(self.workload.run, engine, self.workload.inputs, self.outputs)

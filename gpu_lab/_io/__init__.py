@@ -1,0 +1,80 @@
+"""Reading and writing image files. Uncompressed TGA needs neither Pillow nor Numba."""
+
+import numbers
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._base.errors import ArgumentError, GpuLabWarning
+from gpu_lab._base.limits import MAX_PIXELS
+from gpu_lab._base.storage import PathLike
+from gpu_lab._io.picture import Metadata, Picture
+from gpu_lab._io.reading import decode_file
+from gpu_lab._io.samples import to_gray
+from gpu_lab._io.writing import JPEG_QUALITY, check_jpeg_quality, check_output, encode_file
+
+__all__ = [
+    "JPEG_QUALITY",
+    "Metadata",
+    "Picture",
+    "check_jpeg_quality",
+    "check_output",
+    "load",
+    "read",
+    "save",
+    "to_gray",
+    "write",
+]
+
+
+def read(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) -> np.ndarray:
+    """Read an image as a viewer shows it: `uint8`, upright, H×W if grey and otherwise H×W×C.
+
+    TGA, BMP, PNG, JPEG, TIFF, PNM, GIF and WebP are recognised by content, whatever the name.
+    `gray` makes colour grey and keeps alpha. An image of more than `max_pixels` is refused.
+    A `GpuLabWarning` says when depth or further frames were set aside.
+    """
+    return _load(path, gray, max_pixels).pixels
+
+
+def write(
+    path: PathLike, image: Any, *, jpeg_quality: int = JPEG_QUALITY, like: PathLike | None = None
+) -> None:
+    """Write a `uint8` NumPy or CuPy image, whole or not at all. The extension sets the format.
+
+    `jpeg_quality` is 1..100. `like` names a file whose colour profile and resolution are kept.
+    A `GpuLabWarning` says when the format cannot hold the alpha or the profile.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"path must be a file's name, not {type(path).__name__}; image comes second."
+        )
+    metadata = Metadata()
+    if like is not None:
+        metadata = decode_file(like, gray=False, max_pixels=MAX_PIXELS)[0].metadata
+    _warn(encode_file(path, Picture(image, metadata), jpeg_quality), depth=3)
+
+
+def load(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) -> Picture:
+    """`read`, with the file's colour profile and resolution."""
+    return _load(path, gray, max_pixels)
+
+
+def save(path: PathLike, picture: Picture, *, jpeg_quality: int = JPEG_QUALITY) -> None:
+    """`write`, keeping the resolution and a profile that still describes the pixels."""
+    _warn(encode_file(path, picture, jpeg_quality), depth=3)
+
+
+def _load(path: PathLike, gray: bool, max_pixels: int) -> Picture:
+    if not isinstance(max_pixels, numbers.Real) or not max_pixels >= 1:
+        raise ArgumentError(f"max_pixels must be a number from 1 up, not {max_pixels!r}.")
+    picture, notes = decode_file(path, gray=gray, max_pixels=max_pixels)
+    _warn(notes, depth=4)
+    return picture
+
+
+def _warn(notes: list[str], depth: int) -> None:
+    for note in notes:
+        warnings.warn(note, GpuLabWarning, stacklevel=depth)

@@ -1,0 +1,150 @@
+"""Reading Windows and OS/2 bitmaps.
+
+Pillow refuses most bit fields, 2-bit pixels, short OS/2 headers and run-length data that ends
+early, and leaves out the colour profile.
+"""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._io import samples
+from gpu_lab._io.picture import INCHES_PER_METRE, Metadata, Picture, Source, resolution
+
+_FILE_HEADER = 14
+_CORE_HEADER = 12  # OS/2 1.x: 16-bit sizes and 3-byte palette entries
+_INFO = struct.Struct("<IiiHHIIiiII4I4s48xIII4x")  # version 5; older headers are its first part
+_PLAIN, _RLE8, _RLE4, _FIELDS, _ALPHA_FIELDS = 0, 1, 2, 3, 6
+_DEPTHS = {
+    _PLAIN: (1, 2, 4, 8, 16, 24, 32),
+    _RLE8: (8,),
+    _RLE4: (4,),
+    _FIELDS: (16, 24, 32),
+    _ALPHA_FIELDS: (16, 32),
+}
+_END_OF_ROW, _END_OF_IMAGE, _MOVE = 0, 1, 2
+
+
+class _Header(NamedTuple):
+    length: int
+    width: int
+    height: int  # negative when the top row comes first
+    planes: int
+    depth: int
+    compression: int = _PLAIN
+    data_length: int = 0
+    x_per_metre: int = 0
+    y_per_metre: int = 0
+    colours: int = 0
+    important_colours: int = 0
+    red_mask: int = 0
+    green_mask: int = 0
+    blue_mask: int = 0
+    alpha_mask: int = 0
+    colour_space: bytes = b""
+    intent: int = 0
+    profile_offset: int = 0
+    profile_length: int = 0
+
+
+def accepts(start: bytes) -> bool:
+    return start[:2] == b"BM" and not any(start[15:18])
+
+
+def decode(source: Source) -> Picture:
+    offset, header = _header(source)
+    source.check_size(header.width, abs(header.height))
+    if header.depth not in _DEPTHS.get(header.compression, ()):
+        raise source.unsupported(f"a {header.depth}-bit BMP with compression {header.compression}")
+    if header.depth <= 8:
+        pixels = _mapped_pixels(source, header, offset)
+    else:
+        pixels = _direct_pixels(header, _rows(source, header, offset))
+    profile = None
+    if header.colour_space == b"DEBM":  # "MBED", little-endian
+        profile = source.peek(_FILE_HEADER + header.profile_offset, header.profile_length)
+    dpi = resolution(header.x_per_metre / INCHES_PER_METRE, header.y_per_metre / INCHES_PER_METRE)
+    return Picture(pixels if header.height < 0 else pixels[::-1], Metadata(profile, dpi))
+
+
+def _header(source: Source) -> tuple[int, _Header]:
+    offset, length = struct.unpack("<II", source.take(10, 8).data)
+    if length == _CORE_HEADER:
+        return offset, _Header(*struct.unpack("<IHHHH", source.take(_FILE_HEADER, length).data))
+    if length < 16:
+        raise source.damaged("its header is too short")
+    source.require(_FILE_HEADER + length)
+    compression = int.from_bytes(source.peek(30, 4), "little") if length >= 40 else _PLAIN
+    with_masks = {_FIELDS: 52, _ALPHA_FIELDS: 56}.get(compression, 0)  # they may follow the header
+    info = source.peek(_FILE_HEADER, max(length, with_masks))
+    return offset, _Header(*_INFO.unpack_from(info.ljust(_INFO.size, b"\0")))
+
+
+def _rows(source: Source, header: _Header, offset: int) -> np.ndarray:
+    height, bits = abs(header.height), header.width * header.depth
+    used, stride = (bits + 7) // 8, (bits + 31) // 32 * 4
+    data = source.take(offset, (height - 1) * stride + used)  # the last padding may be missing
+    return np.ndarray((height, used), np.uint8, data, strides=(stride, 1))
+
+
+def _direct_pixels(header: _Header, rows: np.ndarray) -> np.ndarray:
+    stored = rows.reshape(len(rows), header.width, -1)
+    masks = [header.red_mask, header.green_mask, header.blue_mask]
+    has_fields = header.compression != _PLAIN and any(masks)
+    if header.depth == 24 or (header.depth == 32 and not has_fields and not header.alpha_mask):
+        return samples.swap_red_and_blue(stored[..., :3])
+    if not has_fields:
+        masks = [0x7C00, 0x03E0, 0x001F] if header.depth == 16 else [0xFF0000, 0xFF00, 0xFF]
+    words, every_bit = stored.view(f"<u{header.depth // 8}")[..., 0], (1 << header.depth) - 1
+    pixels = samples.split_fields(words, [m & every_bit for m in (*masks, header.alpha_mask)])
+    return pixels if pixels[..., 3].any() else pixels[..., :3]
+
+
+def _mapped_pixels(source: Source, header: _Header, offset: int) -> np.ndarray:
+    start, size = _FILE_HEADER + header.length, 3 if header.length == _CORE_HEADER else 4
+    count = min(header.colours or 256, 1 << header.depth)
+    if offset <= start:  # some writers forget the palette when they count
+        offset = start + count * size
+    count = min(count, (offset - start) // size)
+    if not count:
+        raise source.damaged("it has no palette")
+    palette = source.take(start, count * size).reshape(count, size)[:, 2::-1]
+    if header.compression == _PLAIN:
+        indices = samples.unpack_bits(_rows(source, header, offset), header.depth, header.width)
+    else:
+        indices = _expand_runs(source, header, offset)
+    return samples.expand_palette(indices, palette)
+
+
+def _expand_runs(source: Source, header: _Header, offset: int) -> np.ndarray:
+    """Palette indices from RLE8 or RLE4 codes. Pixels that the codes skip take entry 0."""
+    codes, width, height = source.peek(offset, source.length), header.width, abs(header.height)
+    per_byte = 8 // header.depth
+    unpacked = [bytes([byte] if per_byte == 1 else divmod(byte, 16)) for byte in range(256)]
+    indices = np.zeros((height, width), np.uint8)
+    flat, at, x, y = indices.reshape(-1).data, 0, 0, 0
+    while y < height and (y < height - 1 or x < width):
+        if at + 2 > len(codes):
+            raise source.cut_off()
+        count, value = codes[at : at + 2]
+        at, run = at + 2, b""
+        if count:
+            run = (unpacked[value] * count)[:count]
+        elif value == _END_OF_ROW:
+            x, y = 0, y + 1
+        elif value == _END_OF_IMAGE:
+            break
+        else:
+            length = 2 if value == _MOVE else ceil_div(value, per_byte)
+            source.require(offset + at + length)
+            body, at = codes[at : at + length], at + length + length % 2
+            if value == _MOVE:
+                x, y = x + body[0], y + body[1]
+            else:
+                run = b"".join(map(unpacked.__getitem__, body))[:value]
+        if run := run[: max(0, width - x)]:
+            flat[y * width + x : y * width + x + len(run)] = run
+            x += len(run)
+    return indices

@@ -1,0 +1,115 @@
+"""PNG through Pillow, with what it gets wrong put right: 16-bit samples and colour keys."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+from PIL.PngImagePlugin import PngImageFile
+
+from gpu_lab._io import pillow, samples
+from gpu_lab._io.picture import Picture, Source
+
+_GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
+_CHANNELS = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGBA: 4}
+_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+_BEST_DEFLATE_RATIO = 1032
+# Adam7's passes, as the first column, first row, column step and row step of each.
+_PASSES = [
+    (0, 0, 8, 8),
+    (4, 0, 8, 8),
+    (0, 4, 4, 8),
+    (2, 0, 4, 4),
+    (0, 2, 2, 4),
+    (1, 0, 2, 2),
+    (0, 1, 1, 2),
+]
+
+
+def decode(source: Source) -> Picture:
+    width, height, depth, kind, interlaced = struct.unpack(">IIBB2xB", source.take(16, 13).data)
+    if source.peek(12, 4) != b"IHDR" or kind not in _CHANNELS:
+        raise source.damaged("its header is not valid")
+    source.check_size(width, height)
+    needed = _filtered_length(width, height, depth * _CHANNELS[kind], interlaced)
+    source.require(needed // _BEST_DEFLATE_RATIO)
+    small_chunks = {
+        name: source.peek(offset, length)
+        for name, offset, length in _chunks(source)
+        if name in (b"tRNS", *_COLOUR_CHUNKS)
+    }
+
+    image = pillow.open_as(PngImageFile, source)
+    if getattr(image, "is_animated", False):
+        source.note_more_frames()
+    values = _deep_samples(source, image, kind) if depth == 16 else pillow.pixels_of(image)
+    # Pillow leaves rows blank when the compressed stream ends early, and does not say so.
+    if _ends_blank(image) and _inflated_length(source, needed) < needed:
+        raise source.cut_off()
+    pixels = samples.reduce_depth(source, values, 65535 if depth == 16 else 255)
+    if (key := small_chunks.pop(b"tRNS", None)) and kind in (_GREY, _RGB):
+        pixels = np.dstack([pixels, _alpha_from_key(values, key, depth)])
+    metadata = replace(pillow.metadata_of(image), png_colour=tuple(small_chunks.items()))
+    return pillow.turned_upright(pixels, metadata, pillow.orientation_of(image))
+
+
+def _chunks(source: Source) -> Iterator[tuple[bytes, int, int]]:
+    """The name, offset and length of each chunk's data."""
+    offset = 8
+    while len(head := source.peek(offset, 8)) == 8 and head[4:] != b"IEND":
+        length = int.from_bytes(head[:4])
+        if not head[4:].isalpha():
+            return
+        yield head[4:], offset + 8, length
+        offset += length + 12
+
+
+def _deep_samples(source: Source, image: Image.Image, kind: int) -> np.ndarray:
+    """All 16 bits. Pillow keeps one byte of a colour sample, so ask it for each in turn."""
+    if kind == _GREY:
+        return pillow.array_of(image)
+    if kind == _GREY_ALPHA:
+        return _unpacked_as(image, "RGBA").view(">u2")
+    values = pillow.array_of(image).astype(np.uint16)
+    values <<= 8
+    values |= _unpacked_as(pillow.open_as(PngImageFile, source), f"{image.mode};16L")
+    return values
+
+
+def _unpacked_as(image: Image.Image, raw_mode: str) -> np.ndarray:
+    assert isinstance(image, PngImageFile)
+    image.tile = [tile._replace(args=raw_mode) for tile in image.tile]
+    return pillow.array_of(image)
+
+
+def _alpha_from_key(values: np.ndarray, chunk: bytes, depth: int) -> np.ndarray:
+    white = (1 << depth) - 1
+    key = np.frombuffer(chunk, ">u2", values.shape[2]) & white
+    if depth < 8:
+        key = key * (255 // white)  # as Pillow has scaled the pixels
+    return (values != key).any(axis=2) * np.uint8(255)
+
+
+def _filtered_length(width: int, height: int, bits: int, interlaced: bool) -> int:
+    """How many bytes the compressed stream must hold."""
+    passes = _PASSES if interlaced else [(0, 0, 1, 1)]
+    sizes = [(len(range(x, width, dx)), len(range(y, height, dy))) for x, y, dx, dy in passes]
+    return sum(rows * (1 + (columns * bits + 7) // 8) for columns, rows in sizes if columns)
+
+
+def _ends_blank(image: Image.Image) -> bool:
+    """Whether either of the last two rows, one of which is stored last, is all zero."""
+    return not all(row.any() for row in pillow.rows_of(image, image.height - 2, 2))
+
+
+def _inflated_length(source: Source, enough: int) -> int:
+    stream, total, step = zlib.decompressobj(), 0, 1 << 14
+    for name, offset, length in _chunks(source):
+        for start in range(0, length if name == b"IDAT" else 0, step):
+            piece = source.peek(offset + start, min(step, length - start))
+            total += len(stream.decompress(piece, enough - total))
+            if total >= enough or stream.eof:
+                return total
+    return total

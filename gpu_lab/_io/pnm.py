@@ -1,0 +1,109 @@
+"""Netpbm's PBM, PGM, PPM and PAM. Pillow loops in Python over text and most maxvals."""
+
+import re
+from typing import BinaryIO
+
+import numpy as np
+
+from gpu_lab._io import samples
+from gpu_lab._io.picture import Picture, Source
+
+_LONGEST_HEADER = 1 << 20
+_TEXT_BLOCK = 1 << 22
+_COMMENT = re.compile(rb"#[^\r\n]*+")
+_NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,18}+)"
+_PAM_FIELD = re.compile(rb"^\s*+(WIDTH|HEIGHT|DEPTH|MAXVAL)[ \t]+(\d{1,18})\b", re.MULTILINE)
+
+
+def accepts(start: bytes) -> bool:
+    return re.match(rb"P[1-7][\s#]", start) is not None
+
+
+def decode(source: Source) -> Picture:
+    start = source.peek(0, _LONGEST_HEADER)
+    kind = int(start[1:2])
+    header = _pam_header(source, start) if kind == 7 else _header(source, start, kind)
+    width, height, channels, white, offset = header
+    source.check_size(width, height)
+    if not 1 <= white <= 65535:
+        raise source.damaged(f"its maxval is {white}, not 1 to 65535")
+    if kind <= 3:
+        values = _text_samples(source, offset, height * width * channels, bitmap=kind == 1)
+    elif kind == 4:
+        rows = _binary_rows(source, offset, height, (width + 7) // 8)
+        values = samples.unpack_bits(rows, 1, width)
+    else:
+        size = 1 if white < 256 else 2
+        values = _binary_rows(source, offset, height, width * channels * size).view(f">u{size}")
+    pixels = samples.reduce_depth(source, values.reshape(height, width, channels), white)
+    return Picture(~pixels if kind in (1, 4) else pixels)  # in a bitmap, 1 is black
+
+
+def _header(source: Source, start: bytes, kind: int) -> tuple[int, int, int, int, int]:
+    """Width, height, channels, maxval, and where the pixels start."""
+    numbers = 2 if kind in (1, 4) else 3
+    match = re.match(rb"P\d" + _NUMBER * numbers + rb"(?:#[^\r\n]*+)?\s", start)
+    if not match:
+        raise source.damaged("its header is incomplete")
+    width, height, white = [*map(int, match.groups()), 1][:3]
+    channels, offset = 3 if kind in (3, 6) else 1, match.end()
+    row = (width + 7) // 8 if kind == 4 else width * channels * (1 if white < 256 else 2)
+    # One byte ends the header, but Windows programs write CR LF. The length tells which.
+    if start[offset - 1 : offset + 1] == b"\r\n" and source.length > offset + height * row:
+        offset += 1
+    return width, height, channels, white, offset
+
+
+def _pam_header(source: Source, start: bytes) -> tuple[int, int, int, int, int]:
+    header, end, _ = start.partition(b"ENDHDR\n")
+    lines = (_PAM_FIELD.match(line) for line in header.splitlines())
+    fields = {line[1]: int(line[2]) for line in lines if line}
+    if not end or len(fields) < 4:
+        raise source.damaged("its header is incomplete")
+    if not 1 <= fields[b"DEPTH"] <= 4 or b"TUPLTYPE CMYK" in header:
+        raise source.unsupported("a PAM file that is neither grey nor RGB")
+    offset = len(header) + len(end)
+    return fields[b"WIDTH"], fields[b"HEIGHT"], fields[b"DEPTH"], fields[b"MAXVAL"], offset
+
+
+def _binary_rows(source: Source, offset: int, height: int, row_bytes: int) -> np.ndarray:
+    rows = source.take(offset, height * row_bytes).reshape(height, row_bytes)
+    if accepts(source.peek(offset + rows.size, 16).lstrip()):
+        source.note_more_frames()
+    return rows
+
+
+def _text_samples(source: Source, offset: int, count: int, *, bitmap: bool) -> np.ndarray:
+    source.require(offset + count)
+    values, filled = np.empty(count, np.uint16), 0
+    source.file.seek(offset)
+    while filled < count:
+        block = source.file.read(_TEXT_BLOCK) + source.file.readline()
+        if not block:
+            raise source.cut_off()
+        block = _COMMENT.sub(b" ", block)
+        stray = re.search(rb"[^\s01]" if bitmap else rb"[^\s\d]", block)
+        text = block[: stray.start() if stray else None].strip()
+        if bitmap:  # its digits need no spaces between them
+            numbers = np.frombuffer(text.translate(None, b" \t\r\n\v\f"), np.uint8) & 1
+        else:
+            numbers = np.fromstring(text, np.float32, sep=" ").clip(0, 65535)
+        numbers = numbers[: count - filled]
+        values[filled : filled + len(numbers)] = numbers
+        filled += len(numbers)
+        if stray and filled < count:
+            raise source.damaged("a sample is not a whole number")
+        if stray and accepts(block[stray.start() :]):
+            source.note_more_frames()
+    return values
+
+
+def encode(file: BinaryIO, pixels: np.ndarray, *, bitmap: bool) -> None:
+    height, width, channels = pixels.shape
+    if bitmap:
+        file.write(b"P4\n%d %d\n" % (width, height))
+    else:
+        file.write(b"P%d\n%d %d\n255\n" % (5 if channels == 1 else 6, width, height))
+    for band in samples.bands(pixels):
+        rows = np.packbits(pixels[band] == 0, axis=1) if bitmap else pixels[band]
+        file.write(np.ascontiguousarray(rows).data)

@@ -1,0 +1,161 @@
+"""Truevision TGA 2.0: every image type, depth and origin in; the plainest form out."""
+
+import struct
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from gpu_lab._backends.kernel import Kernel
+from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._io import samples
+from gpu_lab._io.picture import Picture, Source
+
+_HEADER = struct.Struct("<BBBHHBHHHHBB")
+_FOOTER = struct.Struct("<II18s")
+_SIGNATURE = b"TRUEVISION-XFILE.\0"
+_EXTENSION_LENGTH = 495  # its last byte is the attribute type, which says what alpha means
+_STRAIGHT_ALPHA, _PREMULTIPLIED_ALPHA = 3, 4
+
+_MAPPED, _COLOUR, _GREY, _RUN_LENGTH = 1, 2, 3, 8
+_COLOUR_DEPTHS = (15, 16, 24, 32)
+_DEPTHS = {_MAPPED: (8, 16), _COLOUR: _COLOUR_DEPTHS, _GREY: (1, 8, 16)}
+_LONGEST_RUN = 128
+_RIGHT_FIRST, _TOP_FIRST = 0x10, 0x20
+
+
+class _Header(NamedTuple):
+    id_length: int
+    has_map: int
+    image_type: int
+    map_first: int
+    map_length: int
+    map_depth: int
+    x_origin: int
+    y_origin: int
+    width: int
+    height: int
+    depth: int
+    descriptor: int
+
+    @property
+    def kind(self) -> int:
+        return self.image_type & ~_RUN_LENGTH
+
+    @property
+    def map_offset(self) -> int:
+        return _HEADER.size + self.id_length
+
+    @property
+    def map_bytes(self) -> int:
+        return self.has_map * self.map_length * _whole_bytes(self.map_depth)
+
+
+def accepts(start: bytes) -> bool:
+    """TGA has no signature at its start, so see whether the header makes sense."""
+    if len(start) < _HEADER.size:
+        return False
+    header = _Header(*_HEADER.unpack_from(start))
+    return header.has_map <= 1 and header.depth in _DEPTHS.get(header.kind, ())
+
+
+def decode(source: Source) -> Picture:
+    header = _Header(*_HEADER.unpack(source.peek(0, _HEADER.size)))
+    source.check_size(header.width, header.height)
+    pixels = _in_order(_stored_pixels(source, header), header.descriptor)
+    if header.kind == _COLOUR:
+        pixels = _colours(pixels)
+    elif header.kind == _MAPPED:
+        pixels = _mapped_colours(source, header, pixels)
+    if pixels.shape[2] in (2, 4):
+        pixels = _interpret_alpha(pixels, _attribute_type(source))
+    return Picture(pixels)
+
+
+def _whole_bytes(bits: int) -> int:
+    return (bits + 7) // 8
+
+
+def _stored_pixels(source: Source, header: _Header) -> np.ndarray:
+    """Height × width × bytes of a pixel, in the file's order."""
+    offset, size = header.map_offset + header.map_bytes, _whole_bytes(header.depth)
+    count = header.height * (_whole_bytes(header.width) if header.depth == 1 else header.width)
+    if header.image_type & _RUN_LENGTH:
+        rows = _expand_packets(source, offset, count, size).reshape(header.height, -1)
+    else:
+        rows = source.take(offset, count * size).reshape(header.height, -1)
+    if header.depth == 1:
+        rows = samples.unpack_bits(rows, 1, header.width) * np.uint8(255)
+    return rows.reshape(header.height, header.width, size)
+
+
+def _expand_packets(source: Source, offset: int, count: int, size: int) -> np.ndarray:
+    """The bytes of `count` pixels of `size` bytes each. Packets may cross rows."""
+    source.require(offset + ceil_div(count, _LONGEST_RUN) * (1 + size))
+    from gpu_lab._backends.cpu.launcher import Cpu
+
+    packets = source.take(offset, min(source.length - offset, count * (1 + size)))
+    pixels, filled = np.empty(count * size, np.uint8), np.zeros(1, np.int64)
+    kernel = Kernel("tga", "expand", size=size)
+    Cpu(workers=1).launch(kernel, 1, packets, len(packets), pixels, count, filled)
+    if filled[0] < count:
+        raise source.cut_off()
+    return pixels
+
+
+def _in_order(stored: np.ndarray, descriptor: int) -> np.ndarray:
+    """Top row first and left to right."""
+    if ways := {1: 2, 2: 4}.get(descriptor >> 6):  # TGA 1.0 could interleave rows
+        order = np.argsort(np.arange(len(stored)) % ways, kind="stable")
+        stored = stored[np.argsort(order)]
+    rows = stored if descriptor & _TOP_FIRST else stored[::-1]
+    return rows[:, ::-1] if descriptor & _RIGHT_FIRST else rows
+
+
+def _colours(stored: np.ndarray) -> np.ndarray:
+    if stored.shape[2] == 2:  # 5 bits a channel; writers disagree on the top bit, so ignore it
+        return samples.split_fields(stored.view("<u2")[..., 0], [0x7C00, 0x03E0, 0x001F])
+    return samples.swap_red_and_blue(stored)
+
+
+def _mapped_colours(source: Source, header: _Header, stored: np.ndarray) -> np.ndarray:
+    if not header.map_bytes or header.map_depth not in _COLOUR_DEPTHS:
+        raise source.damaged("it has no usable colour map")
+    entries = source.take(header.map_offset, header.map_bytes).reshape(1, header.map_length, -1)
+    indices = stored.view(f"<u{stored.shape[2]}")[..., 0]
+    if indices.min() < header.map_first or indices.max() >= header.map_first + header.map_length:
+        raise source.damaged("a pixel lies outside its colour map")
+    return samples.expand_palette(indices - header.map_first, _colours(entries)[0])
+
+
+def _attribute_type(source: Source) -> int | None:
+    if source.length < _HEADER.size + _EXTENSION_LENGTH + _FOOTER.size:
+        return None
+    offset, _, signature = _FOOTER.unpack(source.peek(source.length - _FOOTER.size, _FOOTER.size))
+    area = source.peek(offset, _EXTENSION_LENGTH)
+    if signature != _SIGNATURE or offset < _HEADER.size or len(area) < _EXTENSION_LENGTH:
+        return None
+    return area[-1]
+
+
+def _interpret_alpha(pixels: np.ndarray, attribute_type: int | None) -> np.ndarray:
+    if attribute_type == _PREMULTIPLIED_ALPHA:
+        return samples.unpremultiply(pixels)
+    if attribute_type == _STRAIGHT_ALPHA:
+        return pixels
+    unused = attribute_type in (0, 1, 2) or not pixels[..., -1].any()
+    return pixels[..., :-1] if unused else pixels
+
+
+def encode(file: BinaryIO, pixels: np.ndarray) -> None:
+    """Uncompressed, bottom row first and with no ID field, which minimal readers take."""
+    height, width, channels = pixels.shape
+    kind, alpha_bits = _GREY if channels < 3 else _COLOUR, 0 if channels % 2 else 8
+    file.write(_HEADER.pack(0, 0, kind, 0, 0, 0, 0, 0, width, height, 8 * channels, alpha_bits))
+    for band in samples.bands(pixels):
+        rows = pixels[::-1][band]
+        file.write((rows.copy() if kind == _GREY else samples.swap_red_and_blue(rows)).data)
+    if alpha_bits and not pixels[..., -1].any():
+        # Without an extension area, alpha that is 0 everywhere would be read as unused.
+        offset = _HEADER.size + pixels.size
+        file.write(struct.pack("<H492xB", _EXTENSION_LENGTH, _STRAIGHT_ALPHA))
+        file.write(_FOOTER.pack(offset, 0, _SIGNATURE))

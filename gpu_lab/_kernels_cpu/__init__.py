@@ -1,1 +1,0 @@
-"""Numba kernels, a module per family. They are imported only when one has to be compiled."""

@@ -1,0 +1,17 @@
+"""The packages of the extra `cluster`, imported when first needed."""
+
+import importlib
+from typing import Any
+
+from gpu_lab._backends.choice import install
+from gpu_lab._base.errors import BackendError
+
+
+def need(package: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError as error:
+        missing = error.name or package
+        raise BackendError(
+            f"{purpose} needs the package {missing}; {install('cluster')}."
+        ) from error

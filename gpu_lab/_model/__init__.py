@@ -1,0 +1,1 @@
+"""Plain values: shapes, regions, kinds of parameter and the common options."""

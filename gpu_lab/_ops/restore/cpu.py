@@ -1,0 +1,87 @@
+"""The recursive filter on the CPU.
+
+Each result needs its neighbour's, so neighbouring pixels cannot share a vector. Instead a tile is
+cut into as many upright strips as a vector has lanes, and each lane runs the plain recursion on its
+own strip. Strips and tiles start a halo early, from where the response has died away, and threads
+take whole tiles.
+"""
+
+import numpy as np
+
+from gpu_lab._ops.restore.cpu_lanes import GROUP_BYTES, from_lanes, to_lanes
+from gpu_lab._ops.restore.cpu_rows import colour_rows, grey_rows
+from gpu_lab._ops.restore.cpu_sweeps import quadrant_sweeps, separable_sweeps
+from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Memory, inline, pointer_at
+from gpu_lab._simd.memory import prefetch
+
+
+def restore(channels: int, double: int, separable: int) -> Band:
+    """Bands count in tiles. Scratch holds 11 rows of `pitch`, then what the sweeps keep."""
+    real = np.float64 if double else np.float32
+    lanes, group = (size // np.dtype(real).itemsize for size in (VECTOR_BYTES, GROUP_BYTES))
+    read, write = (grey_rows if channels == 1 else colour_rows)(real)
+    advance = (separable_sweeps if separable else quadrant_sweeps)(lanes)
+
+    @inline
+    def fetch(pixels: Memory, width: int, first: int, length: int, line: Memory) -> None:
+        """`length` levels of a row, from column `first`. Beyond the image its edge repeats."""
+        start, stop = max(-first, 0), min(width - first, length)
+        read(pixels + (first + start) * channels, stop - start, line + start)
+        before, after = line[start], line[stop - 1]
+        for i in range(start):
+            line[i] = before
+        for i in range(stop, length):
+            line[i] = after
+
+    @inline
+    def band(
+        start: int,
+        stop: int,
+        scratch: Memory,
+        image: Memory,
+        out: Memory,
+        weights: Memory,
+        offset: float,
+        width: int,
+        height: int,
+        strip: int,
+        tile_rows: int,
+        halo_x: int,
+        halo_y: int,
+        pitch: int,
+    ) -> None:
+        tile_width = strip * lanes
+        line = pointer_at(scratch, real)
+        spare, memory = line + pitch, line + 4 * pitch
+        for i in range(11 * pitch):  # lanes whose results are unused must not hold slow denormals
+            line[i] = 0
+        across = (width + tile_width - 1) // tile_width
+
+        for job in range(2 * start, 2 * stop):  # each tile downwards, then upwards
+            tile, upwards = job >> 1, job & 1
+            left, top = tile % across * tile_width, tile // across * tile_rows
+            rows, columns = min(tile_rows, height - top), min(tile_width, width - left)
+            lead = min(halo_y, height - top - rows if upwards else top)
+            step = -1 if upwards else 1
+            for n in range(lead + rows):
+                row = (rows - 1 if upwards else 0) + (n - lead) * step
+                at = (top + row) * width * channels
+                for i in range(at + left * channels, at + (left + columns) * channels, 64):
+                    prefetch(image, i + step * width * channels)
+                    prefetch(out if upwards else image, i)
+                if not (separable and upwards and n >= max(lead, 1)):  # else the input is implied
+                    fetch(image + at, width, left - halo_x, tile_width + 2 * halo_x, line)
+                    for i in range(0, strip + 2 * halo_x, group):
+                        to_lanes(memory + (n % 3 * pitch + i * lanes), line + i, strip)
+
+                sums = advance(
+                    weights, memory, pitch, tile_width, halo_x * lanes, upwards, n, row, n >= lead
+                )
+
+                if upwards and n >= lead:
+                    for i in range(0, strip, group):
+                        from_lanes(sums + i * lanes, line + i, strip)
+                    at += left * channels
+                    write(line, offset, image + at, columns, out + at, spare)
+
+    return band

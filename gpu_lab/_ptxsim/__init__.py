@@ -1,0 +1,14 @@
+"""A simulator of NVIDIA's PTX that checks and counts what kernels do. It knows nothing of images.
+
+    text --parser--> Module --linker--> Program --scheduler--> Counts, or a fault
+
+Arithmetic is defined in `integers` and `floats`, and `forms` compiles each opcode to a native
+function. `scheduler`, `memory`, `races` and `collectives` are Numba code, run a warp at a time.
+"""
+
+from gpu_lab._ptxsim.counts import Counts as Counts
+from gpu_lab._ptxsim.errors import LaunchRefused as LaunchRefused
+from gpu_lab._ptxsim.errors import SimulatorError as SimulatorError
+from gpu_lab._ptxsim.machine import Machine as Machine
+from gpu_lab._ptxsim.parser import Module as Module
+from gpu_lab._ptxsim.parser import parse as parse

@@ -1,0 +1,114 @@
+"""Instructions that threads carry out together: shuffles, votes and barriers."""
+
+from typing import Any
+
+from gpu_lab._ptxsim import layout
+from gpu_lab._ptxsim.layout import WARP
+from gpu_lab._ptxsim.native import fail, lowest, native, population
+
+
+@native
+def run_in_warp(state: Any, warp: Any, registers: Any, op: Any, lanes: int, first: int) -> int:
+    """Run a warp-wide instruction on the lanes whose members have all arrived; return those."""
+    members = op.operands[0]
+    ready = 0
+    for lane in range(WARP):
+        if lanes >> lane & 1:
+            if not registers[members, lane] >> lane & 1:
+                fail(state, layout.OUTSIDE_MASK, first + lane, 0, registers[members, lane])
+            if not registers[members, lane] & warp.live & ~lanes:
+                ready |= 1 << lane
+
+    state.clock += op.kind == layout.WARP_BARRIER
+    for lane in range(WARP):  # all lanes read before any lane writes
+        if ready >> lane & 1:
+            group = registers[members, lane] & ready
+            if op.kind == layout.SHUFFLE:
+                warp.scratch[lane] = _shuffled(state, registers, op, lane, group, first)
+            elif op.kind == layout.VOTE:
+                ballot = true_lanes(registers, op.operands[2], group)
+                warp.scratch[lane] = _outcome(
+                    op.mode, population(ballot), population(group), ballot
+                )
+            else:
+                for other in range(WARP):
+                    if group >> other & 1:
+                        warp.synced[lane, other] = state.clock
+    for lane in range(WARP):
+        if ready >> lane & 1 and op.kind != layout.WARP_BARRIER:
+            registers[op.operands[1], lane] = warp.scratch[lane]
+    return ready
+
+
+@native
+def release_barrier(state: Any, warps: Any, registers: Any, code: Any) -> bool:
+    """Let a block pass the barrier that it waits at. False if it has finished instead."""
+    waiter = 0
+    while waiter < len(warps) and not warps[waiter].at_barrier:
+        waiter += 1
+    if waiter == len(warps):
+        return False
+    lane = lowest(warps[waiter].at_barrier)
+    state.instruction = warps[waiter].next[lane]
+    op = code[state.instruction]
+    ayes = 0
+    for thread in range(state.threads):
+        warp = warps[thread // WARP]
+        has_exited = not warp.live >> thread % WARP & 1
+        if has_exited or warp.next[thread % WARP] != state.instruction:
+            elsewhere = -1 if has_exited else warp.next[thread % WARP]
+            fail(state, layout.MISSED_BARRIER, thread, 0, elsewhere)
+        warp.next[thread % WARP] += 1
+        warp.at_barrier = 0
+        ayes += registers[thread // WARP, op.operands[1], thread % WARP] & 1
+    if op.mode != layout.NO_VOTE:
+        outcome = _outcome(op.mode, ayes, state.threads, ayes)
+        for thread in range(state.threads):
+            registers[thread // WARP, op.operands[0], thread % WARP] = outcome
+    state.clock += 1
+    state.barrier_time = state.clock
+    return True
+
+
+@native
+def true_lanes(registers: Any, row: int, lanes: int) -> int:
+    """Those of `lanes` where a predicate holds."""
+    found = 0
+    while lanes:
+        lane = lowest(lanes)
+        lanes &= lanes - 1
+        found |= (registers[row, lane] & 1) << lane
+    return found
+
+
+@native
+def _outcome(mode: int, ayes: int, voters: int, ballot: int) -> int:
+    if mode == layout.ALL:
+        return int(ayes == voters)
+    if mode == layout.ANY:
+        return int(ayes > 0)
+    if mode == layout.UNIFORM:
+        return int(ayes % voters == 0)
+    return ballot if mode == layout.BALLOT else ayes
+
+
+@native
+def _shuffled(state: Any, registers: Any, op: Any, lane: int, group: int, first: int) -> int:
+    step, packed = registers[op.operands[4], lane] & 31, registers[op.operands[5], lane]
+    segment = packed >> 8 & 31
+    bound = lane & segment | packed & 31 & ~segment
+    if op.mode == layout.UP:
+        source = lane - step
+    elif op.mode == layout.DOWN:
+        source = lane + step
+    elif op.mode == layout.BUTTERFLY:
+        source = lane ^ step
+    else:
+        source = lane & segment | step & ~segment
+    in_range = source >= bound if op.mode == layout.UP else source <= bound
+    if not in_range:
+        source = lane
+    if not group >> source & 1:
+        fail(state, layout.ABSENT_LANE, first + lane, 0, source)
+    registers[op.operands[2], lane] = in_range
+    return registers[op.operands[3], source]

@@ -1,0 +1,176 @@
+"""Turn one statement into the fields of an instruction record."""
+
+import re
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from gpu_lab._ptxsim import forms, layout
+from gpu_lab._ptxsim.errors import Unsupported
+from gpu_lab._ptxsim.parser import literal
+from gpu_lab._ptxsim.values import bits_of
+
+Fields = dict[str, Any]
+
+
+class Names(Protocol):
+    """How the linker resolves the names that a statement can see."""
+
+    def row(self, operand: str, kind: str = "") -> int: ...
+
+    def space(self, operand: str) -> int | None: ...
+
+
+_SHUFFLES = {"up": layout.UP, "down": layout.DOWN, "bfly": layout.BUTTERFLY, "idx": layout.INDEX}
+_VOTES = {
+    "all.pred": layout.ALL,
+    "and.pred": layout.ALL,
+    "any.pred": layout.ANY,
+    "or.pred": layout.ANY,
+    "uni.pred": layout.UNIFORM,
+    "ballot.b32": layout.BALLOT,
+    "popc.u32": layout.TALLY,
+}
+_SPACE = r"\.(?P<space>global|shared|local|const|param)"
+_SCOPE = r"\.(?:cta|gpu|sys)"
+_CACHE_HINT = r"\.(?:nc|ca|cg|cs|lu|cv|wb|wt|L1::\w+|L2::\d+B)"  # these change no result
+
+_DECODERS: list[tuple[re.Pattern[str], Callable[..., Fields]]] = []
+
+
+def decode(opcode: str, operands: list[str], names: Names) -> Fields:
+    """The record's fields. Where native arithmetic is needed, `form` names it."""
+    for pattern, decoder in _DECODERS:
+        if match := pattern.fullmatch(opcode):
+            return decoder(match, names, *operands)
+    if opcode.startswith("mov.") and any(operand[0] == "{" for operand in operands):
+        verb = "unpack" if operands[0][0] == "{" else "pack"
+        operands = [*elements(operands[0]), *elements(operands[1])]
+        opcode = f"{verb}{len(operands) - 1}{opcode[3:]}"
+    if ".cc." in opcode:
+        operands = [operands[0], "%carry", *operands[1:]]
+    if opcode.startswith(("addc.", "subc.", "madc.")):
+        operands = [*operands, "%carry"]
+    return {"kind": layout.COMPUTE, **_arithmetic(opcode, operands, names)}
+
+
+def elements(operand: str) -> list[str]:
+    """The parts of `{a, b}` or `(a, b)`; any other operand alone."""
+    return re.findall(r"[^\s,{}()]+", operand)
+
+
+def _decodes(pattern: str) -> Callable[[Callable[..., Fields]], Callable[..., Fields]]:
+    def register(decoder: Callable[..., Fields]) -> Callable[..., Fields]:
+        _DECODERS.append((re.compile(pattern), decoder))
+        return decoder
+
+    return register
+
+
+def _arithmetic(opcode: str, operands: list[str], names: Names) -> Fields:
+    form = forms.find(opcode)
+    kinds = form.results + form.sources
+    if len(operands) != len(kinds):
+        raise Unsupported(f"{opcode} with {len(operands)} operands")
+    rows = [names.row(name, kind.lstrip("#")) for name, kind in zip(operands, kinds, strict=True)]
+    if form.modifier("approx"):
+        rows.append(names.row("%approximation_error"))
+    return {"form": opcode, "operands": rows}
+
+
+def _location(match: re.Match[str], names: Names, operand: str) -> Fields:
+    parts = re.fullmatch(r"\[\s*([%\w$]+)\s*(?:\+\s*(-?\w+)\s*)?\]", operand)
+    if not parts:
+        raise Unsupported(f"the address {operand}")
+    space = layout.SPACES.get(match["space"], layout.GENERIC)
+    if space == layout.PARAMETER:  # those of a call live in the thread's own memory
+        space = names.space(parts[1]) or space
+    return {
+        "space": space,
+        "address": names.row(parts[1]),
+        "offset": literal(parts[2] or "0"),
+        "width": bits_of(match["T"]) // 8,
+        "signed": match["T"][0] == "s",
+    }
+
+
+@_decodes(
+    rf"(?P<op>ld|ldu|st)(?P<strong>\.volatile|\.relaxed{_SCOPE})?(?:{_SPACE})?(?:{_CACHE_HINT})*"
+    r"(?:\.v[24])?\.(?P<T>[bsu](?:8|16|32|64)|f32|f64)"
+)
+def _load_or_store(match: re.Match[str], names: Names, first: str, second: str) -> Fields:
+    is_store = match["op"] == "st"
+    address, values = (first, second) if is_store else (second, first)
+    rows = [names.row(value, match["T"]) for value in elements(values)]
+    return _location(match, names, address) | {
+        "kind": layout.STORE if is_store else layout.LOAD,
+        "operands": rows,
+        "count": len(rows),
+        "strong": bool(match["strong"]),
+    }
+
+
+@_decodes(
+    rf"(?P<op>atom|red)(?:\.relaxed|{_SCOPE}|{_SPACE})*"
+    r"\.(?P<update>add|min|max|and|or|xor|exch|cas|inc|dec)\.(?P<T>[bsuf](?:32|64)|b16)"
+)
+def _atomic(match: re.Match[str], names: Names, *operands: str) -> Fields:
+    result, address, *sources = operands if match["op"] == "atom" else ("_", *operands)
+    update = match["update"]
+    if update in ("exch", "cas", "inc", "dec"):
+        update = f"atomic.{update}"
+    elif match["T"] == "f32" and match["space"] != "shared":
+        update += ".ftz"
+    fields = _arithmetic(f"{update}.{match['T']}", ["%atomic_new", "%atomic_old", *sources], names)
+    fields |= {"kind": layout.ATOMIC, "target": names.row(result), "count": 1, "strong": True}
+    return _location(match, names, address) | fields
+
+
+@_decodes(r"(?:bar|barrier)(?:\.cta)?\.sync(?:\.aligned)?")
+def _barrier(match: re.Match[str], names: Names, number: str, *count: str) -> Fields:
+    if count:
+        raise Unsupported("barriers for a part of a block")
+    return {"kind": layout.BARRIER, "mode": layout.NO_VOTE}
+
+
+@_decodes(r"(?:bar|barrier)(?:\.cta)?\.red\.(?P<op>and|or|popc)(?:\.aligned)?\.(?P<T>pred|u32)")
+def _voting_barrier(match: re.Match[str], names: Names, result: str, *operands: str) -> Fields:
+    fields = _barrier(match, names, *operands[:-1])
+    rows = [names.row(result), names.row(operands[-1])]
+    return fields | {"mode": _VOTES[f"{match['op']}.{match['T']}"], "operands": rows}
+
+
+# A warp-wide instruction has its mask of members as the first operand of its record.
+
+
+@_decodes(r"bar\.warp\.sync")
+def _warp_barrier(match: re.Match[str], names: Names, members: str) -> Fields:
+    return {"kind": layout.WARP_BARRIER, "operands": [names.row(members)]}
+
+
+@_decodes(r"shfl\.sync\.(?P<mode>up|down|bfly|idx)\.b32")
+def _shuffle(match: re.Match[str], names: Names, results: str, *operands: str) -> Fields:
+    value, in_range, *_ = [*results.split("|"), "_"]
+    rows = [names.row(name) for name in (operands[3], value, in_range, *operands[:3])]
+    return {"kind": layout.SHUFFLE, "mode": _SHUFFLES[match["mode"]], "operands": rows}
+
+
+@_decodes(r"vote\.sync\.(?P<mode>(?:all|any|uni)\.pred|ballot\.b32)")
+def _vote(match: re.Match[str], names: Names, result: str, ballot: str, members: str) -> Fields:
+    rows = [names.row(name) for name in (members, result, ballot)]
+    return {"kind": layout.VOTE, "mode": _VOTES[match["mode"]], "operands": rows}
+
+
+@_decodes(r"activemask\.b32")
+def _active_mask(match: re.Match[str], names: Names, result: str) -> Fields:
+    return {"kind": layout.ACTIVE_MASK, "operands": [names.row(result)]}
+
+
+@_decodes(r"membar\.(?:cta|gl|sys)|fence(?:\.sc|\.acq_rel)?\.(?:cta|gpu|sys)")
+def _fence(match: re.Match[str], names: Names) -> Fields:
+    # Every access takes effect at once here, which leaves a fence nothing to do.
+    return {"kind": layout.COMPUTE, **_arithmetic("mov.b32", ["_", "0"], names)}
+
+
+@_decodes(r"exit|trap")
+def _stop(match: re.Match[str], names: Names) -> Fields:
+    return {"kind": layout.EXIT if match[0] == "exit" else layout.TRAP}

@@ -1,0 +1,211 @@
+"""Read PTX text into functions, variables and statements."""
+
+import functools
+import re
+import struct
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gpu_lab._ptxsim.errors import SimulatorError, Unsupported
+
+Position = tuple[int, int, int]  # file number, line, column
+
+_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.S)
+_TOP_LEVEL = re.compile(
+    r"""\s*(?:
+        \.file\s+(?P<file>\d+)\s+"(?P<path>[^"]*)"[^\n]*
+      | \.(?:version|target|address_size)[^\n]*
+      | \.section[^{]*\{[^}]*\}
+      | (?:\.\w+\s+)*\.(?P<kind>entry|func)\s*(?:\((?P<results>[^)]*)\))?\s*(?P<name>[\w$]+)
+        \s*(?:\((?P<parameters>[^)]*)\))?(?P<tuning>[^{;]*)(?P<end>[{;])
+      | (?P<variable>[^;]+);
+    )""",
+    re.X,
+)
+_IN_BODY = re.compile(
+    r"""\s*(?:
+        (?P<brace>[{}]) | \.loc\s(?P<loc>[^\n]*) | (?P<label>[\w$]+)\s*:(?!:) | ;
+      | (?:@(?P<guard>!?[%\w$]+)\s+)?(?P<opcode>[\w.:]+)\s*(?P<rest>[^;]*);
+    )""",
+    re.X,
+)
+_VARIABLE = re.compile(
+    r"""\s*(?:\.(?:visible|weak|extern|common)\s+)*\.(?P<space>global|const|shared|local|param)\s+
+    (?:\.align\s+\d+\s+)?\.[bsuf](?P<bits>\d+)\s+
+    (?:\.ptr\s*(?:\.\w+\s+)?\.align\s+\d+\s+)?
+    (?P<name>[\w$]+)\s*(?:\[(?P<count>\d*)\])?\s*(?:=(?P<values>.*))?""",
+    re.X | re.S,
+)
+_OPERAND = re.compile(r"\{[^}]*\}|\([^)]*\)|\[[^]]*\]|[^,\s]+")
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A named piece of memory. Dynamic shared memory has no size until the launch."""
+
+    name: str
+    space: str
+    size: int
+    element_size: int
+    initial: str = ""
+
+
+@dataclass(eq=False)
+class Scope:
+    """What one pair of braces declares. Labels map to the index of their statement."""
+
+    parent: "Scope | None"
+    registers: set[str] = field(default_factory=set)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    labels: dict[str, int] = field(default_factory=dict)
+
+
+class Statement(NamedTuple):
+    """One instruction. `positions` is its source line, then the lines that it was inlined at."""
+
+    guard: str | None
+    opcode: str
+    operands: list[str]
+    scope: Scope
+    positions: tuple[Position, ...]
+
+
+@dataclass(eq=False)
+class Function:
+    """A kernel or a device function. Its body is read only if it is run."""
+
+    is_kernel: bool
+    parameters: list[Variable]
+    results: list[Variable]
+    max_threads: int | None
+    body: str
+
+
+@dataclass(eq=False)
+class Module:
+    """One compiled source file."""
+
+    functions: dict[str, Function] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    files: dict[int, str] = field(default_factory=dict)
+
+    def describe(self, positions: tuple[Position, ...]) -> str:
+        """Source lines in words, innermost first."""
+        lines = [f"{self.files.get(file, '?')}:{line}" for file, line, _ in positions]
+        return ", called from ".join(dict.fromkeys(lines)) or "an unknown line"
+
+
+@functools.lru_cache(maxsize=256)
+def parse(ptx: str) -> Module:
+    """Split PTX text into its functions and variables."""
+    text = _COMMENT.sub(lambda match: match[1] or "", ptx).rstrip()
+    module, at = Module(), 0
+    try:
+        while at < len(text):
+            match = _match(_TOP_LEVEL, text, at)
+            at = match.end()
+            if match["file"]:
+                module.files[int(match["file"])] = re.split(r"[/\\]", match["path"])[-1]
+            elif match["variable"]:
+                variable = _variable(match["variable"])
+                module.variables[variable.name] = variable
+            elif match["end"] == "{":
+                at = _closing_brace(text, at)
+                module.functions[match["name"]] = _function(match, text[match.end() : at])
+    except Unsupported as error:
+        raise SimulatorError(f"The simulator does not know {error}.") from None
+    return module
+
+
+def statements(function: Function, module: Module) -> list[Statement]:
+    """The instructions of a function's body, ending in `ret`."""
+    declared = {variable.name: variable for variable in function.parameters + function.results}
+    scope = Scope(Scope(None, variables=module.variables), variables=declared)
+    found: list[Statement] = []
+    inlined_at: dict[Position, tuple[Position, ...]] = {}
+    positions: tuple[Position, ...] = ()
+    at = 0
+    while at < len(function.body):
+        match = _match(_IN_BODY, function.body, at)
+        at, opcode = match.end(), match["opcode"]
+        if match["brace"] == "{":
+            scope = Scope(scope)
+        elif match["brace"] and scope.parent and at < len(function.body):
+            scope = scope.parent
+        elif match["loc"]:
+            positions = _positions(match["loc"], inlined_at) or positions
+        elif match["label"]:
+            scope.labels[match["label"]] = len(found)
+        elif not opcode or opcode == ".pragma":
+            continue
+        elif opcode.startswith(".reg"):
+            scope.registers.update(re.findall(r"(?<![.\w<])[%\w$]+<?", match["rest"]))
+        elif opcode.startswith("."):
+            variable = _variable(f"{opcode} {match['rest']}")
+            scope.variables[variable.name] = variable
+        else:
+            operands = _OPERAND.findall(match["rest"])
+            found.append(Statement(match["guard"], opcode, operands, scope, positions))
+    return [*found, Statement(None, "ret", [], scope, positions)]
+
+
+def literal(text: str, kind: str = "") -> int:
+    """The bits of a number, as an operand of the type `kind` holds them."""
+    try:
+        if text[:2].lower() in ("0f", "0d"):
+            bits = int(text[2:], 16)
+            if kind != "f32" or text[1].lower() == "f":
+                return bits
+            value = struct.unpack("<d", bits.to_bytes(8, "little"))[0]
+        elif "." in text and kind in ("f32", "f64"):
+            value = float(text)
+        else:
+            return int(text.rstrip("U"), 0)
+    except ValueError:
+        raise Unsupported(f"the operand {text}") from None
+    return int.from_bytes(struct.pack("<f" if kind == "f32" else "<d", value), "little")
+
+
+def _match(pattern: re.Pattern[str], text: str, at: int) -> re.Match[str]:
+    if match := pattern.match(text, at):
+        return match
+    raise Unsupported(f"the PTX {text[at:].strip()[:40]!r}")
+
+
+def _closing_brace(text: str, start: int) -> int:
+    depth = 1
+    for brace in re.compile("[{}]").finditer(text, start):
+        depth += 1 if brace[0] == "{" else -1
+        if depth == 0:
+            return brace.end()
+    raise Unsupported("a function without an end")
+
+
+def _function(header: re.Match[str], body: str) -> Function:
+    def variables(text: str | None) -> list[Variable]:
+        return [_variable(part) for part in (text or "").split(",") if part.strip()]
+
+    max_threads = None
+    if bound := re.search(r"\.maxntid\s+([\d,\s]+)", header["tuning"]):
+        max_threads = functools.reduce(int.__mul__, map(int, bound[1].split(",")))
+    parameters, results = variables(header["parameters"]), variables(header["results"])
+    return Function(header["kind"] == "entry", parameters, results, max_threads, body)
+
+
+def _variable(text: str) -> Variable:
+    match = _VARIABLE.fullmatch(text)
+    if not match:
+        raise Unsupported(f"the declaration {text.strip()[:60]!r}")
+    element_size = int(match["bits"]) // 8
+    count = 1 if match["count"] is None else int(match["count"] or 0)
+    initial = (match["values"] or "").strip(" \n{}")
+    return Variable(match["name"], match["space"], element_size * count, element_size, initial)
+
+
+def _positions(text: str, seen: dict[Position, tuple[Position, ...]]) -> tuple[Position, ...]:
+    here, *caller = [
+        (int(file), int(line), int(column))
+        for file, line, column in re.findall(r"(?:^|inlined_at)\s*(\d+)\s+(\d+)\s+(\d+)", text)
+    ]
+    seen[here] = (here, *(seen.get(caller[0], caller) if caller else ()))
+    return tuple(position for position in seen[here] if position[1])  # line 0 means no line

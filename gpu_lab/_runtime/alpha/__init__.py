@@ -1,0 +1,52 @@
+"""Taking alpha off an image and putting it back, so that no operation has to know of it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_lab._backends.cuda.launcher import Cells, aligned
+from gpu_lab._backends.kernel import Kernel
+from gpu_lab._base.arithmetic import ceil_div
+
+if TYPE_CHECKING:
+    from gpu_lab._backends.cpu.launcher import Cpu
+    from gpu_lab._backends.cuda.device import DeviceArray
+    from gpu_lab._backends.cuda.launcher import Gpu
+
+
+class Split:
+    def twin(self, images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return images[..., :-1], images[..., -1:]
+
+    def cpu(self, cpu: Cpu, images: np.ndarray, colour: np.ndarray, alpha: np.ndarray) -> None:
+        _on_cpu("split", cpu, images, colour, alpha)
+
+    def gpu(self, gpu: Gpu, images: DeviceArray, colour: DeviceArray, alpha: DeviceArray) -> None:
+        _on_gpu("split", gpu, images, colour, alpha)
+
+
+class Merge:
+    def twin(self, colour: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+        return np.concatenate([colour, alpha], axis=-1)
+
+    def cpu(self, cpu: Cpu, colour: np.ndarray, alpha: np.ndarray, images: np.ndarray) -> None:
+        _on_cpu("merge", cpu, images, colour, alpha)
+
+    def gpu(self, gpu: Gpu, colour: DeviceArray, alpha: DeviceArray, images: DeviceArray) -> None:
+        _on_gpu("merge", gpu, images, colour, alpha)
+
+
+def _on_cpu(name: str, cpu: Cpu, images: np.ndarray, colour: np.ndarray, alpha: np.ndarray) -> None:
+    _, height, width, colours = colour.shape
+    cpu.launch(Kernel("alpha", name, colours=colours), height, images, colour, alpha, width)
+
+
+def _on_gpu(
+    name: str, gpu: Gpu, images: DeviceArray, colour: DeviceArray, alpha: DeviceArray
+) -> None:
+    count, height, width, colours = colour.shape
+    whole_vectors = aligned(images, to=4 * (colours + 1))
+    kernel = Kernel("alpha", name, COLOURS=colours, ALIGNED=whole_vectors)
+    gpu.launch(kernel, Cells(ceil_div(width, 4), height, count), images, colour, alpha, width)

@@ -1,0 +1,45 @@
+"""Keeping a rectangle of an image: what a piece does with its halo between two stages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_lab._backends.cuda.launcher import Cells
+from gpu_lab._backends.kernel import Kernel
+from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._runtime.plan import Plan
+
+if TYPE_CHECKING:
+    from gpu_lab._backends.cpu.launcher import Cpu
+    from gpu_lab._backends.cuda.device import DeviceArray
+    from gpu_lab._backends.cuda.launcher import Gpu
+
+
+@dataclass(frozen=True)
+class Crop(Plan):
+    """Unlike other plans it takes any number of channels, so alpha need not be split off."""
+
+    kept: Region
+
+    @property
+    def result(self) -> Shape:
+        return self.kept.frame(self.source.channels)
+
+    def twin(self, images: np.ndarray) -> np.ndarray:
+        return images[:, *self.kept.slices]
+
+    def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        out[...] = self.twin(images)
+
+    def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+        source, result = self.source, self.result
+        gpu.launch(
+            Kernel("crop", "crop"),
+            Cells(ceil_div(result.row_bytes, 16), result.height, images.shape[0]),
+            *(images, out, source.row_bytes, source.height),
+            *(self.kept.left * source.channels, self.kept.top, result.row_bytes),
+        )

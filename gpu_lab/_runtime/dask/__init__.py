@@ -1,0 +1,1 @@
+"""An operation on a Dask array, as a Dask array."""

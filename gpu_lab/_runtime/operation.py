@@ -1,0 +1,120 @@
+"""Declaring an operation once, for the API, the commands, timing, tiling and the tests."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._model.options import Keywords, Options
+from gpu_lab._model.parameters import Parameter
+from gpu_lab._runtime.call import call
+from gpu_lab._runtime.pipeline import Pipeline, Step
+from gpu_lab._runtime.plan import Plan
+
+Image = TypeVar("Image")  # the kind of array that goes in comes out
+
+REQUIRED = inspect.Parameter.empty
+OPERATIONS: dict[str, "Operation"] = {}
+
+KEYWORDS_HELP = """
+    `image` is uint8: H×W, H×W×C or a batch K×H×W×C, as a NumPy, CuPy or Dask array.
+
+    backend: "auto", "cuda", "cpu", "numpy" or "sim"
+    threads: threads per CUDA block, 1..1024, or an (x, y) pair
+    blocks: most CUDA blocks to launch
+    workers: CPU threads
+    max_pixels: largest image to hold whole
+    out: array to write into; may be `image`
+"""
+
+
+class Operation:
+    """Name, defaults and help come from the public `function`; `parameters` check its values.
+
+    `plan(frame, *values)` is usually a `Plan` subclass. With `flag_of=("sobel", "direction")`
+    the operation is `gpulab sobel --direction` on the command line.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        plan: Callable[..., Plan],
+        flag_of: tuple[str, str] | None = None,
+        **parameters: Parameter,
+    ) -> None:
+        own = list(inspect.signature(function).parameters.values())[1:-1]
+        self.function = function
+        self.name = function.__name__
+        self.help = inspect.getdoc(function) or ""
+        self.plan = plan
+        self.flag_of = flag_of
+        self.parameters = {p.name: parameters[p.name] for p in own}
+        self.defaults = {p.name: p.default for p in own}
+        self._rules = [
+            (name, self.parameters[name].check, default, self._checked_default(name))
+            for name, default in self.defaults.items()
+        ]
+        show_keywords(function)
+        OPERATIONS[self.name] = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return find_operation, (self.name,)
+
+    def run(self, image: Image, keywords: Keywords, *values: Any) -> Image:
+        """The body of the public function; `values` are its parameters, in order."""
+        result: Image = call(Pipeline((self._step(values),)), image, keywords)
+        return result
+
+    def step(self, given: Mapping[str, Any], examples: bool = False) -> Step:
+        """Checked values, from some of them. With `examples`, none is required."""
+        for name in given.keys() - self.parameters.keys():
+            raise TypeError(f"{self.name} has no argument named {name!r}.")
+        values = {**self.defaults, **given}
+        for name, parameter in self.parameters.items():
+            wanted = values[name] is REQUIRED or not given
+            if examples and wanted and parameter.example is not None:
+                values[name] = parameter.parse(name, parameter.example)
+            if values[name] is REQUIRED:
+                raise ArgumentError(f"{self.name} needs {name} (--{name.replace('_', '-')}).")
+        return self._step(tuple(values.values()))
+
+    def variants(self) -> dict[str, "Operation"]:
+        """The operations that a flag of this one's command stands for."""
+        return {
+            other.flag_of[1]: other
+            for other in OPERATIONS.values()
+            if other.flag_of and other.flag_of[0] == self.name
+        }
+
+    def _step(self, values: tuple[Any, ...]) -> Step:
+        checked = [
+            checked_default if value is default else check(name, value)
+            for (name, check, default, checked_default), value in zip(
+                self._rules, values, strict=True
+            )
+        ]
+        return Step(self, tuple(checked))
+
+    def _checked_default(self, name: str) -> Any:
+        default = self.defaults[name]
+        if default is None or default is REQUIRED:
+            return default
+        return self.parameters[name].check(name, default)
+
+
+def find_operation(name: str) -> Operation:
+    if (operation := OPERATIONS.get(name.replace("-", "_"))) is None:
+        raise ArgumentError(f"There is no operation {name!r}; try {', '.join(sorted(OPERATIONS))}.")
+    return operation
+
+
+def show_keywords(function: Callable[..., Any]) -> None:
+    """Spell out `**keywords` for `help` and notebooks; editors get them from the annotation."""
+    signature = inspect.signature(function)
+    common = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+        for name, default in {**Options._field_defaults, "out": None}.items()
+    ]
+    own = list(signature.parameters.values())[:-1]
+    function.__signature__ = signature.replace(parameters=own + common)  # type: ignore[attr-defined]
+    function.__doc__ = f"{inspect.getdoc(function)}\n\n{inspect.cleandoc(KEYWORDS_HELP)}"

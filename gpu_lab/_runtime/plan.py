@@ -1,0 +1,130 @@
+"""A plan: one operation, with its parameters, worked out for one size of image."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from gpu_lab._base.arithmetic import round_up
+from gpu_lab._model.geometry import Region, Shape
+
+if TYPE_CHECKING:
+    from gpu_lab._backends.cpu.launcher import Cpu
+    from gpu_lab._backends.cuda.device import DeviceArray
+    from gpu_lab._backends.cuda.launcher import Gpu
+
+
+class Alpha(Enum):
+    """What becomes of an alpha channel. `Stage` sees to it; a plan never meets one."""
+
+    KEPT = auto()  # left as it is
+    MOVED = auto()  # goes through the plan like a grey image
+    FILTERED = auto()  # likewise, and colour is weighted by it according to `Plan.taps`
+
+
+class Taps(NamedTuple):
+    """A linear filter along one axis, as the definition has it.
+
+    Output i is the mean of the inputs from `first[i]` on, weighted by row `i % len(weights)`.
+    Beyond the image the edge repeats. Integer weights are used exactly.
+    """
+
+    first: np.ndarray
+    weights: np.ndarray
+
+    def sums(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """The weighted sums along one axis of a batch, for integer weights."""
+        weights = self.weights[np.arange(len(self.first)) % len(self.weights)].astype(np.int64)
+        along_axis = (-1,) + (1,) * (values.ndim - 1 - axis)
+        total = np.zeros((), np.int64)
+        for i, weight in enumerate(weights.T):
+            tap = values.take(self.first + i, axis, mode="clip")
+            total = total + weight.reshape(along_axis) * tap
+        return total
+
+
+class Tile(NamedTuple):
+    """How to make part of a result: run `plan` on `source`, and keep `crop` of what comes out."""
+
+    source: Region
+    plan: Plan
+    crop: Region
+
+
+@dataclass(frozen=True)
+class Plan(ABC):
+    """Subclasses are frozen dataclasses whose further fields are the operation's parameters.
+
+    Plans are cached, so weights belong in a `cached_property`. `source` has 1 or 3 channels.
+    Arrays are contiguous uint8 batches, K×H×W×C, and `out` never overlaps `images`.
+    """
+
+    source: Shape
+
+    alpha: ClassVar[Alpha] = Alpha.KEPT
+    needs_statistics: ClassVar[bool] = False
+
+    @property
+    def result(self) -> Shape:
+        return self.source
+
+    @property
+    def tolerance(self) -> int:
+        """By how many levels a backend's result may differ from the twin's."""
+        return 0
+
+    @abstractmethod
+    def twin(self, images: np.ndarray) -> np.ndarray:
+        """The definition in plain NumPy, in the arithmetic that the kernels share."""
+
+    @abstractmethod
+    def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        """Launch the CPU kernels. A like call may only repeat the launches: see `replay`."""
+
+    @abstractmethod
+    def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+        """Launch the CUDA kernels."""
+
+    def taps(self) -> tuple[Taps, Taps]:
+        """The filter along x and along y. Only plans with `Alpha.FILTERED` have them."""
+        raise NotImplementedError
+
+    # What follows lets an image be processed in pieces, with the same result.
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        """How far from a result pixel, in x and y, its inputs lie."""
+        return 0, 0
+
+    @property
+    def grid(self) -> int:
+        """Pieces start and end on multiples of this."""
+        return 1
+
+    def tile(self, region: Region) -> Tile:
+        """How to make `region` of the result. A plan that changes the size has its own way."""
+        (reach_x, reach_y), grid = self.halo, self.grid
+        source = Region(
+            max(region.left - reach_x, 0) // grid * grid,
+            max(region.top - reach_y, 0) // grid * grid,
+            min(round_up(region.right + reach_x, grid), self.source.width),
+            min(round_up(region.bottom + reach_y, grid), self.source.height),
+        )
+        return Tile(source, self.moved_to(source), region.moved(-source.left, -source.top))
+
+    def moved_to(self, source: Region) -> Plan:
+        """This plan for a part of its input. Override it if results depend on position."""
+        return replace(self, source=source.frame(self.source.channels))
+
+    def statistics(self, image: np.ndarray) -> Any:
+        """With `needs_survey`: what must be known of a part (H×W×C) before any piece is made."""
+        raise NotImplementedError
+
+    def with_statistics(self, findings: Sequence[Any]) -> Plan:
+        """With `needs_survey`: the plan for an image whose parts gave these findings."""
+        raise NotImplementedError

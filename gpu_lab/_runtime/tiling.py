@@ -1,0 +1,182 @@
+"""Making any region of a result from a part of the input, with the bytes that the whole gives.
+
+All of it follows from what the stages declare: `piece`, `survey` and `surveyed`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpu_lab._base.errors import LimitError
+from gpu_lab._base.limits import MAX_PIXELS
+from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._runtime.crop import Crop
+from gpu_lab._runtime.stage import Stage
+
+if TYPE_CHECKING:
+    from gpu_lab._runtime.engines import Engine
+    from gpu_lab._runtime.pipeline import Stages
+
+Reader = Callable[[Region], np.ndarray]  # gives that region of the input, as H×W×C
+
+TILE_PIXELS = 1 << 24  # a piece that holds more is cut in two, if that is worthwhile
+WORTHWHILE = 0.7  # a half that needs more of the whole's pixels than this is mostly halo
+STATISTICS_SIDE = 4096
+
+
+def whole(frame: Shape) -> Region:
+    return Region(0, 0, frame.width, frame.height)
+
+
+def area(region: Region) -> int:
+    return (region.right - region.left) * (region.bottom - region.top)
+
+
+def within(region: Region, outer: Region) -> tuple[slice, slice]:
+    """Where `region` lies in an array that holds `outer`."""
+    return region.moved(-outer.left, -outer.top).slices
+
+
+def empty(region: Region, channels: int, dtype: DTypeLike = np.uint8) -> np.ndarray:
+    """H×W×C, to hold `region`."""
+    return np.empty((region.bottom - region.top, region.right - region.left, channels), dtype)
+
+
+def tiles(frame: Shape, width: int, height: int) -> Iterator[Region]:
+    """Regions that cover the frame, in reading order."""
+    for top in range(0, frame.height, height):
+        for left in range(0, frame.width, width):
+            yield Region(left, top, min(left + width, frame.width), min(top + height, frame.height))
+
+
+class TilePlan(NamedTuple):
+    """To make a region: run `stages` on `source` of the input, and keep `crop` of the outcome."""
+
+    source: Region
+    stages: Stages
+    crop: Region
+
+    @classmethod
+    def to(cls, region: Region, stages: Stages) -> TilePlan:
+        """Each stage asks the one before it for the region that it needs."""
+        if not stages:
+            return cls(region, (), whole(region.frame(1)))
+        needed, last, crop = stages[-1].tile(region)
+        before = cls.to(needed, stages[:-1])
+        return cls(before.source, (*before.cropped_stages, last), crop)
+
+    @property
+    def cropped_stages(self) -> Stages:
+        """`stages`, and one more that keeps `crop`."""
+        if not self.stages or self.crop == whole(self.stages[-1].result):
+            return self.stages
+        return (*self.stages, Stage("crop", Crop(self.stages[-1].result, self.crop), False))
+
+    @property
+    def pixels(self) -> int:
+        """Of the largest image on the way."""
+        return max([area(self.source), *(area(whole(stage.result)) for stage in self.stages)])
+
+
+class Tiler:
+    """Makes regions of a result, in pieces small enough for the host and for the card."""
+
+    def __init__(self, engine: Engine, read: Reader, max_pixels: float = MAX_PIXELS) -> None:
+        self.engine = engine
+        self.read = read
+        self.max_pixels = max_pixels  # of a piece; it falls whenever memory runs out
+
+    def make(self, stages: Stages, region: Region) -> np.ndarray:
+        """H×W×C, perhaps a view. The stages must have been `surveyed`."""
+        if not stages:
+            return self.read(region)
+        made = self._at_once(stages, region)
+        if made is None:
+            made = empty(region, stages[-1].result.channels)
+            self.fill(stages, region, made)
+        return made
+
+    def fill(self, stages: Stages, region: Region, out: np.ndarray) -> None:
+        """Make a region that is too large to be made at once."""
+        if area(region) == 1:
+            width, height, _ = TilePlan.to(region, stages).source.frame(1)
+            raise LimitError(
+                f"One pixel of the result depends on {width}x{height} of the image, which is past "
+                "--max-pixels or the free memory; shrink or blur in several smaller steps."
+            )
+        for half in _halves(stages, region)[1]:
+            if (made := self._at_once(stages, half)) is None:
+                self.fill(stages, half, out[within(half, region)])
+            else:
+                out[within(half, region)] = made
+
+    def _at_once(self, stages: Stages, region: Region) -> np.ndarray | None:
+        """None if the region is better made in halves."""
+        tile_plan = TilePlan.to(region, stages)
+        pixels = tile_plan.pixels
+        if pixels > self.max_pixels:
+            return None
+        if pixels > TILE_PIXELS and _halves(stages, region)[0] <= WORTHWHILE * pixels:
+            return None
+        try:
+            image = np.ascontiguousarray(self.read(tile_plan.source))
+            out = np.empty(tile_plan.stages[-1].result.batch(1), np.uint8)
+            self.engine.run_whole(tile_plan.stages, image[None], out)
+        except MemoryError:
+            self.max_pixels = pixels - 1
+            return None
+        return out[0][tile_plan.crop.slices]
+
+
+def _halves(stages: Stages, region: Region) -> tuple[float, tuple[Region, ...]]:
+    """The cut whose larger half needs the fewest pixels: their number, and the halves."""
+    left, top, right, bottom = region
+    x, y = (left + right) // 2, (top + bottom) // 2
+    cuts: list[tuple[Region, ...]] = []
+    if y > top:
+        cuts.append((Region(left, top, right, y), Region(left, y, right, bottom)))
+    if x > left:
+        cuts.append((Region(left, top, x, bottom), Region(x, top, right, bottom)))
+    costs = [(max(TilePlan.to(half, stages).pixels for half in cut), cut) for cut in cuts]
+    return min(costs, default=(float("inf"), ()))
+
+
+def with_statistics(stages: Stages, statistics: Callable[[Stages, Stage], Iterable[Any]]) -> Stages:
+    """The stages, knowing what they must of the whole image.
+
+    `survey(before, stage)` gives the stage's findings on each part of what `before` makes.
+    """
+    ready: Stages = ()
+    for stage in stages:
+        ready += (
+            stage.with_statistics(list(statistics(ready, stage)))
+            if stage.plan.needs_statistics
+            else stage,
+        )
+    return ready
+
+
+def run_in_tiles(engine: Engine, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
+    """`Engine.run_on_host` for a batch that the card cannot hold."""
+    if len(images) > 1:
+        middle = len(images) // 2
+        engine.run_on_host(stages, images[:middle], out[:middle])
+        engine.run_on_host(stages, images[middle:], out[middle:])
+        return
+    tiler = Tiler(engine, lambda region: images[0][region.slices], float("inf"))
+
+    def statistics(before: Stages, stage: Stage) -> Iterator[Any]:
+        for region in tiles(stage.source, STATISTICS_SIDE, STATISTICS_SIDE):
+            yield stage.statistics(tiler.make(before, region))
+
+    try:
+        tiler.fill(with_statistics(stages, statistics), whole(stages[-1].result), out[0])
+    except LimitError:
+        raise LimitError(
+            "The GPU has too little free memory for even a piece of the image; "
+            "close other programs that use it, or use the backend cpu."
+        ) from None

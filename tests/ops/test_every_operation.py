@@ -1,0 +1,143 @@
+"""What must hold for each operation. A new one is tested here as soon as it is declared."""
+
+import inspect
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpu_lab as gl
+from gpu_lab._model.geometry import Shape
+from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._runtime.plan import Alpha
+from tests.harness import BACKENDS, GPU_BACKENDS, Example, everywhere, noise
+
+pytestmark = pytest.mark.parametrize(
+    # One worker takes all of an operation's tests, so that its kernels are compiled once.
+    "run",
+    [pytest.param(Example(n), id=n, marks=pytest.mark.xdist_group(n)) for n in OPERATIONS],
+)
+
+
+def assert_same(run, result, expected):
+    assert result.shape == expected.shape
+    assert np.abs(result.astype(int) - expected).max() <= run.tolerance
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_backends_agree_at_awkward_sizes(run, backend, channels):
+    for height, width in (1, 1), (2, 3), (1, 40), (23, 1), (9, 64), (19, 131):
+        image = noise(height, width, channels)
+        everywhere(run, image, backends=[backend], within=run.tolerance)
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 3), st.integers(1, 40), st.integers(1, 300), st.sampled_from([1, 3]))
+def test_backends_agree_at_any_size(run, count, height, width, channels):
+    everywhere(run, noise(count, height, width, channels), within=run.tolerance)
+
+
+@pytest.mark.parametrize("backend", GPU_BACKENDS)
+def test_any_block_shape_and_block_count(run, backend):
+    shapes = (1, 37, (3, 5), 256, 1024, (32, 8), (1, 1024), (32, 32))
+    for image in noise(17, 17), noise(2, 21, 48, 3), noise(11, 17, 4):
+        expected = run(image, backend="numpy")
+        for threads, blocks in (*((shape, None) for shape in shapes), (1, 1), (37, 2), ((3, 5), 3)):
+            assert_same(run, run(image, backend=backend, threads=threads, blocks=blocks), expected)
+
+
+def test_more_rows_than_a_grid_has(run, backend):
+    image = noise(70_000, 1)
+    assert_same(run, run(image, backend=backend, threads=(256, 1)), run(image, backend="numpy"))
+
+
+@pytest.mark.parametrize("shape", [(403, 701), (150, 1030, 3), (90, 64, 64, 1), (300, 310, 4)])
+def test_any_number_of_workers(run, shape):
+    image = noise(*shape)
+    expected = run(image, backend="numpy")
+    for workers in (1, 2, 3, 7):
+        assert_same(run, run(image, backend="cpu", workers=workers), expected)
+
+
+@pytest.mark.parametrize("shape", [(9, 20), (300, 400), (2, 9, 20, 3), (9, 20, 4)])
+def test_a_repeated_call_takes_its_own_pixels(run, shape):
+    images = [noise(*shape, seed=seed) >> seed for seed in range(3)]
+    images[2].flags.writeable = False
+    results = [run(image, backend="cpu") for image in images]
+    for result, image in zip(results, images, strict=True):
+        assert_same(run, result, run(image, backend="numpy"))
+
+
+def test_a_batch_is_its_images_one_by_one(run, backend):
+    batch = noise(3, 13, 21, 3) >> np.uint8([0, 1, 3]).reshape(3, 1, 1, 1)
+    for together, image in zip(run(batch, backend=backend), batch, strict=True):
+        assert_same(run, together, np.atleast_3d(run(image, backend="numpy")))
+
+
+def test_views_give_what_copies_give(run, backend):
+    rgba = noise(14, 19, 4)
+    rgba.flags.writeable = False
+    views = (rgba[..., :3], rgba[::-1, ::-1, 0], rgba[..., 1].T, rgba[2:9, 3:17:2, 2::-1])
+    for view in (*views, np.broadcast_to(rgba[0, :, 0], (5, 19))):
+        assert_same(run, run(view, backend=backend), run(view.copy(), backend="numpy"))
+
+
+def test_out_may_be_strided_or_overlap_the_input(run, backend):
+    image = noise(20, 33)
+    expected = run(image, backend="numpy")
+    strided = np.zeros(expected.shape[::-1], np.uint8).T
+    assert run(image, backend=backend, out=strided) is strided
+    assert_same(run, strided, expected)
+    assert (image == noise(20, 33)).all()
+
+    memory = np.zeros(image.size + expected.size, np.uint8)
+    for start in (0, 5):
+        memory[: image.size] = image.ravel()
+        out = memory[start : start + expected.size].reshape(expected.shape)
+        run(memory[: image.size].reshape(image.shape), backend=backend, out=out)
+        assert_same(run, out, expected)
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+def test_alpha(run, colours):
+    image = noise(15, 22, colours + 1)
+    plain = np.atleast_3d(run(image[..., :-1]))
+    alpha = run(image)[..., -1]
+    if run.step.stage(Shape.of(image.shape)).plan.alpha is Alpha.KEPT:
+        assert (alpha == image[..., -1]).all()
+        assert (run(image)[..., :-1] == plain).all()
+    else:
+        assert (alpha == run(image[..., -1])).all()
+    image[..., -1] = 255
+    assert (run(image) == np.dstack([plain, np.full_like(alpha, 255)])).all()
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_wide_opaque_and_clear_areas(run, channels):
+    image = noise(70, 2000, channels)
+    image[:, :700, -1], image[:, 700:1500, -1], image[30, 300, -1] = 255, 0, 254
+    image[69, 1100, -1] = 1
+    everywhere(run, image, backends=["cpu"], within=run.tolerance)
+
+
+def test_the_function_is_public_and_shows_its_keywords(run):
+    function = run.step.operation.function
+    assert getattr(gl, function.__name__) is function
+    common = {"backend", "threads", "blocks", "workers", "out"}
+    assert common <= inspect.signature(function).parameters.keys()
+    assert all(parameter.help for parameter in run.step.operation.parameters.values())
+
+
+@pytest.mark.parametrize("threads", [(33, 32), 0, 1025, (-1, -1)])
+def test_too_many_or_too_few_threads_are_refused_on_any_backend(run, threads):
+    for backend in BACKENDS:
+        with pytest.raises(ValueError, match=r"threads.*1024"):
+            run(noise(4, 4), backend=backend, threads=threads)
+
+
+@pytest.mark.parametrize("bad", [float("nan"), float("inf"), -(10**30), object()], ids=type)
+def test_a_senseless_parameter_is_refused_by_name(run, bad):
+    for name in (*run.step.operation.parameters, "workers", "blocks", "backend"):
+        with pytest.raises((ValueError, TypeError), match=name):
+            run(noise(4, 4), **{name: bad})
