@@ -30,5 +30,5 @@ venv/bin/pip install --no-compile "git+file://$repo"
 sharpen git cpu
 cmp twin.tga git.tga
 test -f venv/lib/*/site-packages/gpu_lab/kernels_cu/sharpen.cu
-test -f venv/lib/*/site-packages/gpu_lab/_bench/page.css
+test -f venv/lib/*/site-packages/gpu_lab/_report/page.css
 echo "The wheel and the git install both find their kernels and run."

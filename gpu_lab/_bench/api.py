@@ -10,10 +10,10 @@ from gpu_lab._model.options import Options
 
 if TYPE_CHECKING:
     from gpu_lab._base.storage import PathLike
-    from gpu_lab._bench.bench import Bench
-    from gpu_lab._bench.doctor import Diagnosis
-    from gpu_lab._bench.sweep import Sweep
+    from gpu_lab._bench.run import Bench
+    from gpu_lab._doctor.checks import Diagnosis
     from gpu_lab._runtime.chain import StepLike
+    from gpu_lab._sweep.run import Sweep
 
 BENCH_SECONDS, SWEEP_SECONDS = 0.5, 0.1
 
@@ -45,10 +45,10 @@ def bench(
     seconds: the most time to spend on each figure, once it has its runs
     parameters: the operation's own, such as `sigma=2`
     """
-    from gpu_lab._bench.bench import run_bench
     from gpu_lab._bench.measure import Rules
-    from gpu_lab._bench.naming import subject_of, take_image_size
-    from gpu_lab._bench.pictures import Source, size_of
+    from gpu_lab._bench.run import run_bench
+    from gpu_lab._workloads.images import Source, size_of
+    from gpu_lab._workloads.naming import subject_of, take_image_size
 
     launch = {"threads": threads, "blocks": blocks, "workers": workers}
     options = Options.of({"backend": backend, "max_pixels": max_pixels, **launch})
@@ -83,12 +83,12 @@ def sweep(
     save: keep the GPU's best block shape, for calls that leave out `threads`
     progress: show a bar, on a terminal or in a notebook
     """
-    from gpu_lab._bench.grid import Grid
     from gpu_lab._bench.measure import Rules
-    from gpu_lab._bench.naming import subjects_of, take_image_size
-    from gpu_lab._bench.pictures import Source
-    from gpu_lab._bench.progress import progress_bar
-    from gpu_lab._bench.sweep import run_sweep
+    from gpu_lab._sweep.grid import Grid
+    from gpu_lab._sweep.progress import progress_bar
+    from gpu_lab._sweep.run import run_sweep
+    from gpu_lab._workloads.images import Source
+    from gpu_lab._workloads.naming import subjects_of, take_image_size
 
     options = Options.of({"backend": backend, "max_pixels": max_pixels})
     sizes = take_image_size(operation, parameters, parameters.pop("input_size", None), sizes)
@@ -117,11 +117,11 @@ def report(
     `ops` lists operations as `bench` takes them, or is "all"; the default is sharpen, gaussian
     and sobel. Other arguments are as for `sweep`. This needs the extra `report`.
     """
-    from gpu_lab._bench.grid import Grid
     from gpu_lab._bench.measure import Rules
-    from gpu_lab._bench.pictures import Source
-    from gpu_lab._bench.progress import progress_bar
-    from gpu_lab._bench.report import subjects_for, write_report
+    from gpu_lab._report.run import subjects_for, write_report
+    from gpu_lab._sweep.grid import Grid
+    from gpu_lab._sweep.progress import progress_bar
+    from gpu_lab._workloads.images import Source
 
     options = Options.of({"backend": backend, "max_pixels": max_pixels})
     subjects, grid, rules = subjects_for(ops), Grid.of(sizes=sizes), Rules.of(runs, seconds)
@@ -135,6 +135,6 @@ def doctor() -> Diagnosis:
 
     Print the result, or use its `checks`, `backend` and `to_json()`.
     """
-    from gpu_lab._bench.doctor import diagnose
+    from gpu_lab._doctor.checks import diagnose
 
     return diagnose()

@@ -2,10 +2,10 @@
 
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
 from gpu_lab._bench.rows import Counted, Setting, common_block
-from gpu_lab._bench.workload import Case
 from gpu_lab._model.options import Options
 from gpu_lab._ptxsim import Counts
 from gpu_lab._runtime.engines import GpuEngine
+from gpu_lab._workloads.workload import Case
 
 
 def count(case: Case, options: Options) -> Counted:

@@ -13,10 +13,10 @@ from gpu_lab._backends.choice import install
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._base.storage import PathLike, replacing
-from gpu_lab._bench.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, charts_of_sweep
 from gpu_lab._bench.machine import cpu_line, gpu_line
-from gpu_lab._bench.points import Point
 from gpu_lab._bench.tables import listing, printable
+from gpu_lab._sweep.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, charts_of_sweep
+from gpu_lab._sweep.points import Point
 
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 CHART_INCHES = (5.6, 3.9)

@@ -10,9 +10,9 @@ from gpu_lab._backends.cuda.card import CudaDevice, cupy, explained, pinned_empt
 from gpu_lab._backends.cuda.device import DeviceArray, Launch
 from gpu_lab._bench import measure
 from gpu_lab._bench.measure import Run, by_wall_clock
-from gpu_lab._bench.workload import Arrays, Case
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.engines import GpuEngine
+from gpu_lab._workloads.workload import Arrays, Case
 
 MOST_FLUSHES = 256
 SMALLEST_FLUSH = 32 << 20  # bytes; a card fills less about as fast as the host can ask for it

@@ -12,8 +12,8 @@ from typing import Any
 from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._bench.machine import cpu_line, describe_machine, gpu_line
 from gpu_lab._bench.rows import Counted, Row, Skipped, size_text
-from gpu_lab._bench.subjects import Subject, as_text
 from gpu_lab._bench.tables import NOISY_MARK, Table, paragraph
+from gpu_lab._workloads.subjects import Subject, as_text
 
 VERSION = 1
 

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from gpu_lab._backends.cuda.device import Launch
-from gpu_lab._bench.axes import Block
 from gpu_lab._bench.statistics import Timing, speedup
-from gpu_lab._bench.workload import Case
 from gpu_lab._model.geometry import Shape
+from gpu_lab._workloads.axes import Block
+from gpu_lab._workloads.workload import Case
 
 if TYPE_CHECKING:
     from gpu_lab._ptxsim import Counts

@@ -47,10 +47,10 @@ def bench(
 
 
 def show_times(pipeline: Pipeline, image: np.ndarray, options: Options, as_json: bool) -> None:
-    from gpu_lab._bench.bench import run_bench
     from gpu_lab._bench.measure import Rules
-    from gpu_lab._bench.pictures import Source
-    from gpu_lab._bench.subjects import Filter
+    from gpu_lab._bench.run import run_bench
+    from gpu_lab._workloads.images import Source
+    from gpu_lab._workloads.subjects import Filter
 
     source, rules = Source.of(image, None, options.max_pixels), Rules(None, api.BENCH_SECONDS)
     timing.printer(as_json, False)(run_bench(Filter(pipeline), source, None, options, rules))

@@ -32,9 +32,9 @@ def inspect(
     arch: the GPU to compile for, such as "sm_86"
     parameters: the operation's own, such as `sigma=2`
     """
-    from gpu_lab._bench.naming import subject_of, take_image_size
-    from gpu_lab._bench.pictures import Source, size_of
     from gpu_lab._inspect.run import run_inspection
+    from gpu_lab._workloads.images import Source, size_of
+    from gpu_lab._workloads.naming import subject_of, take_image_size
 
     options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
     size = size_of(take_image_size(operation, parameters, input_size))

@@ -7,14 +7,14 @@ from typing import Any
 from gpu_lab._backends.cuda import nvrtc
 from gpu_lab._backends.cuda.device import Launch
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
-from gpu_lab._bench.pictures import SIMULATED_SIZE, Size, Source
-from gpu_lab._bench.subjects import Subject
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
 from gpu_lab._inspect.records import Inspection, KernelFacts
 from gpu_lab._model.options import Options
 from gpu_lab._model.parameters import Choice
 from gpu_lab._ptxsim import Counts
 from gpu_lab._runtime.engines import GpuEngine
+from gpu_lab._workloads.images import SIMULATED_SIZE, Size, Source
+from gpu_lab._workloads.subjects import Subject
 
 
 def run_inspection(

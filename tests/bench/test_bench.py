@@ -10,11 +10,11 @@ import pytest
 
 import gpu_lab as gl
 from gpu_lab._backends.cpu.launcher import Cpu
-from gpu_lab._bench.pictures import Source
 from gpu_lab._cli import main
 from gpu_lab._ops.sharpen import Sharpen
 from gpu_lab._runtime.engines import CpuEngine
 from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._workloads.images import Source
 from tests.double import Fill, Launch
 from tests.harness import GPU_BACKENDS, noise
 

@@ -5,8 +5,8 @@ import pytest
 
 import gpu_lab as gl
 from gpu_lab._backends.choice import Obstacle
-from gpu_lab._bench import doctor
 from gpu_lab._cli import main
+from gpu_lab._doctor import checks as doctor
 
 
 def checks():

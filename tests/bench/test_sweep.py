@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._bench.grid import Grid
-from gpu_lab._bench.workload import Filtering
 from gpu_lab._cli import main
 from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._sweep.grid import Grid
+from gpu_lab._workloads.workload import Filtering
 from tests.harness import GPU_BACKENDS, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*noisy")

@@ -14,12 +14,12 @@ import pytest
 
 from gpu_lab._backends.cuda import nvrtc, sources
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
-from gpu_lab._bench.workload import Case
 from gpu_lab._inspect.occupancy import occupancy
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
 from gpu_lab._ptxsim import Counts
 from gpu_lab._runtime.engines import GpuEngine
+from gpu_lab._workloads.workload import Case
 from tests.harness import noise, photograph
 from tests.ptxsim.running import needs_nvrtc
 from tests.ptxsim.variants import DEFAULTS, VARIANTS, launches, run, workload

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gpu_lab._backends.cuda.device import DeviceArray
-from gpu_lab._bench.naming import subject_of
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.engines import GpuEngine
 from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._workloads.naming import subject_of
 from tests.harness import noise
 
 DEFAULTS = [*OPERATIONS, "compare"]

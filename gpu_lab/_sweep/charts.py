@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._bench.findings import GPU_FIGURES
-from gpu_lab._bench.pictures import area
-from gpu_lab._bench.points import Point, by_variant, fastest, largest_with
 from gpu_lab._bench.rows import Row, cpu_name, shape_text, size_text
 from gpu_lab._bench.statistics import Ratio, speedup
 from gpu_lab._bench.tables import number, printable
+from gpu_lab._sweep.conclusions import GPU_FIGURES
+from gpu_lab._sweep.points import Point, by_variant, fastest, largest_with
+from gpu_lab._workloads.images import area
 
 Axes = Any
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

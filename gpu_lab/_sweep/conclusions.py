@@ -3,7 +3,10 @@
 import itertools
 from collections.abc import Iterator
 
-from gpu_lab._bench.points import (
+from gpu_lab._bench.rows import Row, size_text
+from gpu_lab._bench.statistics import Timing, is_faster, speedup
+from gpu_lab._bench.tables import listing, number
+from gpu_lab._sweep.points import (
     Point,
     by_variant,
     crossover,
@@ -11,10 +14,7 @@ from gpu_lab._bench.points import (
     largest_with,
     level_with_fastest,
 )
-from gpu_lab._bench.rows import Row, size_text
-from gpu_lab._bench.statistics import Timing, is_faster, speedup
-from gpu_lab._bench.subjects import in_words
-from gpu_lab._bench.tables import listing, number
+from gpu_lab._workloads.subjects import in_words
 
 GPU_FIGURES = {"kernel": "kernel only", "total": "with transfers", "pinned": "from pinned memory"}
 

@@ -9,19 +9,19 @@ from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda import nvrtc
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._base.storage import PathLike, replacing
-from gpu_lab._bench.bench import run_bench
 from gpu_lab._bench.figures import check_target
-from gpu_lab._bench.grid import Grid
 from gpu_lab._bench.measure import Rules
-from gpu_lab._bench.naming import subject_of
-from gpu_lab._bench.page import Section, page_of
-from gpu_lab._bench.pictures import Source, area
-from gpu_lab._bench.previews import previews_of
-from gpu_lab._bench.progress import Progress, part_of
-from gpu_lab._bench.subjects import Subject
-from gpu_lab._bench.sweep import run_sweep
+from gpu_lab._bench.run import run_bench
 from gpu_lab._model.options import Options
+from gpu_lab._report.page import Section, page_of
+from gpu_lab._report.previews import previews_of
 from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._sweep.grid import Grid
+from gpu_lab._sweep.progress import Progress, part_of
+from gpu_lab._sweep.run import run_sweep
+from gpu_lab._workloads.images import Source, area
+from gpu_lab._workloads.naming import subject_of
+from gpu_lab._workloads.subjects import Subject
 
 USUAL_OPERATIONS = ("sharpen", "gaussian", "sobel")
 

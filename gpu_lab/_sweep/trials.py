@@ -9,14 +9,14 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from gpu_lab._base.errors import Error
-from gpu_lab._bench.grid import Grid, limits_below
 from gpu_lab._bench.measure import Rules, Run, measure
-from gpu_lab._bench.points import Point, fastest
-from gpu_lab._bench.progress import Progress
 from gpu_lab._bench.rows import Row, Setting, Skipped, common_block, cpu_name
 from gpu_lab._bench.statistics import Timing
-from gpu_lab._bench.workload import Case, WrongResult
 from gpu_lab._model.options import MAX_THREADS, Options
+from gpu_lab._sweep.grid import Grid, limits_below
+from gpu_lab._sweep.points import Point, fastest
+from gpu_lab._sweep.progress import Progress
+from gpu_lab._workloads.workload import Case, WrongResult
 
 if TYPE_CHECKING:
     from gpu_lab._bench.gpu import GpuRuns

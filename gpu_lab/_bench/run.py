@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._backends.choice import resolve
-from gpu_lab._bench.findings import conclusions_of_bench
 from gpu_lab._bench.measure import PATIENCE_MS, Rules, by_wall_clock, measure
-from gpu_lab._bench.pictures import FULL_HD, SIMULATED_SIZE, Size, Source
 from gpu_lab._bench.results import Results
 from gpu_lab._bench.rows import Counted, Row, Setting, Skipped, common_block, cpu_name, frame_text
 from gpu_lab._bench.statistics import Timing, speedup, summarise
-from gpu_lab._bench.subjects import Subject
-from gpu_lab._bench.sweep_tables import counts_table
 from gpu_lab._bench.tables import Table, median_text, number, quartiles_text, ratio_text
-from gpu_lab._bench.workload import Case
 from gpu_lab._model.options import Options, usable_cores
+from gpu_lab._sweep.conclusions import conclusions_of_bench
+from gpu_lab._sweep.tables import counts_table
+from gpu_lab._workloads.images import FULL_HD, SIMULATED_SIZE, Size, Source
+from gpu_lab._workloads.subjects import Subject
+from gpu_lab._workloads.workload import Case
 
 LADDER = [(240, 135), (480, 270), (960, 540), FULL_HD]
 OVERHEAD_NOTE = "The launch overhead could not be kept out of every kernel figure."

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gpu_lab._bench.axes import Block, blocks_of, values_of
-from gpu_lab._bench.pictures import SIZE, Size
 from gpu_lab._model.options import OPTIONS, usable_cores
 from gpu_lab._model.parameters import Integer
+from gpu_lab._workloads.axes import Block, blocks_of, values_of
+from gpu_lab._workloads.images import SIZE, Size
 
 SHAPES = [(32, 1), (64, 1), (128, 1), (256, 1), (512, 1), (1024, 1)]
 SHAPES += [(32, 4), (32, 8), (64, 4), (16, 16), (32, 32)]

@@ -1,9 +1,9 @@
 """A sweep's figures as tables."""
 
-from gpu_lab._bench.points import Point, by_variant, fastest, largest_with, level_with_fastest
 from gpu_lab._bench.rows import Counted, Row, Skipped, shape_text, size_text
 from gpu_lab._bench.statistics import speedup
 from gpu_lab._bench.tables import Table, listing, median_text, number, quartiles_text, ratio_text
+from gpu_lab._sweep.points import Point, by_variant, fastest, largest_with, level_with_fastest
 
 MOST_ROWS = 60  # of GPU configurations; past this only the largest size is shown in full
 

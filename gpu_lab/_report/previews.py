@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 from gpu_lab._bench.rows import size_text
-from gpu_lab._bench.subjects import Comparison, Subject
 from gpu_lab._runtime.engines import CpuEngine
+from gpu_lab._workloads.subjects import Comparison, Subject
 
 THUMBNAIL = (520, 400)
 DETAIL_SIDE = 96  # pixels of the input; a filter's effect is lost in a thumbnail

@@ -11,13 +11,15 @@ from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda import saved
 from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._base.storage import PathLike
-from gpu_lab._bench.axes import Block
-from gpu_lab._bench.bench import OVERHEAD_NOTE
-from gpu_lab._bench.findings import GPU_FIGURES, conclusions_of_sweep
-from gpu_lab._bench.grid import SIZES, Grid
 from gpu_lab._bench.measure import Rules
-from gpu_lab._bench.pictures import SIMULATED_SIZE, Size, Source, area
-from gpu_lab._bench.points import (
+from gpu_lab._bench.results import Results
+from gpu_lab._bench.rows import CHANNELS, Counted, Row, shape_text, size_text
+from gpu_lab._bench.run import OVERHEAD_NOTE
+from gpu_lab._bench.tables import Table, listing
+from gpu_lab._model.options import Options, usable_cores
+from gpu_lab._sweep.conclusions import GPU_FIGURES, conclusions_of_sweep
+from gpu_lab._sweep.grid import SIZES, Grid
+from gpu_lab._sweep.points import (
     Point,
     by_variant,
     crossover,
@@ -25,14 +27,12 @@ from gpu_lab._bench.points import (
     largest_with,
     level_with_fastest,
 )
-from gpu_lab._bench.progress import Progress, part_of, silent
-from gpu_lab._bench.results import Results
-from gpu_lab._bench.rows import CHANNELS, Counted, Row, shape_text, size_text
-from gpu_lab._bench.subjects import Subject
-from gpu_lab._bench.sweep_tables import tables_of
-from gpu_lab._bench.tables import Table, listing
-from gpu_lab._bench.trials import Trials
-from gpu_lab._model.options import Options, usable_cores
+from gpu_lab._sweep.progress import Progress, part_of, silent
+from gpu_lab._sweep.tables import tables_of
+from gpu_lab._sweep.trials import Trials
+from gpu_lab._workloads.axes import Block
+from gpu_lab._workloads.images import SIMULATED_SIZE, Size, Source, area
+from gpu_lab._workloads.subjects import Subject
 
 
 class Sweep(Results):

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._base.limits import check_size
-from gpu_lab._bench.pictures import Size, Source, area
-from gpu_lab._bench.workload import Case, Comparing, Filtering, Workload
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.parameters import Pair, Parameter
 from gpu_lab._runtime.pipeline import Pipeline, Step
+from gpu_lab._workloads.images import Size, Source, area
+from gpu_lab._workloads.workload import Case, Comparing, Filtering, Workload
 
 MOST_DEFAULT_PIXELS = 3840 * 2160  # in a result, at a size that the user did not ask for
 SLOWEST_DEFAULT_TWIN_MS = 8000

@@ -5,8 +5,8 @@ from typing import Any
 
 from gpu_lab._bench.rows import Counted, Row, size_text
 from gpu_lab._bench.statistics import is_faster
-from gpu_lab._bench.subjects import in_words
 from gpu_lab._model.geometry import Shape
+from gpu_lab._workloads.subjects import in_words
 
 
 @dataclass

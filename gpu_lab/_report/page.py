@@ -6,16 +6,16 @@ from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpu_lab._bench.bench import Bench
-from gpu_lab._bench.charts import Chart, charts_of_bench, charts_of_sweep
 from gpu_lab._bench.figures import as_svg
 from gpu_lab._bench.machine import cpu_line, gpu_line
-from gpu_lab._bench.previews import Preview
 from gpu_lab._bench.results import Results
 from gpu_lab._bench.rows import frame_text
+from gpu_lab._bench.run import Bench
 from gpu_lab._bench.statistics import speedup
-from gpu_lab._bench.sweep import Sweep
 from gpu_lab._bench.tables import NOISY_MARK, Table, median_text, printable, ratio_text
+from gpu_lab._report.previews import Preview
+from gpu_lab._sweep.charts import Chart, charts_of_bench, charts_of_sweep
+from gpu_lab._sweep.run import Sweep
 
 METHOD = [
     "Every result was compared with the NumPy twin's before it was timed. Compiling and file "
