@@ -1,14 +1,17 @@
 """Truevision TGA 2.0: every image type, depth and origin in; the plainest form out."""
 
 import struct
+from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.kernel import Kernel
 from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._base.deferred import deferred
 from gpu_lab._io import samples
 from gpu_lab._io.picture import Picture, Source
+
+Image = deferred("PIL.Image")
 
 _HEADER = struct.Struct("<BBBHHBHHHHBB")
 _FOOTER = struct.Struct("<II18s")
@@ -20,6 +23,8 @@ _MAPPED, _COLOUR, _GREY, _RUN_LENGTH = 1, 2, 3, 8
 _COLOUR_DEPTHS = (15, 16, 24, 32)
 _DEPTHS = {_MAPPED: (8, 16), _COLOUR: _COLOUR_DEPTHS, _GREY: (1, 8, 16)}
 _LONGEST_RUN = 128
+_PILLOW_MODES = {1: "L", 2: "I;16", 3: "RGB", 4: "RGBA"}  # by the bytes of a pixel
+_PILLOW_LONGEST_ROW = 1 << 25
 _RIGHT_FIRST, _TOP_FIRST = 0x10, 0x20
 
 
@@ -80,7 +85,7 @@ def _stored_pixels(source: Source, header: _Header) -> np.ndarray:
     offset, size = header.map_offset + header.map_bytes, _whole_bytes(header.depth)
     count = header.height * (_whole_bytes(header.width) if header.depth == 1 else header.width)
     if header.image_type & _RUN_LENGTH:
-        rows = _expand_packets(source, offset, count, size).reshape(header.height, -1)
+        rows = _expand_packets(source, offset, count, size, header.height).reshape(header.height, -1)
     else:
         rows = source.take(offset, count * size).reshape(header.height, -1)
     if header.depth == 1:
@@ -88,18 +93,25 @@ def _stored_pixels(source: Source, header: _Header) -> np.ndarray:
     return rows.reshape(header.height, header.width, size)
 
 
-def _expand_packets(source: Source, offset: int, count: int, size: int) -> np.ndarray:
-    """The bytes of `count` pixels of `size` bytes each. Packets may cross rows."""
+def _expand_packets(source: Source, offset: int, count: int, size: int, rows: int) -> np.ndarray:
+    """The bytes of `count` pixels of `size` bytes each."""
     source.require(offset + ceil_div(count, _LONGEST_RUN) * (1 + size))
-    from gpu_lab._backends.cpu.launcher import Cpu
-
-    packets = source.take(offset, min(source.length - offset, count * (1 + size)))
-    pixels, filled = np.empty(count * size, np.uint8), np.zeros(1, np.int64)
-    kernel = Kernel("tga", "expand", size=size)
-    Cpu(workers=1).launch(kernel, 1, packets, len(packets), pixels, count, filled)
-    if filled[0] < count:
-        raise source.cut_off()
-    return pixels
+    packets, mode = source.peek(offset, count * (1 + size)), _PILLOW_MODES[size]
+    # Pillow refuses a run that passes the end of a row, so it is given one row where it can be.
+    shape = (count, 1) if count <= _PILLOW_LONGEST_ROW else (count // rows, rows)
+    with suppress(ValueError):
+        image = Image.frombytes(mode, shape, packets, "tga_rle", mode, 1, 8 * size)
+        return np.frombuffer(image.tobytes(), np.uint8)
+    pixels, at = bytearray(), 0
+    while len(pixels) < count * size:
+        if at >= len(packets):
+            raise source.cut_off()
+        code = packets[at]
+        stored, repeats = (1, code - 127) if code >= 128 else (code + 1, 1)
+        body = packets[at + 1 : at + 1 + stored * size]
+        pixels += body * repeats if len(body) >= size else b""
+        at += 1 + stored * size
+    return np.frombuffer(pixels, np.uint8, count * size)
 
 
 def _in_order(stored: np.ndarray, descriptor: int) -> np.ndarray:

@@ -61,7 +61,7 @@ def _address_of(family: str, name: str, constants: Constants, kinds: tuple[str, 
 
 
 def _module(family: str) -> str:
-    special = {"pool": "_backends.cpu.pool_kernel", "tga": "_io.tga_kernel"}
+    special = {"pool": "_backends.cpu.pool_kernel"}
     folders = (f for f in ("_ops", "_algorithms", "_runtime") if (_PACKAGE / f / family).is_dir())
     return special.get(family) or f"{next(folders)}.{family}.cpu"
 
