@@ -25,9 +25,6 @@ from gpu_lab._ops.compare import compare as compare
 from gpu_lab._ops.compare.totals import Comparison as Comparison
 from gpu_lab._ops.convolve import convolve as convolve
 from gpu_lab._ops.dct import dct as dct
-from gpu_lab._ops.edges import roberts as roberts
-from gpu_lab._ops.edges import sobel as sobel
-from gpu_lab._ops.edges import sobel_direction as sobel_direction
 from gpu_lab._ops.gaussian import gaussian as gaussian
 from gpu_lab._ops.lanczos import lanczos as lanczos
 from gpu_lab._ops.nearest import nearest as nearest
@@ -35,6 +32,9 @@ from gpu_lab._ops.resize import resize as resize
 from gpu_lab._ops.restore import restore as restore
 from gpu_lab._ops.restore.filter import RestoreFilter as RestoreFilter
 from gpu_lab._ops.restore.fitting.fit import fit_restore as fit_restore
+from gpu_lab._ops.roberts import roberts as roberts
 from gpu_lab._ops.sharpen import sharpen as sharpen
+from gpu_lab._ops.sobel import sobel as sobel
+from gpu_lab._ops.sobel import sobel_direction as sobel_direction
 from gpu_lab._ops.unsharp import unsharp as unsharp
 from gpu_lab._runtime.chain import chain as chain

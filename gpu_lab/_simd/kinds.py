@@ -2,8 +2,9 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -22,11 +23,41 @@ VECTOR_BYTES = vector_bytes()  # 16, 32 or 64
 X86_VECTORS = instruction_set() in ("avx2", "avx512")
 ARM_VECTORS = instruction_set() == "neon"
 
-# For annotations: these exist only in compiled code.
-Memory = Any
-Lanes = Any
-Band = Callable[..., None]
+_Element = TypeVar("_Element", covariant=True)
+_Operator = Callable[[Any], Any]
 
+
+class Memory(Protocol[_Element]):
+    """Annotates a `Pointer`. Like `Lanes`, it has values only in compiled code."""
+
+    def __getitem__(self, index: Any) -> Any: ...
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+    def __add__(self, elements: Any) -> Self: ...
+
+
+class Lanes(Protocol):
+    """Annotates a `Vector`. The other operand is one like it, or a number."""
+
+    __add__: _Operator
+    __radd__: _Operator
+    __sub__: _Operator
+    __rsub__: _Operator
+    __mul__: _Operator
+    __rmul__: _Operator
+    __truediv__: _Operator
+    __lshift__: _Operator
+    __rshift__: _Operator
+    __and__: _Operator
+    __or__: _Operator
+    __xor__: _Operator
+    __lt__: _Operator
+    __le__: _Operator
+    __gt__: _Operator
+    __ge__: _Operator
+
+
+Band = Callable[..., None]  # LEGACY
+Bytes = Memory[np.uint8]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -2,8 +2,11 @@
 
 import os
 from functools import cache
+from typing import Any
 
-import llvmlite.binding as llvm
+from gpu_lab._base.deferred import deferred
+
+llvm = deferred("llvmlite.binding")
 
 _PROBE = """
 define void @probe(<64 x i8>* %p) {
@@ -28,7 +31,7 @@ def processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), features
 
 
-def target_machine() -> llvm.TargetMachine:
+def target_machine() -> Any:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     # The same choice as Numba's own JIT makes.

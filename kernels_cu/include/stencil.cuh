@@ -1,11 +1,11 @@
-// The frame of every 3x3 filter. A thread makes a few words of each of four rows: it loads six rows
-// with one wide load each, and they slide through its registers, so no shared memory is needed.
+// The loop of every 3x3 filter. A thread makes a few words of each of a few rows. It loads each row
+// with one wide load, and they slide through its registers, so no shared memory is needed.
 //
+// STENCIL_ROWS   how many rows a thread makes.
 // STENCIL_WORDS  4, or fewer for a filter that needs many registers for each byte.
 #pragma once
 #include "rows.cuh"
 
-constexpr int STENCIL_ROWS = 4;
 using StencilRow = Span<STENCIL_WORDS, 1>;
 
 // The nine bytes of one channel around byte `x` of a thread's words.
@@ -57,4 +57,13 @@ INLINE void stencil(Cells cells, const u8* images, u8* results, int bytes, int h
             store_words(out[y], x, bytes, words);
         }
     });
+}
+
+// The root of a whole number below 256.5^2 is at least 1/2052 from any half, so the fast
+// approximate root rounds as the exact one does.
+INLINE int rounded_length(int2 gradient) {
+    float length;
+    const float squared = gradient.x * gradient.x + gradient.y * gradient.y;
+    asm("sqrt.approx.f32 %0, %1;" : "=f"(length) : "f"(squared));
+    return __float2int_rn(length);
 }

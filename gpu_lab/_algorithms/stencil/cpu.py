@@ -1,4 +1,4 @@
-"""The frame of every 3×3 filter: a vector of each of a few rows, straight from the image.
+"""The loop of every 3×3 filter: a vector of each of a few rows, straight from the image.
 
 Rows slide through registers, so each is loaded once, and the compiler shares whatever `combine`
 works out from one row alone.
@@ -9,27 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline
-from gpu_lab._simd.lanes import lane_numbers, select
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline
+from gpu_lab._simd.lanes import convert, lane_numbers, select, square_root
 from gpu_lab._simd.memory import load, load_within, store, store_within
+from gpu_lab._simd.pairs import pair_up, weigh
+from gpu_lab._simd.shuffles import narrow
 
 ROWS = 4
 
 Row = tuple[Lanes, Lanes, Lanes]  # the pixels to the left, here and to the right
-Source = tuple[Memory, int, int, int]  # the image, its row's bytes, its height and its channels
+Rows = tuple[Memory, int, int, int]  # the image, its row's bytes, its height and its channels
 
 
 @inline
-def _inner(source: Source, x: int, y: int) -> Row:
-    image, row_bytes, height, channels = source
+def _inner(rows: Rows, x: int, y: int) -> Row:
+    image, row_bytes, height, channels = rows
     row = image + min(max(y, 0), height - 1) * row_bytes
     return load(row, x - channels), load(row, x), load(row, x + channels)
 
 
 @inline
-def _outer(source: Source, x: int, y: int) -> Row:
+def _outer(rows: Rows, x: int, y: int) -> Row:
     """At a row's ends, where the first and last pixels are their own neighbours."""
-    image, row_bytes, height, channels = source
+    image, row_bytes, height, channels = rows
     at, size = min(max(y, 0), height - 1) * row_bytes + x, height * row_bytes
     here, lane = load_within(image, at, size), lane_numbers(np.int8)
     is_first = lane < (channels if x == 0 else 0)
@@ -39,45 +42,56 @@ def _outer(source: Source, x: int, y: int) -> Row:
 
 
 def stencil(combine: Callable[..., Lanes]) -> Band:
-    """The kernel that writes `combine(above, here, below, *extra)`."""
+    """The kernel that writes `combine(above, here, below, /, *extra)`."""
 
     @inline
-    def inner_column(source: Source, out: Memory, x: int, top: int, *extra: Any) -> None:
-        above, here = _inner(source, x, top - 1), _inner(source, x, top)
+    def inner_column(rows: Rows, out: Memory, x: int, top: int, *extra: Any) -> None:
+        above, here = _inner(rows, x, top - 1), _inner(rows, x, top)
         for j in range(ROWS):
-            below = _inner(source, x, top + j + 1)
-            store(out + (top + j) * source[1], x, combine(above, here, below, *extra))
+            below = _inner(rows, x, top + j + 1)
+            store(out + (top + j) * rows[1], x, combine(above, here, below, *extra))
             above, here = here, below
 
     @inline
-    def any_column(source: Source, out: Memory, x: int, top: int, stop: int, *extra: Any) -> None:
-        above, here = _outer(source, x, top - 1), _outer(source, x, top)
+    def any_column(rows: Rows, out: Memory, x: int, top: int, stop: int, *extra: Any) -> None:
+        above, here = _outer(rows, x, top - 1), _outer(rows, x, top)
         for y in range(top, stop):
-            below = _outer(source, x, y + 1)
-            store_within(out + y * source[1], x, combine(above, here, below, *extra), source[1])
+            below = _outer(rows, x, y + 1)
+            store_within(out + y * rows[1], x, combine(above, here, below, *extra), rows[1])
             above, here = here, below
 
-    @inline
+    @kernel(extra=combine)
     def band(
         top: int,
         bottom: int,
-        _: Memory,
-        image: Memory,
-        out: Memory,
+        _: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
         channels: int,
         *extra: Any,
     ) -> None:
-        source = image, row_bytes, height, channels
+        rows = image, row_bytes, height, channels
         last_inner = row_bytes - channels - VECTOR_BYTES if bottom - top >= ROWS else -1
         for start in range(top, bottom, ROWS):
             y, x = max(min(start, bottom - ROWS), top), 0  # the last rows overlap those before
             while x < row_bytes:
-                any_column(source, out, x, y, min(y + ROWS, bottom), *extra)
+                any_column(rows, out, x, y, min(y + ROWS, bottom), *extra)
                 x += VECTOR_BYTES
                 while x <= last_inner:
-                    inner_column(source, out, x, y, *extra)
+                    inner_column(rows, out, x, y, *extra)
                     x += VECTOR_BYTES
 
     return band
+
+
+@inline
+def _root(pairs: Lanes) -> Lanes:
+    return convert(square_root(convert(weigh(pairs, pairs), np.float32)) + 0.5, np.int32)
+
+
+@inline
+def rounded_length(x: Lanes, y: Lanes) -> Lanes:
+    low, high = pair_up(x, y)
+    return narrow(_root(low), _root(high), np.int16)

@@ -2,47 +2,86 @@
 
 import importlib
 import re
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, get_args, get_origin
 
 import llvmlite.binding as llvm
 import numpy as np
 from numba import cfunc, types
 from numba.extending import intrinsic
 
-from gpu_lab._simd.kinds import Pointer, pointer_at
+from gpu_lab._backends.sizes import SIZES
+from gpu_lab._simd.kernel import Band
+from gpu_lab._simd.kinds import Memory, Pointer, pointer_at
 from gpu_lab._simd.target import target_machine
 
 _NEEDS_PYTHON = re.compile(r"_?(Py|NRT_|numba_)")
 
 
 def llvm_module(
-    family: str, name: str, constants: tuple[tuple[str, int], ...], kinds: tuple[str, ...]
+    module: str, name: str, constants: Mapping[str, Any], kinds: Mapping[str, str]
 ) -> llvm.ModuleRef:
     """The kernel behind one C function, `entry(arguments, image, start, stop, scratch)`.
 
-    With no `kinds`, the kernel has that signature itself.
+    `kinds` has the type of each argument that the launch gives, such as "uint8*". With none, the
+    kernel is such a function itself.
     """
-    factory = getattr(importlib.import_module(f"gpu_lab.{family}"), name)
-    kernel, unpack = factory(**dict(constants)), _unpacker(kinds)
+    kernel = getattr(importlib.import_module(module), name)(**constants)
+    if "0" in kinds:  # LEGACY
+        unpack = _unpacker(kinds, list(kinds))
 
-    def unpacking(arguments: int, image: int, start: int, stop: int, scratch: int) -> None:
-        kernel(start, stop, pointer_at(scratch, np.uint8), *unpack(arguments, image))
+        def legacy(arguments: int, image: int, start: int, stop: int, scratch: int) -> int:
+            kernel(start, stop, pointer_at(scratch, np.uint8), *unpack(arguments, image))
+            return 0
 
-    entry = unpacking if kinds else kernel
-    signature = types.void(*[types.int64] * 5)
+    elif kinds:
+        _check(name, kernel, kinds)
+    entry = legacy if "0" in kinds else _entry(kernel, kinds) if kinds else kernel
+    signature = types.int64(*[types.int64] * 5)
     compiled = cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(entry)
-    module = llvm.parse_assembly(compiled.inspect_llvm())
-    _keep_only(module, compiled.native_name)
-    if needed := [f.name for f in module.functions if _NEEDS_PYTHON.match(f.name)]:
+    code = llvm.parse_assembly(compiled.inspect_llvm())
+    _keep_only(code, compiled.native_name)
+    if needed := [f.name for f in code.functions if _NEEDS_PYTHON.match(f.name)]:
         raise TypeError(
-            f"{family}.{name} calls {needed[0]}, but a kernel must not allocate or raise "
+            f"{module}.{name} calls {needed[0]}, but a kernel must not allocate or raise "
             "(as range does when its step is not a constant)."
         )
-    return module
+    return code
 
 
 def machine_code(*kernel: Any) -> bytes:
     return bytes(target_machine().emit_object(llvm_module(*kernel)))
+
+
+def _check(name: str, kernel: Band, kinds: Mapping[str, str]) -> None:
+    for given in kinds.keys() - kernel.parameters.keys() - {*kernel.scratch_parameters, *SIZES}:
+        raise TypeError(f"The kernel {name} has no parameter named {given}.")
+    for wanted in {*kernel.parameters, *kernel.scratch_parameters} - kinds.keys():
+        raise TypeError(f"The kernel {name} was not given {wanted}.")
+    for wanted, annotation in kernel.parameters.items():
+        if not re.fullmatch(_pattern(annotation), kinds[wanted]):
+            raise TypeError(f"{wanted} of the kernel {name} is {annotation}, not {kinds[wanted]}.")
+
+
+def _pattern(annotation: Any) -> str:
+    """The kinds that suit an annotation. `Memory[Any]` suits a kernel for every sample type."""
+    if get_origin(annotation) is Memory:
+        (element,) = get_args(annotation)
+        return rf"{np.dtype(element)}\*" if element in np.sctypeDict.values() else r"\w+\*"
+    return {int: "int64", float: "float64"}.get(annotation, "")
+
+
+def _entry(kernel: Band, kinds: Mapping[str, str]) -> Callable[..., int]:
+    band, unpack = kernel.function, _unpacker(kinds, list(kernel.parameters))
+    scratch_bytes, unpack_sizes = kernel.scratch, _unpacker(kinds, kernel.scratch_parameters)
+
+    def entry(arguments: int, image: int, start: int, stop: int, scratch: int) -> int:
+        if scratch == 0:  # the launcher is asking how much to bring
+            return scratch_bytes(*unpack_sizes(arguments, image))
+        band(start, stop, pointer_at(scratch, np.uint8), *unpack(arguments, image))
+        return 0
+
+    return entry
 
 
 def _keep_only(module: llvm.ModuleRef, entry: str) -> None:
@@ -57,11 +96,12 @@ def _keep_only(module: llvm.ModuleRef, entry: str) -> None:
     passes.run(module, llvm.create_pass_builder(target_machine(), options))
 
 
-def _unpacker(kinds: tuple[str, ...]) -> Any:
-    """Reads the kernel's arguments: for each, a 64-bit word and its step from image to image."""
+def _unpacker(kinds: Mapping[str, str], names: Sequence[str]) -> Any:
+    """Reads these arguments. Each has a 64-bit word, and its step from image to image."""
+    places = [2 * list(kinds).index(name) for name in names]
     members = [
         Pointer(getattr(types, kind[:-1])) if kind.endswith("*") else getattr(types, kind)
-        for kind in kinds
+        for kind in (kinds[name] for name in names)
     ]
 
     @intrinsic
@@ -70,8 +110,8 @@ def _unpacker(kinds: tuple[str, ...]) -> Any:
             word = args[0].type
             words = builder.inttoptr(args[0], word.as_pointer())
             values = []
-            for i, member in enumerate(members):
-                first, step = (builder.load(builder.gep(words, [word(2 * i + j)])) for j in (0, 1))
+            for place, member in zip(places, members, strict=True):
+                first, step = (builder.load(builder.gep(words, [word(place + j)])) for j in (0, 1))
                 convert = builder.inttoptr if isinstance(member, Pointer) else builder.bitcast
                 value = builder.add(first, builder.mul(step, args[1]))
                 values.append(convert(value, context.get_value_type(member)))

@@ -1,49 +1,35 @@
 """Runs a CPU kernel over bands of rows."""
 
-from __future__ import annotations
-
 import struct
-import threading
 from array import array
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from gpu_lab._backends.cpu import pool
-from gpu_lab._backends.cpu.native import address_of
+from gpu_lab._backends.cpu import native, pool, words
+from gpu_lab._backends.cpu.replay import Recorder, address_of
 from gpu_lab._backends.kernel import Kernel
-
-if TYPE_CHECKING:
-    from gpu_lab._backends.cpu.replay import Recorder
+from gpu_lab._backends.sizes import sizes_of
+from gpu_lab._base.arithmetic import round_up
 
 BANDS_PER_WORKER = 8  # enough that a late or slow thread holds nobody up for long
 MIN_SHARED_WORK = 1 << 17  # samples of a light filter; below this, waking a thread costs more
-KEPT_SCRATCH_BYTES = 16 << 20
 
 _POINTER_KINDS = {
     np.dtype(name): f"{name}*"
     for name in "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64".split()  # noqa: SIM905
 }
-_entries: dict[tuple[Any, ...], int] = {}
-_per_thread = threading.local()
+_entries: dict[tuple[Any, ...], tuple[int, Callable[..., int]]] = {}
 
 
-class Job:
-    """One launch, as the 64-bit words that `_kernels_cpu/pool.py` reads."""
+class CpuKernel:
+    """What the function `name` in a package's `cpu.py` returns for these constants."""
 
-    SCRATCH, ARGUMENTS = 5, 7
+    __slots__ = ("constants", "module", "name")
 
-    def __init__(self, words: list[int], workers: int, scratch_bytes: int) -> None:
-        self.words = array("q", words)
-        self._address = self.words.buffer_info()[0]
-        self._workers, self._scratch_bytes = workers, scratch_bytes
-
-    def word_of(self, argument: int) -> int:
-        return self.ARGUMENTS + 2 * argument
-
-    def run(self) -> None:
-        _memory, self.words[self.SCRATCH] = _scratch(self._scratch_bytes)
-        pool.run(self._address, self._workers)
+    def __init__(self, package: str, name: str, **constants: int | str) -> None:
+        self.module, self.name, self.constants = f"{package}.cpu", name, constants
 
 
 class Cpu:
@@ -62,52 +48,72 @@ class Cpu:
 
     def launch(
         self,
-        kernel: Kernel,
+        kernel: CpuKernel | Kernel,
         rows: int,
-        *args: Any,
+        /,
+        *legacy: Any,
         scratch: int = 0,
         min_rows: int = 1,
         cost: float = 1,
+        **arguments: Any,
     ) -> None:
-        """Call `kernel(start, stop, scratch, *args)` on bands that cover `range(rows)`.
+        """Run a kernel on bands that cover `range(rows)`. Its signature checks `arguments`.
 
         Arrays arrive as pointers. One with four axes is a batch: the kernel runs for each of its
-        images and sees that image alone. Each thread gets `scratch` bytes of its own, 64-aligned
-        and not cleared. No band is shorter than `min_rows`, unless it is the only one. `cost` is
-        the work per sample beside a 3×3 filter's, and tells when threads are worth waking.
+        images and sees that image alone. The sizes of `image` and `out` need not be given: see
+        `sizes`. No band is shorter than `min_rows`, unless it is the only one. `cost` is the work
+        per sample beside a 3×3 filter's, and tells when threads are worth waking.
         """
-        kinds: list[str] = []
-        words: list[int] = []
+        arguments = sizes_of(arguments.get("image"), arguments.get("out")) | arguments
+        if isinstance(kernel, Kernel):  # LEGACY
+            family, name, constants = kernel.family, kernel.name, dict(kernel.constants)
+            layers = [
+                x
+                for x in ("_ops", "_algorithms", "_runtime")
+                if native.cache._source(f"gpu_lab.{x}.{family}.cpu")
+            ]
+            kernel = CpuKernel(f"gpu_lab.{layers[0]}.{family}" if layers else "", name, **constants)
+            arguments = {str(i): value for i, value in enumerate(legacy)}
+        kinds, launch = [], array("q", bytes(8 * words.ARGUMENTS))
         images, samples = 1, 0
-        for arg in args:
+        for name, value in arguments.items():
             step = 0
-            if isinstance(arg, np.ndarray):
-                if not arg.flags.c_contiguous:
-                    raise TypeError(f"{kernel.name} was given an array that is not contiguous.")
-                if arg.ndim == 4:
-                    images = len(arg)
-                    step = arg.nbytes // images
-                    samples = max(samples, arg.size)
-                kind, word = _POINTER_KINDS[arg.dtype], arg.ctypes.data
-            elif isinstance(arg, float):
-                kind, word = "float64", struct.unpack("q", struct.pack("d", arg))[0]
+            if isinstance(value, np.ndarray):
+                if not value.flags.c_contiguous:
+                    raise TypeError(f"{name} of the kernel {kernel.name} is not contiguous.")
+                if value.ndim == 4:
+                    images, samples = len(value), max(samples, value.size)
+                    step = value.nbytes // images
+                kind, word = _POINTER_KINDS[value.dtype], address_of(value)
+            elif isinstance(value, float):
+                kind, word = "float64", struct.unpack("q", struct.pack("d", value))[0]
             else:
-                kind, word = "int64", arg
+                kind, word = "int64", value
             kinds.append(kind)
-            words += (word, step)
+            launch.extend((word, step))
 
-        key = (kernel.family, kernel.name, kernel.constants, tuple(kinds))
-        entry = _entries.get(key) or _entries.setdefault(key, address_of(*key))
-
+        address, entry = _entry(kernel, tuple(arguments), tuple(kinds))
         workers = min(self.workers, 1 + int(samples * cost) // MIN_SHARED_WORK)
         bands = _bands(rows // min_rows, images, workers)
-        workers = min(workers, bands * images)
-        stride = (scratch + 127) & ~63  # a spare cache line keeps the threads apart
-        head = [entry, images, rows, bands, workers, 0, stride]
-        job = Job(head + words, workers, stride * workers)
-        job.run()
+        launch[words.ENTRY], launch[words.WORKERS] = address, min(workers, bands * images)
+        launch[words.IMAGES], launch[words.ROWS], launch[words.BANDS] = images, rows, bands
+        if not legacy:
+            scratch = entry(launch.buffer_info()[0] + 8 * words.ARGUMENTS, 0, 0, 0, 0)
+        launch[words.SCRATCH_STRIDE] = round_up(scratch, words.CACHE_LINE) + words.CACHE_LINE
+        pool.run(launch)
         if self.recorder:
-            self.recorder.note(job, args)
+            self.recorder.note(launch, arguments.values())
+
+
+def _entry(
+    kernel: CpuKernel, names: tuple[str, ...], kinds: tuple[str, ...]
+) -> tuple[int, Callable[..., int]]:
+    key = kernel.module, kernel.name, tuple(kernel.constants.items()), names, kinds
+    if (found := _entries.get(key)) is None:
+        given = dict(zip(names, kinds, strict=True))
+        address = native.load(kernel.module, kernel.name, kernel.constants, given)
+        found = _entries[key] = address, native.Entry(address)
+    return found
 
 
 def _bands(most: int, images: int, workers: int) -> int:
@@ -116,14 +122,3 @@ def _bands(most: int, images: int, workers: int) -> int:
         return 1
     bands = max(1, min(most, -(-workers * BANDS_PER_WORKER // images)))
     return bands - bands % workers if bands > workers else bands  # equal shares finish together
-
-
-def _scratch(size: int) -> tuple[np.ndarray, int]:
-    """Memory and its first aligned address. It is kept, since fresh pages are slow to touch."""
-    kept = getattr(_per_thread, "scratch", None)
-    if kept is None or kept[0].size < size + 64:
-        memory = np.empty(size + 64, np.uint8)
-        kept = memory, (memory.ctypes.data + 63) & ~63
-        if size <= KEPT_SCRATCH_BYTES:
-            _per_thread.scratch = kept
-    return kept

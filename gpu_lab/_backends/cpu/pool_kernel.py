@@ -1,4 +1,4 @@
-"""The thread pool's native half: handing out a job's bands without locks or the GIL."""
+"""The thread pool's native half: handing out a launch's bands without locks or the GIL."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,13 +8,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from gpu_lab._backends.cpu import words
 from gpu_lab._simd.kinds import Memory, inline, pointer_at
 
-# The words of a job, as `Cpu.launch` packs them.
-ENTRY, IMAGES, ROWS, BANDS, WORKERS, SCRATCH, SCRATCH_STRIDE, ARGUMENTS = range(8)
-# The words of the board. TICKETS holds the job's worker count above the bands left, so that one
-# compare-and-swap claims a band and proves that the claimant belongs to this job.
-GIVE_WAY, JOB, TICKETS, DONE = 0, 1, 8, 16
 WORKERS_SHIFT = 48
 POLLS_BEFORE_SLEEP = 400  # each gives way to other threads; together about 0.2 ms
 
@@ -56,48 +52,55 @@ def _call(_: Any, address: Any, arguments: Any) -> Any:
 
 @inline
 def _run_band(address: int, ticket: int, worker: int) -> None:
-    job = pointer_at(address, np.int64)
-    image, band = divmod(job[IMAGES] * job[BANDS] - ticket, job[BANDS])
-    start, stop = job[ROWS] * band // job[BANDS], job[ROWS] * (band + 1) // job[BANDS]
-    scratch = job[SCRATCH] + worker * job[SCRATCH_STRIDE]
-    _call(job[ENTRY], (address + 8 * ARGUMENTS, image, start, stop, scratch))
+    launch = pointer_at(address, np.int64)
+    image, band = divmod(launch[words.IMAGES] * launch[words.BANDS] - ticket, launch[words.BANDS])
+    start, stop = (
+        launch[words.ROWS] * band // launch[words.BANDS],
+        launch[words.ROWS] * (band + 1) // launch[words.BANDS],
+    )
+    scratch = launch[words.SCRATCH] + worker * launch[words.SCRATCH_STRIDE]
+    _call(launch[words.ENTRY], (address + 8 * words.ARGUMENTS, image, start, stop, scratch))
 
 
 @inline
 def _run_open_bands(board: Memory, worker: int) -> bool:
     worked = False
     while True:
-        tickets = _peek(board + TICKETS)
+        tickets = _peek(board + words.TICKETS)
         ticket = tickets & ((1 << WORKERS_SHIFT) - 1)
         if ticket == 0 or worker >= tickets >> WORKERS_SHIFT:
             return worked
-        if _swap_if(board + TICKETS, tickets, tickets - 1):
-            _run_band(board[JOB], ticket, worker)
-            _add(board + DONE, 1)
+        if _swap_if(board + words.TICKETS, tickets, tickets - 1):
+            _run_band(board[words.LAUNCH], ticket, worker)
+            _add(board + words.DONE, 1)
             worked = True
 
 
-def take_part() -> Callable[..., None]:
-    def entry(job_address: int, _: int, worker: int, board_address: int, __: int) -> None:
+def take_part() -> Callable[..., int]:
+    def entry(launch_address: int, _: int, worker: int, board_address: int, __: int) -> int:
         board = pointer_at(board_address, np.int64)
         if worker > 0:
             polls = 0
             while polls < POLLS_BEFORE_SLEEP:
                 polls = 0 if _run_open_bands(board, worker) else polls + 1
-                _call(board[GIVE_WAY], ())
-            return
+                _call(board[words.GIVE_WAY], ())
+            return 0
 
-        job = pointer_at(job_address, np.int64)
-        total = job[IMAGES] * job[BANDS]
+        launch = pointer_at(launch_address, np.int64)
+        total = launch[words.IMAGES] * launch[words.BANDS]
         if board_address == 0:
             for ticket in range(total, 0, -1):
-                _run_band(job_address, ticket, 0)
-            return
+                _run_band(launch_address, ticket, 0)
+            return 0
 
-        board[JOB], board[DONE] = job_address, 0
-        _add(board + TICKETS, (job[WORKERS] << WORKERS_SHIFT) + total - _peek(board + TICKETS))
+        board[words.LAUNCH], board[words.DONE] = launch_address, 0
+        _add(
+            board + words.TICKETS,
+            (launch[words.WORKERS] << WORKERS_SHIFT) + total - _peek(board + words.TICKETS),
+        )
         _run_open_bands(board, 0)
-        while _peek(board + DONE) < total:
-            _call(board[GIVE_WAY], ())
+        while _peek(board + words.DONE) < total:
+            _call(board[words.GIVE_WAY], ())
+        return 0
 
     return entry

@@ -4,26 +4,24 @@ On a small image, checking and planning take several times as long as the kernel
 keeps the launches of its recent calls, and a like call only puts in its own two addresses.
 """
 
-from __future__ import annotations
-
 import ctypes
 import threading
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from array import array
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from gpu_lab._backends.cpu.launcher import Job
+from gpu_lab._backends.cpu import pool, words
 
 MOST_KEPT = 32
 
 
 class _Launch(NamedTuple):
-    job: Job
+    words: "array[int]"
     image_words: list[int]
     out_words: list[int]
-    others: list[np.ndarray]  # the job holds only their addresses
+    others: list[np.ndarray]  # `words` holds only their addresses
 
 
 class Replay(NamedTuple):
@@ -32,13 +30,13 @@ class Replay(NamedTuple):
 
     def run(self, image: np.ndarray, out: np.ndarray) -> None:
         """Both are contiguous, and apart."""
-        source, target = _address(image), _address(out)
-        for job, image_words, out_words, _ in self.launches:
+        source, target = address_of(image), address_of(out)
+        for launch, image_words, out_words, _ in self.launches:
             for word in image_words:
-                job.words[word] = source
+                launch[word] = source
             for word in out_words:
-                job.words[word] = target
-            job.run()
+                launch[word] = target
+            pool.run(launch)
 
 
 class _PerThread(threading.local):
@@ -58,14 +56,18 @@ class Recorder:
         self.temporaries: list[np.ndarray] = []
         self.can_replay = True
 
-    def note(self, job: Job, args: Sequence[Any]) -> None:
-        arrays = {job.word_of(i): arg for i, arg in enumerate(args) if isinstance(arg, np.ndarray)}
+    def note(self, launch: "array[int]", arguments: Iterable[Any]) -> None:
+        arrays = {
+            words.ARGUMENTS + 2 * i: value
+            for i, value in enumerate(arguments)
+            if isinstance(value, np.ndarray)
+        }
         image_words = [word for word, array in arrays.items() if array is self.images]
         out_words = [word for word, array in arrays.items() if array is self.out]
         others = [array for word, array in arrays.items() if word not in image_words + out_words]
         self.can_replay &= all(map(self._serves_again, others))
         if self.can_replay:
-            self.launches.append(_Launch(job, image_words, out_words, others))
+            self.launches.append(_Launch(launch, image_words, out_words, others))
 
     def keep(self, key: Hashable, shape: tuple[int, ...]) -> None:
         if self.can_replay and self.launches:
@@ -79,8 +81,8 @@ class Recorder:
         return not any(np.may_share_memory(array, own) for own in (self.images, self.out))
 
 
-def _address(array: Any) -> int:
+def address_of(array: Any) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
-    except TypeError:  # read-only; this way takes several times as long
+    except (TypeError, ValueError):  # read-only or empty; this way takes several times as long
         return int(array.ctypes.data)

@@ -1,7 +1,7 @@
 """Packing a kernel's arguments as its source declares them. `RawKernel` itself checks nothing."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_lab._backends.cuda.device import DeviceArray, Packed
+from gpu_lab._backends.sizes import SIZES
 from gpu_lab._base.errors import LimitError
 
 _TYPES = {
@@ -26,11 +27,19 @@ _PARAMETER = re.compile(
 
 
 class Declared(NamedTuple):
+    """A number, a pointer, `Values` with a `length`, or a struct of numbers with `members`."""
+
     name: str
     dtype: np.dtype
-    length: int | None  # of a struct passed by value
-    is_pointer: bool
-    is_const: bool
+    length: int | None = None
+    is_pointer: bool = False
+    is_const: bool = False
+    members: tuple["Declared", ...] = ()
+
+
+def type_name(dtype: np.dtype) -> str:
+    """As common.cuh spells it."""
+    return next(name for name, known in _TYPES.items() if known == dtype)
 
 
 @cache
@@ -44,33 +53,74 @@ def declared(source: str, kernel: str) -> tuple[Declared, ...]:
 
 
 def _declared(text: str, source: str) -> Declared:
-    parts = _PARAMETER.fullmatch(text.replace("Cells ", "Values<u32, 3> "))
-    if parts is None or (dtype := _TYPES.get(parts["element"] or parts["type"])) is None:
-        raise TypeError(f"The launcher cannot pass a parameter declared as {text!r}.")
-    count = parts["count"]
-    if count and (macro := re.search(rf"(?:#define {count}|int {count} =) (\d+)", source)):
-        count = macro[1]
-    length = int(count) if count else None
-    return Declared(parts["name"], dtype, length, bool(parts["pointer"]), bool(parts["const"]))
+    if parts := _PARAMETER.fullmatch(text):
+        name, count = parts["name"], parts["count"]
+        if (dtype := _type(parts["element"] or parts["type"], source)) is not None:
+            length = int(_defined(count, source)) if count else None
+            return Declared(name, dtype, length, bool(parts["pointer"]), bool(parts["const"]))
+        if not parts["pointer"] and (members := _members(parts["type"], source)):
+            layout = np.dtype([(member.name, member.dtype) for member in members], align=True)
+            return Declared(name, layout, members=members)
+    raise TypeError(f"The launcher cannot pass a parameter declared as {text!r}.")
+
+
+def _type(name: str, source: str) -> np.dtype | None:
+    return _TYPES.get(_defined(name, source))
+
+
+def _defined(name: str, source: str) -> str:
+    """What a macro or an integer constant stands for; any other word stands for itself."""
+    found = re.search(rf"(?:#define {name}|int {name} =) (\w+)", source)
+    return _defined(found[1], source) if found else name
+
+
+def _members(struct: str, source: str) -> tuple[Declared, ...]:
+    found = re.search(rf"^struct {struct} {{([^}}]*)}};", re.sub("//.*", "", source), re.MULTILINE)
+    statements = re.findall(r"(\w+) ([^;]+);", found[1]) if found else []
+    return tuple(
+        _declared(f"{kind} {name.strip()}", source)
+        for kind, names in statements
+        for name in names.split(",")
+    )
 
 
 def pack(
-    source: str, kernel: str, args: Sequence[Any], table: Callable[[np.ndarray], DeviceArray]
+    source: str,
+    kernel: str,
+    arguments: Mapping[str, Any],
+    table: Callable[[np.ndarray], DeviceArray],
 ) -> tuple[list[Packed], list[DeviceArray]]:
     """The packed arguments, and the tables that must live until the launch is queued."""
     parameters = declared(source, kernel)
-    if len(args) != len(parameters):
-        raise TypeError(f"{kernel} takes {len(parameters)} arguments, not {len(args)}.")
+    _check_names(f"the kernel {kernel}", parameters, arguments, spare=SIZES)
     packed, tables = [], []
-    for parameter, value in zip(parameters, args, strict=True):
+    for parameter in parameters:
+        value = arguments[parameter.name]
         if parameter.is_pointer and parameter.is_const and isinstance(value, np.ndarray):
             tables.append(value := table(np.ascontiguousarray(value)))
         packed.append(_packed(f"{parameter.name} of {kernel}", parameter, value))
     return packed, tables
 
 
+def _check_names(
+    what: str, wanted: tuple[Declared, ...], given: Mapping[str, Any], spare: tuple[str, ...] = ()
+) -> None:
+    names = {parameter.name for parameter in wanted}
+    for name in given.keys() - names - set(spare):
+        raise TypeError(f"There is no {name} in {what}.")
+    for name in names - given.keys():
+        raise TypeError(f"No {name} was given for {what}.")
+
+
 def _packed(what: str, parameter: Declared, value: Any) -> Packed:
     dtype, length = parameter.dtype, parameter.length
+    if parameter.members:
+        if isinstance(value, np.ndarray):  # LEGACY
+            value = dict(zip(dtype.names or (), value.tolist(), strict=True))
+        given = value._asdict() if hasattr(value, "_asdict") else value
+        _check_names(what, parameter.members, given)
+        values = (_packed(f"{m.name} in {what}", m, given[m.name]) for m in parameter.members)
+        return np.array([tuple(values)], dtype)
     if parameter.is_pointer:
         if not isinstance(value, DeviceArray) or value.dtype != dtype:
             raise TypeError(f"{what} must be a device array of {dtype}.")

@@ -5,15 +5,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpu_lab._backends.cuda.arguments import pack
+from gpu_lab._backends.cuda.arguments import declared, pack, type_name
 from gpu_lab._backends.cuda.device import Device, DeviceArray, Launch
 from gpu_lab._backends.cuda.sources import program
 from gpu_lab._backends.kernel import Kernel
+from gpu_lab._backends.sizes import sizes_of
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import LimitError
 
 DEFAULT_BLOCK = (32, 4)  # a warp along a row, and neighbouring rows meeting in L1
 MAX_CELLS = 2**31 - 2**20  # so that a 32-bit index can take one more stride
+
+
+class CudaKernel:
+    """`KERNEL name` in `kernels_cu/<file>.cu`, compiled with these macros."""
+
+    __slots__ = ("file", "macros", "name")
+
+    def __init__(self, file: str, name: str, **macros: int | np.dtype) -> None:
+        self.file, self.name = file, name
+        # Only numbers and the names of their types ever reach source text.
+        self.macros = tuple(
+            (key, type_name(value) if isinstance(value, np.dtype) else int(value))
+            for key, value in macros.items()
+        )
 
 
 class Cells(NamedTuple):
@@ -40,29 +55,48 @@ class Gpu:
         return self.threads or default
 
     def launch(
-        self, kernel: Kernel, cells: Cells, *args: Any, block: tuple[int, int] = DEFAULT_BLOCK
+        self,
+        kernel: CudaKernel | Kernel,
+        cells: Cells,
+        /,
+        *legacy: Any,
+        block: tuple[int, int] = DEFAULT_BLOCK,
+        **arguments: Any,
     ) -> None:
-        """Launch a kernel whose first parameter is `Cells`, with a thread for each cell."""
+        """Launch a kernel that takes `Cells cells`, with a thread for each cell."""
         x, y = self.block(block)
         blocks = ceil_div(cells.columns * ceil_div(cells.rows * cells.images, y), x)
         if cells.columns * cells.rows * cells.images > MAX_CELLS:
             raise LimitError("The batch is too large for one launch; split it, or use --tile.")
-        self.launch_blocks(kernel, blocks, np.array(cells, np.uint32), *args, block=block)
+        if legacy:
+            return self.launch_blocks(kernel, blocks, cells, *legacy, block=block)
+        self.launch_blocks(kernel, blocks, cells=cells, block=block, **arguments)
 
     def launch_blocks(
         self,
-        kernel: Kernel,
+        kernel: CudaKernel | Kernel,
         blocks: int,
-        *args: Any,
+        /,
+        *legacy: Any,
         block: tuple[int, int] = DEFAULT_BLOCK,
         shared_bytes: int = 0,
+        **arguments: Any,
     ) -> None:
         """Launch up to `blocks` blocks in a row; the kernel must stride over the rest.
 
-        A host array for a `const` pointer is uploaded as a table; one for `Values` goes by value.
+        Its signature checks `arguments`. The sizes of `images` and `results` need not be given:
+        see `sizes`. A host array for a `const` pointer is uploaded as a table, one for `Values`
+        goes by value, and a struct takes a named tuple or a dictionary of its members.
         """
-        code = program(kernel.family, kernel.constants)
-        packed, _tables = pack(code.source, kernel.name, args, self.device.table)
+        if isinstance(kernel, Kernel):  # LEGACY
+            kernel = CudaKernel(kernel.family, kernel.name, **dict(kernel.constants))
+        code = program(kernel.file, kernel.macros)
+        arguments = sizes_of(arguments.get("images"), arguments.get("results")) | arguments
+        if legacy:
+            arguments = {
+                p.name: v for p, v in zip(declared(code.source, kernel.name), legacy, strict=True)
+            }
+        packed, _tables = pack(code.source, kernel.name, arguments, self.device.table)
         grid = (min(blocks, self.blocks or blocks, MAX_CELLS), 1, 1)
         threads = (*self.block(block), 1)
         self.device.launch(Launch(code, kernel.name, grid, threads, packed, shared_bytes))
@@ -70,4 +104,6 @@ class Gpu:
 
 def aligned(*batches: DeviceArray, to: int = 16) -> bool:
     """Whether every row of these K×H×W×C batches starts on a multiple of `to` bytes."""
-    return all(b.address % to == 0 and b.shape[2] * b.shape[3] % to == 0 for b in batches)
+    return all(
+        b.address % to == 0 and b.nbytes // (b.shape[0] * b.shape[1]) % to == 0 for b in batches
+    )

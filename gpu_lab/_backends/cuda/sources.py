@@ -20,9 +20,9 @@ _INCLUDE = re.compile(r'#include "([\w.]+)"')
 
 
 @cache
-def program(family: str, constants: tuple[tuple[str, int], ...]) -> Program:
-    macros = "".join(f"#define {name} {value}\n" for name, value in constants)
-    return Program(macros + _spliced(f"{family}.cu", set()), OPTIONS)
+def program(file: str, macros: tuple[tuple[str, int | str], ...]) -> Program:
+    defines = "".join(f"#define {name} {value}\n" for name, value in macros)
+    return Program(defines + _spliced(f"{file}.cu", set()), OPTIONS)
 
 
 def path_of(name: str) -> Path | None:

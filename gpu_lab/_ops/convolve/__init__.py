@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_lab._algorithms.stencil import correlate
+from gpu_lab._algorithms.stencil.twin import correlate
+from gpu_lab._backends.cpu.launcher import CpuKernel
 from gpu_lab._backends.cuda.launcher import Cells, aligned
 from gpu_lab._backends.kernel import Kernel
 from gpu_lab._base.arithmetic import ceil_div
@@ -178,9 +179,10 @@ class Convolve(Plan):
         shared = (images, out, self.source.row_bytes, height, channels)
         own: tuple[Any, ...]
         if self.fixed.fits_bytes:
-            own = self.fixed.bias, self.fixed.divisor.bit_length() - 1
-            weights = self.fixed.weights
-            cpu.launch(Kernel("convolve", "in_bytes"), height, *shared, *own, *weights.flat)
+            weights = {f"w{i}": weight for i, weight in enumerate(self.fixed.weights.flat)}
+            bias, shift = self.fixed.bias, self.fixed.divisor.bit_length() - 1
+            kernel = CpuKernel(__package__, "in_bytes")
+            cpu.launch(kernel, height, image=images, out=out, bias=bias, shift=shift, **weights)
             return
         if self.narrow:
             unrolled = rx if rx in UNROLLED_ON_CPU else 0

@@ -45,14 +45,30 @@ def in_bytes() -> Band:
     """3×3, for weights that fit in a byte and sums that fit in 16 bits."""
 
     @inline
-    def combine(above: Row, here: Row, below: Row, bias: int, shift: int, *w: int) -> Lanes:
-        a = weighted_bytes(above[0], w[0], above[2], w[2])
-        b = weighted_bytes(here[0], w[3], here[2], w[5])
-        c = weighted_bytes(below[0], w[6], below[2], w[8])
-        d = weighted_bytes(above[1], w[1], below[1], w[7])
+    def combine(
+        above: Row,
+        here: Row,
+        below: Row,
+        /,
+        bias: int,
+        shift: int,
+        w0: int,
+        w1: int,
+        w2: int,
+        w3: int,
+        w4: int,
+        w5: int,
+        w6: int,
+        w7: int,
+        w8: int,
+    ) -> Lanes:
+        a = weighted_bytes(above[0], w0, above[2], w2)
+        b = weighted_bytes(here[0], w3, here[2], w5)
+        c = weighted_bytes(below[0], w6, below[2], w8)
+        d = weighted_bytes(above[1], w1, below[1], w7)
         e = widen(here[1])
-        low = a[0] + b[0] + c[0] + d[0] + (e[0] * w[4] + bias)
-        high = a[1] + b[1] + c[1] + d[1] + (e[1] * w[4] + bias)
+        low = a[0] + b[0] + c[0] + d[0] + (e[0] * w4 + bias)
+        high = a[1] + b[1] + c[1] + d[1] + (e[1] * w4 + bias)
         return narrow(low >> shift, high >> shift, np.uint8)
 
     return stencil(combine)

@@ -4,9 +4,13 @@ from typing import Unpack
 
 import numpy as np
 
-from gpu_lab._algorithms.stencil import Stencil, correlate
+from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.options import Keywords
+from gpu_lab._ops.sharpen import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
+from gpu_lab._runtime.plan import Plan
 
 
 def sharpen(image: Image, **keywords: Unpack[Keywords]) -> Image:
@@ -14,12 +18,18 @@ def sharpen(image: Image, **keywords: Unpack[Keywords]) -> Image:
     return SHARPEN.run(image, keywords)
 
 
-class Sharpen(Stencil):
-    kernel = ("sharpen", "sharpen")
+class Sharpen(Plan):
+    halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:
-        total = correlate(images, [[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]], np.int16)
-        return total.clip(0, 255).astype(np.uint8)
+        return twin.sharpen(images)
+
+    def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        kernel = CpuKernel(__package__, "sharpen")
+        cpu.launch(kernel, self.source.height, image=images, out=out)
+
+    def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+        cuda.sharpen(gpu, images, out)
 
 
 SHARPEN = Operation(sharpen, Sharpen)

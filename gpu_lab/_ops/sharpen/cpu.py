@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpu_lab._algorithms.stencil.cpu import Row, stencil
-from gpu_lab._simd.kinds import Band, Lanes, inline
+from gpu_lab._simd.kernel import Band
+from gpu_lab._simd.kinds import Lanes, inline
 from gpu_lab._simd.pairs import weighted_bytes
 from gpu_lab._simd.shuffles import narrow, widen
 
@@ -16,7 +17,7 @@ def _sum(row: Row) -> tuple[Lanes, Lanes]:
 
 def sharpen() -> Band:
     @inline
-    def combine(above: Row, here: Row, below: Row) -> Lanes:
+    def combine(above: Row, here: Row, below: Row, /) -> Lanes:
         a, b, c, centre = _sum(above), _sum(here), _sum(below), widen(here[1])
         low, high = 10 * centre[0] - (a[0] + b[0] + c[0]), 10 * centre[1] - (a[1] + b[1] + c[1])
         return narrow(low, high, np.uint8)

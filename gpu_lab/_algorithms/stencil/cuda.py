@@ -1,0 +1,26 @@
+"""Launching a kernel that is built on `stencil.cuh`."""
+
+from typing import Any
+
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu, aligned
+from gpu_lab._base.arithmetic import ceil_div
+
+ROWS = 4  # that a thread makes
+
+
+def launch_stencil(
+    gpu: Gpu,
+    file: str,
+    name: str,
+    images: DeviceArray,
+    out: DeviceArray,
+    words: int = 4,
+    **extra: Any,
+) -> None:
+    """A thread makes so many 32-bit `words` of each of its rows."""
+    count, height, width, channels = images.shape
+    layout = {"CHANNELS": channels, "ALIGNED": aligned(images, out, to=4 * words)}
+    kernel = CudaKernel(file, name, STENCIL_WORDS=words, STENCIL_ROWS=ROWS, **layout)
+    cells = Cells(ceil_div(width * channels, 4 * words), ceil_div(height, ROWS), count)
+    gpu.launch(kernel, cells, images=images, results=out, **extra)

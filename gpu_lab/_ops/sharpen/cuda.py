@@ -1,0 +1,7 @@
+from gpu_lab._algorithms.stencil.cuda import launch_stencil
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Gpu
+
+
+def sharpen(gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+    launch_stencil(gpu, "sharpen", "sharpen", images, out)
