@@ -29,7 +29,7 @@ def pytest_addoption(parser):
 
 
 def pytest_sessionstart(session):
-    from gpu_lab._backends.choice import cuda_obstacle
+    from gpu_lab._backends.cuda.probe import cuda_obstacle
 
     if session.config.getoption("--require-gpu") and cuda_obstacle():
         pytest.exit(f"These tests need a GPU: {cuda_obstacle()}.", returncode=1)

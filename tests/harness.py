@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from gpu_lab._backends.choice import cuda_obstacle
+from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._model.geometry import Shape
 from gpu_lab._runtime.operation import OPERATIONS
 

@@ -19,7 +19,7 @@ from benchmarks.race.cases import HEADLINE, MEAN_TARGET, Case, others
 from benchmarks.race.clock import Call, medians
 from benchmarks.race.peers import PEERS
 from benchmarks.race.verdicts import MISSED, at_least
-from gpu_lab._backends.choice import cuda_obstacle
+from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._model.options import usable_cores
 from gpu_lab._simd.target import instruction_set, processor
 

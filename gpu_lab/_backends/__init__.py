@@ -1,1 +1,1 @@
-"""Choosing a backend, and the host code that `cuda` and `sim` share."""
+"""Where work runs. `backend` is the interface, `choice` picks one, and each has its own home."""

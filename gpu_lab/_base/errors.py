@@ -27,3 +27,8 @@ class BackendError(Error, RuntimeError):
 
 class GpuLabWarning(UserWarning):
     """The call succeeded, but something was lost or set aside."""
+
+
+def install(extra: str) -> str:
+    """The remedy for a missing extra."""
+    return f'run pip install ".[{extra}]" in gpulab\'s folder'

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gpu_lab._backends.choice import install
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._base.errors import ArgumentError, BackendError
+from gpu_lab._base.errors import ArgumentError, BackendError, install
 from gpu_lab._base.storage import PathLike, replacing
 from gpu_lab._bench.machine import cpu_line, gpu_line
 from gpu_lab._bench.tables import listing, printable

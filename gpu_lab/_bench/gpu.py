@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpu_lab._backends.cuda.backend import GpuBackend
 from gpu_lab._backends.cuda.card import CudaDevice, cupy, explained, pinned_empty
 from gpu_lab._backends.cuda.device import DeviceArray, Launch
 from gpu_lab._bench import measure
 from gpu_lab._bench.measure import Run, by_wall_clock
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.engines import GpuEngine
 from gpu_lab._workloads.workload import Arrays, Case
 
 MOST_FLUSHES = 256
@@ -109,13 +109,13 @@ class GpuRuns:
         """The launches that gave the right result."""
         device = _WatchedDevice(self.device)
         place = _pinned if memory == "pinned" else np.asarray
-        self.case.verify(GpuEngine(device, options), "The GPU", place)
+        self.case.verify(GpuBackend(device, options), "The GPU", place)
         return device.launches
 
     def run(self, part: str, memory: str | None, options: Options) -> Run:
         """The "kernel" alone, or the "upload", "download" or "total" with this host memory."""
         device, workload = self.device, self.case.workload
-        engine = GpuEngine(device, options)
+        engine = GpuBackend(device, options)
         if part == "kernel":
             return self.stopwatch.timed(lambda: workload.run(engine, self.inputs, self.outputs))
         inputs, outputs = self._on_host(memory)

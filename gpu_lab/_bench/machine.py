@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpu_lab._backends.choice import cuda_obstacle
+from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._model.options import usable_cores
 
 

@@ -11,7 +11,7 @@ import typer
 from gpu_lab._backends.choice import resolve
 from gpu_lab._cli import FAILURE
 from gpu_lab._cli.messages import announce_backend, progress_bar, say
-from gpu_lab._folders import Outcome, Summary, explain, process_folder
+from gpu_lab._folders import FolderSummary, Outcome, explain, process_folder
 
 if TYPE_CHECKING:
     from gpu_lab._cli.process import Job
@@ -53,7 +53,7 @@ def run_folder(job: Job) -> None:
         raise typer.Exit(FAILURE)
 
 
-def _in_words(summary: Summary, job: Job) -> str:
+def _in_words(summary: FolderSummary, job: Job) -> str:
     total = summary.written + summary.skipped + len(summary.failed)
     rest = {
         "failed": len(summary.failed),

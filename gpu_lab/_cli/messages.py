@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from gpu_lab._backends.choice import cuda_obstacle, resolve
+from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._base.errors import Error
 from gpu_lab._model.options import Options
 

@@ -15,7 +15,7 @@ from gpu_lab._cli.messages import announce_backend
 from gpu_lab._io import JPEG_QUALITY, Picture, check_jpeg_quality, check_output, load, save
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.call import call_on_host
+from gpu_lab._runtime.call import call_eagerly
 from gpu_lab._runtime.pipeline import Pipeline
 
 ARRAY_FORMATS = (".zarr", ".npy")
@@ -93,7 +93,7 @@ def _run_file(job: Job, time: bool) -> None:
     check_output(job.target)
     backend = resolve(job.options.backend)
     picture = load(job.source, gray=job.gray, max_pixels=job.options.max_pixels)
-    result = call_on_host(job.pipeline, picture.pixels, job.options)
+    result = call_eagerly(job.pipeline, picture.pixels, job.options)
     save(job.target, Picture(result, picture.metadata), jpeg_quality=job.jpeg_quality)
     announce_backend(job.options)  # last, so that a failure is the only line
     if time:

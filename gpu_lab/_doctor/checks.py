@@ -10,16 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.choice import (
-    Obstacle,
-    cuda_obstacle,
-    driver_version,
-    extra_for,
-    install,
-    resolve,
-)
+from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda import nvrtc
-from gpu_lab._base.errors import Error
+from gpu_lab._backends.cuda.probe import Obstacle, cuda_obstacle, driver_version, extra_for
+from gpu_lab._base.errors import Error, install
 from gpu_lab._base.storage import cache_folder
 from gpu_lab._bench.machine import (
     cpu_name,

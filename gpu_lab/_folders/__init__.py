@@ -1,4 +1,4 @@
-"""Whole folders: `listing` names the files, `scheduler` and `streams` keep the machine busy."""
+"""Whole folders: `listing` names the files, and `scheduler` keeps the machine busy."""
 
 import warnings
 from pathlib import Path
@@ -7,12 +7,12 @@ from typing import Unpack
 from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._base.storage import PathLike
 from gpu_lab._folders.listing import Outcome
-from gpu_lab._folders.run import Summary, explain, process_folder
+from gpu_lab._folders.run import FolderSummary, explain, process_folder
 from gpu_lab._io import JPEG_QUALITY
 from gpu_lab._model.options import Keywords, Options
 from gpu_lab._runtime.chain import StepLike, pipeline_of
 
-__all__ = ["Outcome", "Summary", "chain_folder", "explain", "process_folder"]
+__all__ = ["FolderSummary", "Outcome", "chain_folder", "explain", "process_folder"]
 
 
 def chain_folder(
@@ -25,7 +25,7 @@ def chain_folder(
     gray: bool = False,
     jpeg_quality: int = JPEG_QUALITY,
     **keywords: Unpack[Keywords],
-) -> Summary:
+) -> FolderSummary:
     """Apply one or more steps, as `chain` takes them, to every image in the folder `source`.
 
     Results go to the folder `target` under the same names, or with the extension `format`.

@@ -9,13 +9,14 @@ from pathlib import Path
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._folders import listing
 from gpu_lab._folders.listing import Outcome
+from gpu_lab._folders.scheduler import Scheduler
 from gpu_lab._io import JPEG_QUALITY, check_jpeg_quality
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.pipeline import Pipeline
 
 
 @dataclass
-class Summary:
+class FolderSummary:
     """How a run went. `ignored` counts files that are hidden or no images."""
 
     written: int = 0
@@ -37,10 +38,8 @@ def process_folder(
     jpeg_quality: int = JPEG_QUALITY,
     on_start: Callable[[int], None] = lambda count: None,
     on_file: Callable[[Outcome], None] = lambda outcome: None,
-) -> Summary:
-    """Apply the recipe to every image. Both callbacks are called on the caller's thread."""
-    from gpu_lab._folders.scheduler import Scheduler
-
+) -> FolderSummary:
+    """Apply the pipeline to every image. Both callbacks are called on the caller's thread."""
     extension = listing.extension_for(format)
     check_jpeg_quality(jpeg_quality)
     _check_folders(source, target, skip_existing)
@@ -53,7 +52,7 @@ def process_folder(
     listing.refuse_clashes(images, target)
 
     on_start(len(images))
-    summary, waiting = Summary(ignored=others), []
+    summary, waiting = FolderSummary(ignored=others), []
 
     def account_for(outcome: Outcome) -> None:
         if outcome.error:

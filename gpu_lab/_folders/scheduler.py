@@ -8,21 +8,24 @@ import errno
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.backend import Streams
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.errors import BackendError, Error, LimitError
 from gpu_lab._folders.listing import Outcome
 from gpu_lab._io.picture import Metadata, Picture
 from gpu_lab._io.reading import decode_file
 from gpu_lab._io.writing import encode_file
 from gpu_lab._model.options import Options, usable_cores
-from gpu_lab._runtime.call import call_on_host
+from gpu_lab._runtime.call import call_eagerly, prepare
+from gpu_lab._runtime.layout import as_batch
 from gpu_lab._runtime.pipeline import Pipeline
 
 BYTES_IN_PROGRESS = 256 << 20  # of pixels; large images are worked on fewer at a time
@@ -32,7 +35,7 @@ Item = TypeVar("Item")
 
 
 @dataclass
-class Job:
+class FileInHand:
     """A file on its way. `pixels` are the input's, then the result's, and None once it is over."""
 
     outcome: Outcome
@@ -58,7 +61,8 @@ class Job:
 class Scheduler:
     def __init__(self, pipeline: Pipeline, options: Options, gray: bool, jpeg_quality: int) -> None:
         self.pipeline = pipeline
-        self.options = options._replace(backend=resolve(options.backend))
+        self.options = options
+        self.backend = backend_for(options)
         self.gray = gray
         self.jpeg_quality = jpeg_quality
         self.threads = options.workers or usable_cores()
@@ -66,30 +70,48 @@ class Scheduler:
 
     def run(self, outcomes: list[Outcome]) -> Generator[Outcome, None, None]:
         """Fill in each outcome, in order. Closing this lets the files in hand finish."""
-        jobs = map(Job, outcomes)
+        files = map(FileInHand, outcomes)
         pool = ThreadPoolExecutor(self.threads, "gpulab-folder")
         try:
-            if self.options.backend == "cuda":
-                yield from self._on_gpu(pool, jobs)
+            if streams := self.backend.streams():
+                yield from self._streamed(streams, pool, files)
             else:
-                yield from self._overlapped(pool, lambda job: self._whole(job, len(outcomes)), jobs)
+                yield from self._overlapped(
+                    pool, lambda file: self._whole(file, len(outcomes)), files
+                )
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _on_gpu(self, pool: ThreadPoolExecutor, jobs: Iterable[Job]) -> Iterator[Outcome]:
-        from gpu_lab._folders.streams import Streams
+    def _streamed(
+        self, streams: Streams, pool: ThreadPoolExecutor, files: Iterable[FileInHand]
+    ) -> Iterator[Outcome]:
+        with closing(streams):
+            decoded = self._overlapped(pool, partial(self._decode, place=streams.pin), files)
+            computed = streams.map(partial(self._queue, streams), decoded, self._room)
+            yield from self._overlapped(pool, self._encode, computed)
 
-        with closing(Streams(self.pipeline, self.options)) as streams:
-            decoded = self._overlapped(pool, lambda job: streams.pin(self._decode(job)), jobs)
-            yield from self._overlapped(pool, self._encode, streams.compute(decoded, self._room))
+    def _queue(self, streams: Streams, file: FileInHand) -> None:
+        """Without the memory for overlapping, an image goes the plain way, in tiles if need be."""
+        if (image := file.pixels) is None:
+            return
+        with file.attempt():
+            work = prepare(self.pipeline, image.shape, image.dtype, self.options.max_pixels)
+            with suppress(MemoryError):
+                batch = streams.queue(work.whole, as_batch(image), work.stages[-1].result.batch(1))
+                file.pixels = batch.reshape(work.shape)
+                return
+            file.pixels = call_eagerly(self.pipeline, image, self.options)
 
     def _overlapped(
-        self, pool: ThreadPoolExecutor, work: Callable[[Job], Item], jobs: Iterable[Job]
+        self,
+        pool: ThreadPoolExecutor,
+        work: Callable[[FileInHand], Item],
+        files: Iterable[FileInHand],
     ) -> Iterator[Item]:
-        """`map(work, jobs)` on the pool, running only as far ahead as there is room for."""
+        """`map(work, files)` on the pool, running only as far ahead as there is room for."""
         running: deque[Future[Item]] = deque()
-        for job in jobs:
-            running.append(pool.submit(work, job))
+        for file in files:
+            running.append(pool.submit(work, file))
             while len(running) >= min(self._room(), 2 * self.threads):
                 yield running.popleft().result()
         while running:
@@ -99,31 +121,33 @@ class Scheduler:
         """How many images a stage may hold: two, until the size of one is known."""
         return max(1, BYTES_IN_PROGRESS // self.largest) if self.largest else 2
 
-    def _whole(self, job: Job, files: int) -> Outcome:
-        workers = self.threads // min(self._room(), files, self.threads)  # idle cores help out
-        self._decode(job)
-        if job.pixels is not None:
-            with job.attempt():
+    def _whole(self, file: FileInHand, count: int) -> Outcome:
+        workers = self.threads // min(self._room(), count, self.threads)  # idle cores help out
+        self._decode(file)
+        if file.pixels is not None:
+            with file.attempt():
                 options = self.options._replace(workers=workers)
-                job.pixels = call_on_host(self.pipeline, job.pixels, options)
-        return self._encode(job)
+                file.pixels = call_eagerly(self.pipeline, file.pixels, options)
+        return self._encode(file)
 
-    def _decode(self, job: Job) -> Job:
-        with job.attempt():
-            source, limit = job.outcome.source, self.options.max_pixels
+    def _decode(
+        self, file: FileInHand, place: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> FileInHand:
+        with file.attempt():
+            source, limit = file.outcome.source, self.options.max_pixels
             picture, notes = decode_file(source, gray=self.gray, max_pixels=limit)
-            job.pixels, job.metadata = picture.pixels, picture.metadata
-            job.outcome.notes += tuple(notes)
-            self.largest = max(self.largest, job.pixels.nbytes)
-        return job
+            file.pixels, file.metadata = place(picture.pixels), picture.metadata
+            file.outcome.notes += tuple(notes)
+            self.largest = max(self.largest, file.pixels.nbytes)
+        return file
 
-    def _encode(self, job: Job) -> Outcome:
-        if job.pixels is not None:
-            self.largest = max(self.largest, job.pixels.nbytes)
-            with job.attempt():
-                target, picture = Path(job.outcome.target), Picture(job.pixels, job.metadata)
+    def _encode(self, file: FileInHand) -> Outcome:
+        if file.pixels is not None:
+            self.largest = max(self.largest, file.pixels.nbytes)
+            with file.attempt():
+                target, picture = Path(file.outcome.target), Picture(file.pixels, file.metadata)
                 if not target.parent.is_dir():
                     target.parent.mkdir(parents=True, exist_ok=True)
-                job.outcome.notes += tuple(encode_file(target, picture, self.jpeg_quality))
-            job.pixels = None
-        return job.outcome
+                file.outcome.notes += tuple(encode_file(target, picture, self.jpeg_quality))
+            file.pixels = None
+        return file.outcome

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from gpu_lab._backends.cuda import nvrtc
+from gpu_lab._backends.cuda.backend import GpuBackend
 from gpu_lab._backends.cuda.device import Launch
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
@@ -12,7 +13,6 @@ from gpu_lab._inspect.records import Inspection, KernelFacts
 from gpu_lab._model.options import Options
 from gpu_lab._model.parameters import Choice
 from gpu_lab._ptxsim import Counts
-from gpu_lab._runtime.engines import GpuEngine
 from gpu_lab._workloads.images import SIMULATED_SIZE, Size, Source
 from gpu_lab._workloads.subjects import Subject
 
@@ -26,7 +26,7 @@ def run_inspection(
     subject.check_sizes(source, [size], options.max_pixels)
     images, frame = source.at(size), source.frame(size)
     workload = subject.workload(images)
-    workload.run_on_host(GpuEngine(device, options), workload.inputs, workload.new_outputs())
+    workload.run_on_host(GpuBackend(device, options), workload.inputs, workload.new_outputs())
 
     kernels: dict[tuple[Any, ...], list[tuple[Launch, Counts]]] = {}
     for launch, counts in device.history:

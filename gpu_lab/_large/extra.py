@@ -3,8 +3,7 @@
 import importlib
 from typing import Any
 
-from gpu_lab._backends.choice import install
-from gpu_lab._base.errors import BackendError
+from gpu_lab._base.errors import BackendError, install
 
 
 def need(package: str, purpose: str) -> Any:

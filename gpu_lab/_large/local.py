@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._large.pools import THREADS_PER_GPU
 from gpu_lab._model.options import Options, usable_cores
 
@@ -42,18 +42,13 @@ def local_cluster(options: Options) -> Iterator[Any]:
 
 def local_workers(options: Options) -> list[dict[str, Any]]:
     """The settings of each worker: one for each GPU, or else Dask's division of the cores."""
-    if resolve(options.backend) != "cuda":
+    if not (cards := backend_for(options).cards()):
         from distributed.deploy.utils import nprocesses_nthreads
 
         processes, threads = nprocesses_nthreads(options.workers or usable_cores())
         return [{"nthreads": threads, "memory_limit": 1 / processes}] * processes
-    from gpu_lab._backends.cuda.card import cupy
-
-    count = cupy.cuda.runtime.getDeviceCount()
-    chosen = os.environ.get("CUDA_VISIBLE_DEVICES")
-    names = chosen.split(",")[:count] if chosen else map(str, range(count))
-    common = {"nthreads": THREADS_PER_GPU, "memory_limit": 1 / count}
-    return [{**common, "env": {"CUDA_VISIBLE_DEVICES": name.strip()}} for name in names]
+    common = {"nthreads": THREADS_PER_GPU, "memory_limit": 1 / len(cards)}
+    return [{**common, "env": environment} for environment in cards]
 
 
 @contextmanager

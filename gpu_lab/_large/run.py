@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.arithmetic import ceil_div, round_up
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning
 from gpu_lab._io import JPEG_QUALITY
@@ -20,9 +20,9 @@ from gpu_lab._large.scene import Scene
 from gpu_lab._large.tasks import Done, Excerpt, SharedFile, Task
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options, usable_cores
-from gpu_lab._runtime.call import result_shape
-from gpu_lab._runtime.pipeline import Pipeline, Stages
-from gpu_lab._runtime.stage import Stage
+from gpu_lab._runtime.layout import result_shape
+from gpu_lab._runtime.pipeline import Pipeline
+from gpu_lab._runtime.stage import Stage, Stages
 from gpu_lab._runtime.tiling import Reader, TilePlan, tiles, with_statistics
 
 DEFAULT_TILE = 2048
@@ -110,7 +110,7 @@ def _pool(
         workers = 1 if cluster == "local" else options.workers or 1
         return cluster_pool(cluster, options), options._replace(workers=workers)
     cores = options.workers or usable_cores()
-    threads = min(THREADS_PER_GPU if resolve(options.backend) == "cuda" else cores, tasks)
+    threads = min(THREADS_PER_GPU if backend_for(options).cards() else cores, tasks)
     return thread_pool(threads), options._replace(workers=ceil_div(cores, threads))
 
 

@@ -13,15 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.errors import FileError
 from gpu_lab._large.inputs import open_scene
 from gpu_lab._large.scene import Scene
 from gpu_lab._model.geometry import Region
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.engines import engine_for
-from gpu_lab._runtime.pipeline import Stages
-from gpu_lab._runtime.stage import Stage
+from gpu_lab._runtime.stage import Stage, Stages
 from gpu_lab._runtime.tiling import Reader, Tiler, within
 
 _opening = threading.Lock()
@@ -45,10 +43,11 @@ class Done(NamedTuple):
 
 def do(task: Task) -> Done:
     """The backend is chosen here, so each worker takes its own best."""
-    tiler = Tiler(engine_for(task.options), task.read, task.options.max_pixels)
+    backend = backend_for(task.options)
+    tiler = Tiler(backend, task.read, task.options.max_pixels)
     pixels = tiler.make(task.stages, task.region)
     value = task.surveyor.statistics(pixels) if task.surveyor else pixels
-    return Done(task.region, value, resolve(task.options.backend))
+    return Done(task.region, value, backend.name)
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,10 @@ class Region(NamedTuple):
     right: int
     bottom: int
 
-    def frame(self, channels: int) -> Shape:
+    def shape(self, channels: int) -> Shape:
         return Shape(self.right - self.left, self.bottom - self.top, channels)
+
+    frame = shape
 
     @property
     def slices(self) -> tuple[slice, slice]:

@@ -49,7 +49,7 @@ def page_of(sections: list[Section]) -> str:
         _tag("h1", "Timing report"),
         _tag("p", f"gpulab, {first._date[:16].replace('T', ' ')} UTC", "quiet"),
         _machine(first.machine),
-        _tag("h2", "Summary"),
+        _tag("h2", "FolderSummary"),
         _table(_summary(sections, used_gpu)),
         f"<nav>{''.join(links)}</nav>" * (len(links) > 1),
         *(f'<section id="s{i}">{_section(s)}</section>' for i, s in enumerate(sections)),

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._bench.rows import size_text
-from gpu_lab._runtime.engines import CpuEngine
 from gpu_lab._workloads.subjects import Comparison, Subject
 
 THUMBNAIL = (520, 400)
@@ -26,7 +26,7 @@ def previews_of(subject: Subject, images: np.ndarray) -> list[Preview]:
         pair = dict(zip(("First", "Second"), workload.inputs, strict=True))
     else:
         outputs = workload.new_outputs()
-        workload.run(CpuEngine(None), workload.inputs, outputs)
+        workload.run(CpuBackend(None), workload.inputs, outputs)
         pair = {"Before": images, "After": outputs[0]}
     height, width = images.shape[1:3]
     shares = min(1, DETAIL_SIDE / width), min(1, DETAIL_SIDE * 0.7 / height)

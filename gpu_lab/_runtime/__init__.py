@@ -1,1 +1,10 @@
-"""What all operations share: declaring one, planning it for an image, and running the plan."""
+"""What all operations share. A call goes through these modules in turn:
+
+operation, chain   check the parameters, and make a pipeline of them
+call               take the caller's image and `out`; `dask` instead builds a graph of tiles
+arrays, layout     kinds of array and their backend; sample type and axes
+pipeline           plan each step for the image's shape
+memory, tiling     split what the card cannot hold
+stage              what is done around every plan: alpha (`alpha`, `premultiplied`)
+plan               what an operation implements, and a backend runs
+"""

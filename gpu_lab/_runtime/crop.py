@@ -1,4 +1,4 @@
-"""Keeping a rectangle of an image: what a piece does with its halo between two stages."""
+"""Keeping a rectangle of an image: what a tile does with its halo between two stages."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Crop(Plan):
 
     @property
     def result(self) -> Shape:
-        return self.kept.frame(self.source.channels)
+        return self.kept.shape(self.source.channels)
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         return images[:, *self.kept.slices]

@@ -31,7 +31,7 @@ KEYWORDS_HELP = """
 class Operation:
     """Name, defaults and help come from the public `function`; `parameters` check its values.
 
-    `plan(frame, *values)` is usually a `Plan` subclass. With `flag_of=("sobel", "direction")`
+    `plan(shape, *values)` is usually a `Plan` subclass. With `flag_of=("sobel", "direction")`
     the operation is `gpulab sobel --direction` on the command line.
     """
 

@@ -6,17 +6,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from gpu_lab._backends.cpu.launcher import Cpu
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.arithmetic import round_up
 from gpu_lab._model.geometry import Region, Shape
-
-if TYPE_CHECKING:
-    from gpu_lab._backends.cpu.launcher import Cpu
-    from gpu_lab._backends.cuda.device import DeviceArray
-    from gpu_lab._backends.cuda.launcher import Gpu
 
 
 class Alpha(Enum):
@@ -94,7 +92,7 @@ class Plan(ABC):
         """The filter along x and along y. Only plans with `Alpha.FILTERED` have them."""
         raise NotImplementedError
 
-    # What follows lets an image be processed in pieces, with the same result.
+    # What follows lets an image be processed in tiles, with the same result.
 
     @property
     def halo(self) -> tuple[int, int]:
@@ -103,7 +101,7 @@ class Plan(ABC):
 
     @property
     def grid(self) -> int:
-        """Pieces start and end on multiples of this."""
+        """Tiles start and end on multiples of this."""
         return 1
 
     def tile(self, region: Region) -> Tile:
@@ -119,12 +117,12 @@ class Plan(ABC):
 
     def moved_to(self, source: Region) -> Plan:
         """This plan for a part of its input. Override it if results depend on position."""
-        return replace(self, source=source.frame(self.source.channels))
+        return replace(self, source=source.shape(self.source.channels))
 
     def statistics(self, image: np.ndarray) -> Any:
-        """With `needs_survey`: what must be known of a part (H×W×C) before any piece is made."""
+        """With `needs_statistics`: what must be known of a part (H×W×C) before any tile is made."""
         raise NotImplementedError
 
-    def with_statistics(self, findings: Sequence[Any]) -> Plan:
-        """With `needs_survey`: the plan for an image whose parts gave these findings."""
+    def with_statistics(self, statistics: Sequence[Any]) -> Plan:
+        """With `needs_statistics`: the plan for an image whose parts gave these statistics."""
         raise NotImplementedError

@@ -1,35 +1,32 @@
 """Making any region of a result from a part of the input, with the bytes that the whole gives.
 
-All of it follows from what the stages declare: `piece`, `survey` and `surveyed`.
+All of it follows from what the stages declare: `tile`, `statistics` and `with_statistics`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpu_lab._backends.backend import Backend
 from gpu_lab._base.errors import LimitError
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._runtime.crop import Crop
-from gpu_lab._runtime.stage import Stage
-
-if TYPE_CHECKING:
-    from gpu_lab._runtime.engines import Engine
-    from gpu_lab._runtime.pipeline import Stages
+from gpu_lab._runtime.stage import Stage, Stages, run_stages
 
 Reader = Callable[[Region], np.ndarray]  # gives that region of the input, as H×W×C
 
-TILE_PIXELS = 1 << 24  # a piece that holds more is cut in two, if that is worthwhile
+TILE_PIXELS = 1 << 24  # a tile that holds more is cut in two, if that is worthwhile
 WORTHWHILE = 0.7  # a half that needs more of the whole's pixels than this is mostly halo
-STATISTICS_SIDE = 4096
 
 
-def whole(frame: Shape) -> Region:
-    return Region(0, 0, frame.width, frame.height)
+def whole(shape: Shape) -> Region:
+    return Region(0, 0, shape.width, shape.height)
 
 
 def area(region: Region) -> int:
@@ -41,16 +38,22 @@ def within(region: Region, outer: Region) -> tuple[slice, slice]:
     return region.moved(-outer.left, -outer.top).slices
 
 
+def overlap(a: Region, b: Region) -> Region:
+    return Region(
+        max(a.left, b.left), max(a.top, b.top), min(a.right, b.right), min(a.bottom, b.bottom)
+    )
+
+
 def empty(region: Region, channels: int, dtype: DTypeLike = np.uint8) -> np.ndarray:
     """H×W×C, to hold `region`."""
     return np.empty((region.bottom - region.top, region.right - region.left, channels), dtype)
 
 
-def tiles(frame: Shape, width: int, height: int) -> Iterator[Region]:
-    """Regions that cover the frame, in reading order."""
-    for top in range(0, frame.height, height):
-        for left in range(0, frame.width, width):
-            yield Region(left, top, min(left + width, frame.width), min(top + height, frame.height))
+def tiles(shape: Shape, width: int, height: int) -> Iterator[Region]:
+    """Regions that cover the shape, in reading order."""
+    for top in range(0, shape.height, height):
+        for left in range(0, shape.width, width):
+            yield Region(left, top, min(left + width, shape.width), min(top + height, shape.height))
 
 
 class TilePlan(NamedTuple):
@@ -64,13 +67,13 @@ class TilePlan(NamedTuple):
     def to(cls, region: Region, stages: Stages) -> TilePlan:
         """Each stage asks the one before it for the region that it needs."""
         if not stages:
-            return cls(region, (), whole(region.frame(1)))
+            return cls(region, (), whole(region.shape(1)))
         needed, last, crop = stages[-1].tile(region)
         before = cls.to(needed, stages[:-1])
-        return cls(before.source, (*before.cropped_stages, last), crop)
+        return cls(before.source, (*before._cropped_stages, last), crop)
 
     @property
-    def cropped_stages(self) -> Stages:
+    def _cropped_stages(self) -> Stages:
         """`stages`, and one more that keeps `crop`."""
         if not self.stages or self.crop == whole(self.stages[-1].result):
             return self.stages
@@ -83,27 +86,27 @@ class TilePlan(NamedTuple):
 
 
 class Tiler:
-    """Makes regions of a result, in pieces small enough for the host and for the card."""
+    """Makes regions of a result, in tiles small enough for the host and for the card."""
 
-    def __init__(self, engine: Engine, read: Reader, max_pixels: float = MAX_PIXELS) -> None:
-        self.engine = engine
+    def __init__(self, backend: Backend, read: Reader, max_pixels: float = MAX_PIXELS) -> None:
+        self.backend = backend
         self.read = read
-        self.max_pixels = max_pixels  # of a piece; it falls whenever memory runs out
+        self.max_pixels = max_pixels  # of a tile; it falls whenever memory runs out
 
     def make(self, stages: Stages, region: Region) -> np.ndarray:
-        """H×W×C, perhaps a view. The stages must have been `surveyed`."""
+        """H×W×C, perhaps a view. The stages must have their statistics."""
         if not stages:
             return self.read(region)
         made = self._at_once(stages, region)
         if made is None:
-            made = empty(region, stages[-1].result.channels)
+            made = self.backend.new_array(region.shape(stages[-1].result.channels).batch(1)[1:])
             self.fill(stages, region, made)
         return made
 
     def fill(self, stages: Stages, region: Region, out: np.ndarray) -> None:
         """Make a region that is too large to be made at once."""
         if area(region) == 1:
-            width, height, _ = TilePlan.to(region, stages).source.frame(1)
+            width, height, _ = TilePlan.to(region, stages).source.shape(1)
             raise LimitError(
                 f"One pixel of the result depends on {width}x{height} of the image, which is past "
                 "--max-pixels or the free memory; shrink or blur in several smaller steps."
@@ -112,7 +115,7 @@ class Tiler:
             if (made := self._at_once(stages, half)) is None:
                 self.fill(stages, half, out[within(half, region)])
             else:
-                out[within(half, region)] = made
+                self.backend.copy(made, out[within(half, region)])
 
     def _at_once(self, stages: Stages, region: Region) -> np.ndarray | None:
         """None if the region is better made in halves."""
@@ -123,9 +126,9 @@ class Tiler:
         if pixels > TILE_PIXELS and _halves(stages, region)[0] <= WORTHWHILE * pixels:
             return None
         try:
-            image = np.ascontiguousarray(self.read(tile_plan.source))
-            out = np.empty(tile_plan.stages[-1].result.batch(1), np.uint8)
-            self.engine.run_whole(tile_plan.stages, image[None], out)
+            image = self.read(tile_plan.source)
+            out = self.backend.new_array(tile_plan.stages[-1].result.batch(1))
+            self.backend.apply(partial(run_stages, tile_plan.stages), [image[None]], [out])
         except MemoryError:
             self.max_pixels = pixels - 1
             return None
@@ -148,7 +151,7 @@ def _halves(stages: Stages, region: Region) -> tuple[float, tuple[Region, ...]]:
 def with_statistics(stages: Stages, statistics: Callable[[Stages, Stage], Iterable[Any]]) -> Stages:
     """The stages, knowing what they must of the whole image.
 
-    `survey(before, stage)` gives the stage's findings on each part of what `before` makes.
+    `statistics(before, stage)` gives the stage's statistics of each part of what `before` makes.
     """
     ready: Stages = ()
     for stage in stages:
@@ -158,25 +161,3 @@ def with_statistics(stages: Stages, statistics: Callable[[Stages, Stage], Iterab
             else stage,
         )
     return ready
-
-
-def run_in_tiles(engine: Engine, stages: Stages, images: np.ndarray, out: np.ndarray) -> None:
-    """`Engine.run_on_host` for a batch that the card cannot hold."""
-    if len(images) > 1:
-        middle = len(images) // 2
-        engine.run_on_host(stages, images[:middle], out[:middle])
-        engine.run_on_host(stages, images[middle:], out[middle:])
-        return
-    tiler = Tiler(engine, lambda region: images[0][region.slices], float("inf"))
-
-    def statistics(before: Stages, stage: Stage) -> Iterator[Any]:
-        for region in tiles(stage.source, STATISTICS_SIDE, STATISTICS_SIDE):
-            yield stage.statistics(tiler.make(before, region))
-
-    try:
-        tiler.fill(with_statistics(stages, statistics), whole(stages[-1].result), out[0])
-    except LimitError:
-        raise LimitError(
-            "The GPU has too little free memory for even a piece of the image; "
-            "close other programs that use it, or use the backend cpu."
-        ) from None

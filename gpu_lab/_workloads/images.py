@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_lab._backends.cuda.resident import is_on_gpu
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._io import read
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.parameters import Integer, Pair
-from gpu_lab._runtime.call import as_batch, check_image, is_on_gpu
+from gpu_lab._runtime.layout import as_batch, check_image
 
 Size = tuple[int, int]
 

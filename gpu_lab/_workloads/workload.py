@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_lab._backends.backend import Backend
+from gpu_lab._backends.cpu.backend import CpuBackend
+from gpu_lab._backends.twin import TwinBackend
 from gpu_lab._base.errors import BackendError
 from gpu_lab._bench.measure import Run, by_wall_clock
 from gpu_lab._model.geometry import Shape
 from gpu_lab._ops.compare import Totals
-from gpu_lab._runtime.engines import CpuEngine, Engine, GpuEngine, TwinEngine
-from gpu_lab._runtime.pipeline import Stages
+from gpu_lab._runtime.memory import apply_stages
+from gpu_lab._runtime.stage import Stages, run_stages
 
 Arrays = Sequence[np.ndarray]
 
@@ -34,27 +37,20 @@ class Workload(ABC):
         """Host arrays for the results."""
 
     @abstractmethod
-    def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+    def run(self, engine: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         """On the engine's own arrays."""
 
     @abstractmethod
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
         """How a result differs from the twin's, if by more than it may."""
 
-    def run_on_host(self, engine: Engine, inputs: Arrays, outputs: Arrays) -> None:
-        if not isinstance(engine, GpuEngine):
-            self.run(engine, inputs, outputs)
-            return
-        device = engine.device
-        results = [device.empty(out.shape, out.dtype) for out in outputs]
-        self.run(engine, [device.upload(array) for array in inputs], results)
-        for result, out in zip(results, outputs, strict=True):
-            device.download(result, out)
+    def run_on_host(self, engine: Backend, inputs: Arrays, outputs: Arrays) -> None:
+        engine.apply(self.run, inputs, outputs)
 
     def checks(self) -> list[Check]:
         """Run the twin."""
         expected = self.new_outputs()
-        twin_ms = by_wall_clock(self.run, TwinEngine(), self.inputs, expected)()
+        twin_ms = by_wall_clock(self.run, TwinBackend(), self.inputs, expected)()
         return [Check(self, expected, twin_ms)]
 
 
@@ -76,11 +72,11 @@ class Filtering(Workload):
     def new_outputs(self) -> Arrays:
         return [np.empty(self.stages[-1].result.batch(len(self.images)), np.uint8)]
 
-    def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        engine.run_stages(self.stages, inputs[0], outputs[0])
+    def run(self, engine: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        run_stages(self.stages, engine, inputs, outputs)
 
-    def run_on_host(self, engine: Engine, inputs: Arrays, outputs: Arrays) -> None:
-        engine.run_on_host(self.stages, inputs[0], outputs[0])
+    def run_on_host(self, engine: Backend, inputs: Arrays, outputs: Arrays) -> None:
+        apply_stages(engine, self.stages, inputs[0], outputs[0])
 
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
         distance = np.maximum(outputs[0], expected[0]) - np.minimum(outputs[0], expected[0])
@@ -108,7 +104,7 @@ class Comparing(Workload):
     def new_outputs(self) -> Arrays:
         return [np.empty(self.totals.batch(len(self.pair[0])), np.int64)]
 
-    def run(self, engine: Engine, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+    def run(self, engine: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         engine.tune_for("compare")
         engine.run(self.totals, inputs, outputs)
 
@@ -132,7 +128,7 @@ class Case:
         self.twin_ms = sum(check.twin_ms for check in self.checks)
 
     def verify(
-        self, engine: Engine, who: str, place: Callable[[np.ndarray], np.ndarray] = np.asarray
+        self, engine: Backend, who: str, place: Callable[[np.ndarray], np.ndarray] = np.asarray
     ) -> None:
         """Also compiles and warms up. `place` may move the host arrays to other memory."""
         for workload, expected, _ in self.checks:
@@ -143,9 +139,9 @@ class Case:
                 raise WrongResult(f"{who} gave a wrong result ({mismatch}); run gpulab doctor.")
 
     def twin_run(self) -> Run:
-        return by_wall_clock(self.workload.run, TwinEngine(), self.workload.inputs, self.outputs)
+        return by_wall_clock(self.workload.run, TwinBackend(), self.workload.inputs, self.outputs)
 
     def verified_cpu_run(self, workers: int) -> Run:
-        engine = CpuEngine(workers)
+        engine = CpuBackend(workers)
         self.verify(engine, "The CPU path")
         return by_wall_clock(self.workload.run, engine, self.workload.inputs, self.outputs)

@@ -3,9 +3,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._backends.cuda import saved
+from gpu_lab._backends.twin import TwinBackend
 from gpu_lab._bench import measure
-from gpu_lab._runtime.engines import CpuEngine, TwinEngine
 from tests.double import Fill, Launch
 
 
@@ -32,8 +33,8 @@ def script(monkeypatch):
 
         monkeypatch.setattr(engine, "run", run_and_charge)
 
-    charging(TwinEngine, lambda engine, pixels: script.twin(pixels))
-    charging(CpuEngine, lambda engine, pixels: script.cpu(pixels, engine.cpu.workers))
+    charging(TwinBackend, lambda engine, pixels: script.twin(pixels))
+    charging(CpuBackend, lambda engine, pixels: script.cpu(pixels, engine.cpu.workers))
     monkeypatch.setattr(measure, "now", lambda: script.now)
     return script
 
@@ -63,7 +64,7 @@ def gpu(double, script, monkeypatch):
 
 @pytest.fixture
 def no_gpu():
-    from gpu_lab._backends.choice import cuda_obstacle
+    from gpu_lab._backends.cuda.probe import cuda_obstacle
 
     if not cuda_obstacle():
         pytest.skip("this machine has a GPU")

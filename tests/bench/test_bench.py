@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
+from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._backends.cpu.launcher import Cpu
 from gpu_lab._cli import main
 from gpu_lab._ops.sharpen import Sharpen
-from gpu_lab._runtime.engines import CpuEngine
 from gpu_lab._runtime.operation import OPERATIONS
 from gpu_lab._workloads.images import Source
 from tests.double import Fill, Launch
@@ -105,14 +105,14 @@ def test_a_gpu_that_writes_nothing_is_not_timed(gpu):
 
 
 def off_by(monkeypatch, levels):
-    run = CpuEngine.run
+    run = CpuBackend.run
 
     def spoiled(self, work, inputs, outputs):
         run(self, work, inputs, outputs)
         if isinstance(work, Sharpen):
             outputs[0][0, 5, 5] += np.uint8(levels)
 
-    monkeypatch.setattr(CpuEngine, "run", spoiled)
+    monkeypatch.setattr(CpuBackend, "run", spoiled)
 
 
 def test_one_wrong_value_stops_the_timing(monkeypatch):

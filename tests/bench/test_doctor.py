@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._backends.choice import Obstacle
+from gpu_lab._backends.cuda.probe import Obstacle
 from gpu_lab._cli import main
 from gpu_lab._doctor import checks as doctor
 

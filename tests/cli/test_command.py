@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._backends.choice import cuda_obstacle
+from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._cli import main, process
 from gpu_lab._runtime.operation import OPERATIONS
 from tests.harness import noise
@@ -121,7 +121,7 @@ def test_ctrl_c_ends_quietly(monkeypatch, capsys):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(process, "call_on_host", interrupt)
+    monkeypatch.setattr(process, "call_eagerly", interrupt)
     assert main(["sharpen", "in.tga", "out.tga"]) == 130
     assert capsys.readouterr().err.strip() == "gpulab: Interrupted."
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from gpu_lab._backends import choice
+from gpu_lab._backends.cuda import card, probe
 from tests.double.hooks import install, why_not
 
 _OBSTACLE = why_not()
@@ -48,16 +48,14 @@ def double():
 
 @pytest.fixture
 def cupy(request):
-    if not _OBSTACLE or choice.cuda_obstacle():
+    if not _OBSTACLE or probe.cuda_obstacle():
         request.getfixturevalue("double")
     return sys.modules["cupy"]
 
 
 def _forget_the_gpu():
     """Clear what gpulab has cached of the GPU's presence and of its memory."""
-    choice._prober = None
-    for name in ("choice", "cuda"):
-        module = sys.modules.get(f"gpu_lab._backends.{name}")
-        for value in vars(module).values() if module else ():
-            if hasattr(value, "cache_clear"):
-                value.cache_clear()
+    probe._prober = None
+    for cached in probe.cuda_obstacle, probe.driver_version, *vars(card).values():
+        if cached is not card.cupy and hasattr(cached, "cache_clear"):
+            cached.cache_clear()

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._folders import Outcome, scheduler
-from gpu_lab._folders.scheduler import Job
+from gpu_lab._backends.choice import backend_for
+from gpu_lab._backends.cuda.streams import CudaStreams
+from gpu_lab._folders import scheduler
 from gpu_lab._model.options import Options
+from gpu_lab._runtime.call import prepare
 from gpu_lab._runtime.chain import pipeline_of
 from tests.double import Copy, Launch
 from tests.double.runtime import ILLEGAL_ADDRESS, OUT_OF_MEMORY
@@ -40,25 +42,25 @@ def test_results_are_right(double, source, target, fill):
 
 
 def test_a_missing_wait_gives_wrong_results(double, source, target, fill, monkeypatch):
-    from gpu_lab._folders.streams import Streams
-
     images = fill(*NAMES, shape=(5, 16))
-    monkeypatch.setattr(Streams, "_land", lambda self: self.flights.popleft().job)
+    monkeypatch.setattr(CudaStreams, "_land", lambda self: self.flights.popleft().item)
     run(source, target)
     assert wrong_results(target, images)
 
 
 @pytest.mark.parametrize("is_kept", [True, False])
-def test_a_pinned_source_must_outlive_its_copy(double, monkeypatch, is_kept):
-    from gpu_lab._folders import streams
+def test_a_pinned_source_must_outlive_its_copy(double, is_kept):
+    images, results = noise(4, 6, 16), []
+    work = prepare(pipeline_of(["sharpen"]), (6, 16), images.dtype, PIXELS)
 
-    if not is_kept:
-        flight = streams._Flight
-        monkeypatch.setattr(streams, "_Flight", lambda job, stream, _: flight(job, stream, None))
-    images = noise(4, 6, 16)
-    with closing(streams.Streams(pipeline_of(["sharpen"]), Options())) as gpu:
-        jobs = (gpu.pin(Job(Outcome("", ""), image)) for image in images)
-        results = [job.pixels for job in gpu.compute(jobs, room=lambda: 3)]
+    def start(image):
+        source = streams.pin(image).reshape(1, 6, 16, 1)
+        results.append(streams.queue(work.whole, source, source.shape).reshape(6, 16))
+        if not is_kept:
+            streams.flights[-1].sources.clear()
+
+    with closing(backend_for(Options("cuda")).streams()) as streams:
+        list(streams.map(start, images, room=lambda: 3))
     assert np.array_equal(results, [sharpened(image) for image in images]) == is_kept
 
 
@@ -91,7 +93,7 @@ def test_buffers_are_reused_and_given_back(double, cupy, source, target, fill):
     assert not cupy.get_default_pinned_memory_pool().n_free_blocks()
 
 
-def test_an_image_too_large_for_the_gpu_is_made_in_pieces(double, source, target, fill):
+def test_an_image_too_large_for_the_gpu_is_made_in_tiles(double, source, target, fill):
     images = fill(*NAMES[:5]) | fill("02-large.tga", shape=(128, 128))
     double.memory = double.memory_used + 20_000
     assert run(source, target).written == 6

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Options
 from gpu_lab._runtime import tiling as pieces
 from gpu_lab._runtime.crop import Crop
-from gpu_lab._runtime.engines import engine_for
+from gpu_lab._runtime.memory import apply_stages
 from gpu_lab._runtime.stage import Stage
 from gpu_lab._runtime.tiling import Tiler, area, tiles, whole, with_statistics
 from tests.double import Copy
@@ -24,7 +25,7 @@ def maker_for(image, backend="numpy", reads=None, **limit):
             reads.append(region)
         return np.atleast_3d(image)[region.slices]
 
-    return Tiler(engine_for(Options(backend)), read, **limit)
+    return Tiler(backend_for(Options(backend)), read, **limit)
 
 
 def in_tiles(text, image, size, backend="numpy"):
@@ -81,7 +82,7 @@ def test_crop(kept, channels, backend):
     images, region = noise(2, 9, 41, channels), Region(*kept)
     out = np.empty(region.frame(channels).batch(2), np.uint8)
     stage = Stage("crop", Crop(Shape.of(images.shape), region), has_alpha=False)
-    engine_for(Options(backend)).run_whole((stage,), images, out)
+    apply_stages(backend_for(Options(backend)), (stage,), images, out)
     np.testing.assert_array_equal(out, images[:, kept[1] : kept[3], kept[0] : kept[2]])
 
 

@@ -5,10 +5,11 @@ from itertools import pairwise
 import numpy as np
 from hypothesis import strategies as st
 
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.chain import pipeline_of
-from gpu_lab._runtime.engines import engine_for
+from gpu_lab._runtime.memory import apply_stages
 from tests.harness import noise
 
 LEVELS = np.arange(256, dtype=np.uint8).reshape(-1, 1, 1, 1)
@@ -62,7 +63,7 @@ def stage_of(step, frame):
 def made_in_pieces(step, images, backend, columns=3, rows=3):
     """The result, put together from regions that each see only the input they ask for."""
     stage = stage_of(step, Shape.of(images.shape))
-    engine = engine_for(Options(backend=backend))
+    engine = backend_for(Options(backend=backend))
     whole = np.empty(stage.result.batch(len(images)), np.uint8)
     xs = np.unique([1, *np.linspace(0, stage.result.width, columns + 1, dtype=int)]).tolist()
     ys = np.unique([1, *np.linspace(0, stage.result.height, rows + 1, dtype=int)]).tolist()
@@ -73,6 +74,6 @@ def made_in_pieces(step, images, backend, columns=3, rows=3):
             given = np.ascontiguousarray(images[:, *source.slices])
             assert given.shape == part.source.batch(len(images))
             made = np.empty(part.result.batch(len(images)), np.uint8)
-            engine.run_on_host((part,), given, made)
+            apply_stages(engine, (part,), given, made)
             whole[:, *region.slices] = made[:, *crop.slices]
     return whole

@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
 from gpu_lab._ops.autocontrast import Autocontrast
-from gpu_lab._runtime.engines import engine_for
+from gpu_lab._runtime.memory import apply_stages
 from gpu_lab._runtime.stage import Stage
 from tests.harness import GPU_BACKENDS, assert_exact, everywhere, hard_pictures, noise
 
@@ -74,7 +75,7 @@ def test_a_piece_is_stretched_by_the_range_of_the_whole(backend):
         [plan.statistics(piece[0]), plan.statistics(np.uint8([[[10], [61]]]))]
     )
     out = np.empty_like(piece)
-    engine_for(Options(backend)).run_on_host((Stage("autocontrast", plan, False),), piece, out)
+    apply_stages(backend_for(Options(backend)), (Stage("autocontrast", plan, False),), piece, out)
     assert out.ravel().tolist() == [50, 100, 150]
 
 

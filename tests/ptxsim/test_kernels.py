@@ -13,12 +13,12 @@ import numpy as np
 import pytest
 
 from gpu_lab._backends.cuda import nvrtc, sources
+from gpu_lab._backends.cuda.backend import GpuBackend
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
 from gpu_lab._inspect.occupancy import occupancy
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
 from gpu_lab._ptxsim import Counts
-from gpu_lab._runtime.engines import GpuEngine
 from gpu_lab._workloads.workload import Case
 from tests.harness import noise, photograph
 from tests.ptxsim.running import needs_nvrtc
@@ -58,7 +58,7 @@ else:  # unaligned colour on the newest cards takes the most registers
 
 
 def verify(step, images, device):
-    Case(workload(step, images), {}).verify(GpuEngine(device, Options()), "The simulator")
+    Case(workload(step, images), {}).verify(GpuBackend(device, Options()), "The simulator")
 
 
 def counted(step, images):

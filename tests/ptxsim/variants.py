@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gpu_lab._backends.cuda.backend import GpuBackend
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.engines import GpuEngine
 from gpu_lab._runtime.operation import OPERATIONS
 from gpu_lab._workloads.naming import subject_of
 from tests.harness import noise
@@ -36,7 +36,7 @@ def run(step, images, device):
     """The size of the result."""
     work = workload(step, images)
     outputs = work.new_outputs()
-    work.run_on_host(GpuEngine(device, Options()), work.inputs, outputs)
+    work.run_on_host(GpuBackend(device, Options()), work.inputs, outputs)
     return outputs[0].size
 
 

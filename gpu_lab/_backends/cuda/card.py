@@ -6,12 +6,15 @@ from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any
 
-import cupy as cupy
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpu_lab._backends.cuda import saved
 from gpu_lab._backends.cuda.device import DeviceArray, Launch, Program
-from gpu_lab._base.errors import ArgumentError, BackendError
+from gpu_lab._base.deferred import deferred
+from gpu_lab._base.errors import BackendError
+
+cupy = deferred("cupy")
 
 _OUT_OF_MEMORY = 2  # the status, in the runtime and in the driver
 
@@ -66,8 +69,6 @@ class CudaDevice:
 @cache
 def saved_threads_on(device: int, operation: str) -> tuple[int, int] | None:
     """Read once a process; a sweep clears this cache when it saves."""
-    from gpu_lab._backends.cuda import saved
-
     return saved.load(gpu_name(device), operation)
 
 
@@ -103,18 +104,6 @@ def as_cupy(array: Any) -> Any:
     home = cupy.cuda.runtime.pointerGetAttributes(address).device if address else None
     with cupy.cuda.Device(home):  # `asarray` would copy from any GPU but the current one
         return cupy.asarray(array)
-
-
-def as_target(out: Any) -> Any:
-    """`as_cupy` for an array to write into. CuPy itself pays no heed to the read-only flag."""
-    if getattr(out, "__cuda_array_interface__", {"data": (0, False)})["data"][1]:
-        raise ArgumentError("out is read-only.")
-    return as_cupy(out)
-
-
-def overlap(a: Any, b: Any) -> bool:
-    """For contiguous arrays. `cupy.may_share_memory` misses views that another library made."""
-    return bool(a.data.ptr < b.data.ptr + b.nbytes and b.data.ptr < a.data.ptr + a.nbytes)
 
 
 def pinned_empty(shape: tuple[int, ...]) -> np.ndarray:

@@ -71,7 +71,7 @@ def _ssim_of_windows(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Totals:
-    """Work for `Engine.run`: from two batches of `source` images to int64 of `shape`."""
+    """Work for `Backend.run`: from two batches of `source` images to int64 of `shape`."""
 
     source: Shape
 

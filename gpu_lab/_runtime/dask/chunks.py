@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lab._large.blocks import overlap
+from gpu_lab._backends.backend import Backend
 from gpu_lab._model.geometry import Region
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.call import engine_for_gpu_arrays, is_on_gpu
-from gpu_lab._runtime.engines import engine_for
-from gpu_lab._runtime.pipeline import Stages
-from gpu_lab._runtime.tiling import TilePlan, Tiler, within
+from gpu_lab._runtime.arrays import accept
+from gpu_lab._runtime.stage import Stages
+from gpu_lab._runtime.tiling import Tiler, overlap, within
 
 
-class Job(NamedTuple):
+class ChunkTask(NamedTuple):
     """Make `region` of what the first `depth` stages make, from these `parts` of the input."""
 
     depth: int
@@ -31,57 +30,52 @@ def cut(slices: tuple[slice, slice], chunk: Any) -> Any:
     return chunk[:, *slices].copy()  # a view would keep the whole chunk in memory
 
 
-def make(job: Job, plans: list[Stages], parts: Sequence[Any]) -> Any:
-    images = [_made(job, stages, [part[i] for part in parts]) for i, stages in enumerate(plans)]
+def make(task: ChunkTask, plans: list[Stages], parts: Sequence[Any]) -> Any:
+    _, images = _images(task, plans, parts)
     return np.stack(images) if len(images) > 1 else images[0][None]
 
 
-def statistics(job: Job, plans: list[Stages], parts: Sequence[Any]) -> list[Any]:
-    """The findings on this region of each image."""
-    made = make(job, plans, parts)
-    images = made.get() if is_on_gpu(made) else made
+def statistics(task: ChunkTask, plans: list[Stages], parts: Sequence[Any]) -> list[Any]:
+    """Of this region of each image."""
+    backend, images = _images(task, plans, parts)
     return [
-        stages[job.depth].statistics(image) for stages, image in zip(plans, images, strict=True)
+        stages[task.depth].statistics(backend.to_numpy(image))
+        for stages, image in zip(plans, images, strict=True)
     ]
 
 
-def with_statistics(index: int, plans: list[Stages], findings: Sequence[list[Any]]) -> list[Stages]:
+def with_statistics(index: int, plans: list[Stages], of_parts: Sequence[list[Any]]) -> list[Stages]:
     return [
         (
             *stages[:index],
-            stages[index].with_statistics([own[i] for own in findings]),
+            stages[index].with_statistics([own[i] for own in of_parts]),
             *stages[index + 1 :],
         )
         for i, stages in enumerate(plans)
     ]
 
 
-def _made(job: Job, stages: Stages, parts: list[Any]) -> Any:
+def _images(
+    task: ChunkTask, plans: list[Stages], parts: Sequence[Any]
+) -> tuple[Backend, list[Any]]:
+    options = task.options._replace(workers=task.options.workers or 1)
+    backend, parts = accept({f"chunk {i}": part for i, part in enumerate(parts)}, options)
+    return backend, [
+        _image(backend, task, stages, [part[i] for part in parts]) for i, stages in enumerate(plans)
+    ]
+
+
+def _image(backend: Backend, task: ChunkTask, stages: Stages, parts: list[Any]) -> Any:
     """H×W×C, of the kind that the parts are."""
 
     def read(region: Region) -> Any:
-        if job.parts == (region,):
+        if task.parts == (region,):
             return parts[0]
-        shape = region.frame(parts[0].shape[2]).batch(1)[1:]
-        image = np.empty_like(parts[0], shape=shape, order="C")
-        for place, part in zip(job.parts, parts, strict=True):
+        image = backend.new_array(region.shape(parts[0].shape[2]).batch(1)[1:])
+        for place, part in zip(task.parts, parts, strict=True):
             shared = overlap(place, region)
             if shared.left < shared.right and shared.top < shared.bottom:
-                image[within(shared, region)] = part[within(shared, place)]
+                backend.copy(part[within(shared, place)], image[within(shared, region)])
         return image
 
-    stages = stages[: job.depth]
-    if not stages:
-        return read(job.region)
-    if not is_on_gpu(parts[0]):
-        engine = engine_for(job.options._replace(workers=job.options.workers or 1))
-        return Tiler(engine, read, job.options.max_pixels).make(stages, job.region)
-    on_gpu = engine_for_gpu_arrays(job.options)
-    from gpu_lab._backends.cuda.card import cupy, lend
-
-    tile_plan = TilePlan.to(job.region, stages)
-    with parts[0].device:
-        image = cupy.ascontiguousarray(read(tile_plan.source))
-        out = cupy.empty(job.region.frame(stages[-1].result.channels).batch(1), np.uint8)
-        on_gpu.run_stages(tile_plan.cropped_stages, lend(image[None]), lend(out))
-    return out[0]
+    return Tiler(backend, read, task.options.max_pixels).make(stages[: task.depth], task.region)

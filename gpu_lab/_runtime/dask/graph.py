@@ -1,6 +1,6 @@
 """An operation on a Dask array, as a Dask array.
 
-Each chunk of the result depends on just the parts of the input's chunks that its route reads.
+Each chunk of the result depends on just the parts of the input's chunks that it reads.
 `map_overlap` would not do: it knows neither changes of size nor halos wider than a chunk.
 """
 
@@ -10,20 +10,21 @@ from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
-import dask.array as da
 import numpy as np
-from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 
 from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import ArgumentError
-from gpu_lab._large.blocks import overlap
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.call import as_batch, check_image, result_shape
 from gpu_lab._runtime.dask import chunks
-from gpu_lab._runtime.pipeline import Pipeline, Stages
-from gpu_lab._runtime.tiling import TilePlan, within
+from gpu_lab._runtime.layout import as_batch, check_image, result_shape
+from gpu_lab._runtime.pipeline import Pipeline
+from gpu_lab._runtime.stage import Stages
+from gpu_lab._runtime.tiling import TilePlan, overlap, within
+
+da, dask_base = deferred("dask.array"), deferred("dask.base")
+highlevelgraph = deferred("dask.highlevelgraph")
 
 Key = tuple[Any, ...]
 
@@ -41,7 +42,7 @@ def call_lazily(pipeline: Pipeline, image: Any, options: Options, out: Any) -> A
     batch = as_batch(image)
     without_empty = [tuple(size for size in sizes if size) for sizes in batch.chunks[:3]]
     batch = batch.rechunk((*without_empty, -1))
-    name = f"{pipeline.name.replace(' + ', '-')}-{tokenize(batch, pipeline, options)}"
+    name = f"{pipeline.name.replace(' + ', '-')}-{dask_base.tokenize(batch, pipeline, options)}"
     result = _Graph(batch, stages, options, name).result()
     if image.ndim == 4:
         return result
@@ -50,7 +51,7 @@ def call_lazily(pipeline: Pipeline, image: Any, options: Options, out: Any) -> A
 
 
 class _Graph:
-    """Builds the passes over a K×H×W×C array: one for each survey, and one for the result."""
+    """Builds the passes over a K×H×W×C array: one for each stage's statistics, then the result."""
 
     def __init__(self, batch: Any, stages: Stages, options: Options, name: str) -> None:
         self.batch, self.stages, self.options, self.name = batch, stages, options, name
@@ -60,9 +61,9 @@ class _Graph:
     def result(self) -> Any:
         for group, count in enumerate(self.batch.chunks[0]):
             self._add_group(group, count)
-        graph = HighLevelGraph.from_collections(self.name, self.tasks, [self.batch])
-        frame = self.stages[-1].result
-        sizes = (self.batch.chunks[0], *self._chunks_of(frame), (frame.channels,))
+        graph = highlevelgraph.HighLevelGraph.from_collections(self.name, self.tasks, [self.batch])
+        shape = self.stages[-1].result
+        sizes = (self.batch.chunks[0], *self._chunks_of(shape), (shape.channels,))
         return da.Array(graph, self.name, sizes, meta=self.batch._meta)
 
     def _add_group(self, group: int, count: int) -> None:
@@ -71,28 +72,28 @@ class _Graph:
         self.tasks[plans] = (partial(chunks.repeated, self.stages, count),)
         for depth, stage in enumerate(self.stages):
             if stage.plan.needs_statistics:
-                name = f"survey-{depth}-{self.name}"
-                findings = self._add_pass(
+                name = f"statistics-{depth}-{self.name}"
+                statistics = self._add_pass(
                     name, chunks.statistics, group, depth, stage.source, plans
                 )
                 before, plans = plans, (f"plan-{self.name}", group, depth)
-                self.tasks[plans] = (partial(chunks.with_statistics, depth), before, findings)
-        frame = self.stages[-1].result
-        self._add_pass(self.name, chunks.make, group, len(self.stages), frame, plans)
+                self.tasks[plans] = (partial(chunks.with_statistics, depth), before, statistics)
+        shape = self.stages[-1].result
+        self._add_pass(self.name, chunks.make, group, len(self.stages), shape, plans)
 
     def _add_pass(
-        self, name: str, work: Any, group: int, depth: int, frame: Shape, plans: Key
+        self, name: str, work: Any, group: int, depth: int, shape: Shape, plans: Key
     ) -> list[Key]:
-        """A task for each chunk of `frame`, which the first `depth` stages make."""
+        """A task for each chunk of `shape`, which the first `depth` stages make."""
         keys: list[Key] = []
-        heights, widths = self._chunks_of(frame)
+        heights, widths = self._chunks_of(shape)
         for row, (top, bottom) in enumerate(pairwise(_edges(heights))):
             for column, (left, right) in enumerate(pairwise(_edges(widths))):
                 region = Region(left, top, right, bottom)
                 parts = self._add_parts(group, TilePlan.to(region, self.stages[:depth]).source)
-                job = chunks.Job(depth, region, tuple(parts), self.options)
+                task = chunks.ChunkTask(depth, region, tuple(parts), self.options)
                 keys.append((name, group, row, column, 0))
-                self.tasks[keys[-1]] = (partial(work, job), plans, list(parts.values()))
+                self.tasks[keys[-1]] = (partial(work, task), plans, list(parts.values()))
         return keys
 
     def _add_parts(self, group: int, source: Region) -> dict[Region, Key]:
@@ -108,9 +109,9 @@ class _Graph:
                     self.tasks[parts[part]] = (partial(chunks.cut, within(part, block)), chunk)
         return parts
 
-    def _chunks_of(self, frame: Shape) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def _chunks_of(self, shape: Shape) -> tuple[tuple[int, ...], tuple[int, ...]]:
         heights, widths = self.batch.chunks[1:3]
-        return _scaled(heights, frame.height), _scaled(widths, frame.width)
+        return _scaled(heights, shape.height), _scaled(widths, shape.width)
 
 
 def _edges(sizes: Sequence[int]) -> list[int]:

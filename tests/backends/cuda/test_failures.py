@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 import gpu_lab as gl
 from gpu_lab._backends import choice
+from gpu_lab._backends.cuda import probe
 from gpu_lab._cli import main
 from tests.double import run_python
 from tests.double.runtime import ILLEGAL_ADDRESS, NO_DEVICE, NO_DRIVER, OUT_OF_MEMORY
@@ -120,10 +121,10 @@ def test_what_cupy_finds_out_once(double, cupy, files, cuda_major, trouble, reas
 def test_a_home_that_cannot_be_written_does_not_cost_the_gpu(double, files):
     code = f"""
     import os
-    from gpu_lab._backends import choice
-    choice.driver_version = lambda: 13000
+    from gpu_lab._backends.cuda import probe
+    probe.driver_version = lambda: 13000
     os.environ["CUPY_CACHE_DIR"] = "{files[0]}/cache"
-    print(choice.cuda_obstacle())
+    print(probe.cuda_obstacle())
     """
     child = run_python("", before=code)
     assert child.stdout == "None\n", child.stderr
@@ -131,10 +132,10 @@ def test_a_home_that_cannot_be_written_does_not_cost_the_gpu(double, files):
 
 def test_threads_that_all_make_the_first_call_leave_warnings_on(double, monkeypatch):
     delays = iter([0.02, 0.06])
-    monkeypatch.setattr(choice, "_do_without_unwritable_cache", lambda: time.sleep(next(delays)))
+    monkeypatch.setattr(probe, "_do_without_unwritable_cache", lambda: time.sleep(next(delays)))
     filters = list(warnings.filters)
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda _: choice._import_cupy(), range(2)))
+        list(pool.map(lambda _: probe._import_cupy(), range(2)))
     assert warnings.filters == filters
 
 
@@ -156,7 +157,7 @@ def test_no_room_to_load_a_kernel_counts_as_out_of_memory(double, cupy):
     assert double.calls["free"]  # what the pool had spare
 
 
-def test_a_host_image_too_large_for_the_gpu_goes_through_in_pieces(double):
+def test_a_host_image_too_large_for_the_gpu_goes_through_in_tiles(double):
     double.memory = double.memory_used + 4000
     assert_array_equal(gl.sharpen(IMAGE, backend="cuda"), gl.sharpen(IMAGE, backend="numpy"))
     assert len(double.launches) > 2

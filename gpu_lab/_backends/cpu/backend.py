@@ -1,0 +1,42 @@
+"""The backend "cpu"."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._backends.backend import Arrays, Backend, Routine
+from gpu_lab._backends.cpu.launcher import Cpu
+from gpu_lab._backends.cpu.replay import KEPT, Recorder
+from gpu_lab._model.options import usable_cores
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, workers: int | None) -> None:
+        self.workers = workers or usable_cores()
+
+    @cached_property
+    def cpu(self) -> Cpu:
+        return Cpu(self.workers)
+
+    def run(self, work: Any, inputs: Arrays, outputs: Arrays) -> None:
+        work.cpu(self.cpu, *inputs, *outputs)
+
+    def apply(
+        self, routine: Routine, inputs: Arrays, outputs: Arrays, key: Hashable = None
+    ) -> None:
+        """With a key the launches are recorded, and the next time only replayed."""
+        if key is None:
+            return super().apply(routine, inputs, outputs)
+        images, out = np.ascontiguousarray(inputs[0]), outputs[0]
+        if replay := KEPT.replays.get((key, self.workers)):
+            return replay.run(images, out)
+        self.cpu.recorder = recorder = Recorder(images, out)
+        try:
+            routine(self, [images], [out])
+        finally:
+            self.cpu.recorder = None
+        recorder.keep((key, self.workers), out.shape)

@@ -1,0 +1,45 @@
+"""An array's sample type and axes. Below this, every image is a K×H×W×C batch."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._model.geometry import Shape
+
+
+def check_image(image: Any, name: str = "image") -> Shape:
+    """The shape of an image, or of each in a batch, for any kind of array."""
+    return check_layout(image.shape, image.dtype, name)
+
+
+def check_layout(axes: tuple[int, ...], dtype: np.dtype, name: str = "image") -> Shape:
+    if dtype != np.uint8:
+        raise TypeError(f"{name} must be uint8, not {dtype}; scale and convert it first.")
+    if not 2 <= len(axes) <= 4 or (len(axes) > 2 and axes[-1] > 4) or 0 in axes:
+        raise ArgumentError(
+            f"{name} must be H×W, H×W×C or K×H×W×C, not empty and with 1 to 4 channels, "
+            f"but its shape is {axes}."
+        )
+    return Shape.of(axes)
+
+
+def check_out(out: Any, axes: tuple[int, ...]) -> None:
+    if out.dtype != np.uint8:
+        raise TypeError(f"out must be uint8, not {out.dtype}.")
+    if out.shape != axes:
+        raise ArgumentError(f"out must have the result's shape, {axes}, not {out.shape}.")
+
+
+def result_shape(axes: tuple[int, ...], result: Shape) -> tuple[int, ...]:
+    """As many axes as the input has, except that a colour image made grey is H×W."""
+    if len(axes) == 4:
+        return result.batch(axes[0])
+    if result.channels == 1 and axes[2:] != (1,):
+        return result.height, result.width
+    return result.height, result.width, result.channels
+
+
+def as_batch(image: Any) -> Any:
+    """A K×H×W×C view."""
+    return image if image.ndim == 4 else image[None] if image.ndim == 3 else image[None, :, :, None]
