@@ -1,5 +1,5 @@
 // Colour weighted by alpha, for pixels whose window is not opaque: sum(w alpha colour) over
-// sum(w alpha), in 64-bit integers. One kernel sums down a strip of rows, the other across.
+// sum(w alpha), in 64-bit integers. One kernel sums a strip's columns, the other its rows.
 //
 // CHANNELS  2 or 4, alpha last.
 // RUNNING   all weights are 1, so a thread slides its window over a `run` of outputs.
@@ -44,12 +44,12 @@ KERNEL sum_columns(Cells cells, const u8* images, i64* strip, int height, int to
     });
 }
 
-KERNEL recolour(Cells cells, const i64* strip, u8* out, int width, int out_width, int out_height,
+KERNEL recolour(Cells cells, const i64* strip, u8* results, int width, int out_width, int out_height,
                 int top, i64 opaque, int run, const int* first, const int* weights, int period,
                 int taps) {
     for_each_cell(cells, [&](int cell, int y, int image) {
         const i64* row = strip + (i64(image) * cells.rows + y) * width * CHANNELS;
-        u8* out_row = out + (i64(image) * out_height + top + y) * out_width * CHANNELS;
+        u8* out_row = results + (i64(image) * out_height + top + y) * out_width * CHANNELS;
         const auto add = [&](i64* sums, int x, int weight) {
             const i64* pixel = row + i64(clamp(x, 0, width - 1)) * CHANNELS;
 #pragma unroll

@@ -1,19 +1,12 @@
 """Taking alpha off an image and putting it back, so that no operation has to know of it."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_lab._backends.cuda.launcher import Cells, aligned
-from gpu_lab._backends.kernel import Kernel
+from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu, aligned
 from gpu_lab._base.arithmetic import ceil_div
-
-if TYPE_CHECKING:
-    from gpu_lab._backends.cpu.launcher import Cpu
-    from gpu_lab._backends.cuda.device import DeviceArray
-    from gpu_lab._backends.cuda.launcher import Gpu
 
 
 class Split:
@@ -39,8 +32,8 @@ class Merge:
 
 
 def _on_cpu(name: str, cpu: Cpu, images: np.ndarray, colour: np.ndarray, alpha: np.ndarray) -> None:
-    _, height, width, colours = colour.shape
-    cpu.launch(Kernel("alpha", name, colours=colours), height, images, colour, alpha, width)
+    kernel = CpuKernel(__package__, name, colours=colour.shape[3])
+    cpu.launch(kernel, images.shape[1], image=images, colour=colour, alpha=alpha)
 
 
 def _on_gpu(
@@ -48,5 +41,6 @@ def _on_gpu(
 ) -> None:
     count, height, width, colours = colour.shape
     whole_vectors = aligned(images, to=4 * (colours + 1))
-    kernel = Kernel("alpha", name, COLOURS=colours, ALIGNED=whole_vectors)
-    gpu.launch(kernel, Cells(ceil_div(width, 4), height, count), images, colour, alpha, width)
+    kernel = CudaKernel("alpha", name, COLOURS=colours, ALIGNED=whole_vectors)
+    cells = Cells(ceil_div(width, 4), height, count)
+    gpu.launch(kernel, cells, images=images, colours=colour, alphas=alpha)

@@ -1,12 +1,13 @@
 """Splitting alpha from colour and merging it back. LLVM vectorises these loops itself."""
 
-from gpu_lab._simd.kinds import Band, Memory, inline
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import Bytes
 
 
 def split(colours: int) -> Band:
-    @inline
+    @kernel()
     def band(
-        top: int, bottom: int, _: Memory, image: Memory, colour: Memory, alpha: Memory, width: int
+        top: int, bottom: int, _: Bytes, image: Bytes, colour: Bytes, alpha: Bytes, width: int
     ) -> None:
         for i in range(top * width, bottom * width):
             for c in range(colours):
@@ -17,9 +18,9 @@ def split(colours: int) -> Band:
 
 
 def merge(colours: int) -> Band:
-    @inline
+    @kernel()
     def band(
-        top: int, bottom: int, _: Memory, image: Memory, colour: Memory, alpha: Memory, width: int
+        top: int, bottom: int, _: Bytes, image: Bytes, colour: Bytes, alpha: Bytes, width: int
     ) -> None:
         for i in range(top * width, bottom * width):
             for c in range(colours):

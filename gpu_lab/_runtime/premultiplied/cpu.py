@@ -1,4 +1,4 @@
-"""Colour weighted by alpha: sum down into one row of 64-bit sums, then across it.
+"""Colour weighted by alpha: sum down into one row of 64-bit sums, then along it.
 
 A vector is one pixel. The image is taken in strips, so that the sums stay in L1, and so that the
 parts that are wholly opaque or wholly clear, which is most of most pictures, cost next to nothing.
@@ -6,7 +6,8 @@ parts that are wholly opaque or wholly clear, which is most of most pictures, co
 
 import numpy as np
 
-from gpu_lab._simd.kinds import Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert
 from gpu_lab._simd.memory import load_lanes, store
 from gpu_lab._simd.shuffles import shuffle
@@ -29,7 +30,7 @@ def recolour(channels: int) -> Band:
     with_alpha_of = shuffle([*range(alpha), channels + alpha])
 
     @inline
-    def statistics(row: Memory, span: Span) -> int:
+    def opacity(row: Memory, span: Span) -> int:
         every, some = np.uint8(255), np.uint8(0)
         for x in range(span[0], span[1]):
             level = row[channels * x + alpha]
@@ -49,10 +50,10 @@ def recolour(channels: int) -> Band:
         return load_lanes(sums, channels * min(max(x, span[0]), span[1] - 1), channels)
 
     @inline
-    def sum_across(
-        sums: Memory, span: Span, across: Axis, running: int, strip: Span, totals: Memory
+    def sum_along_row(
+        sums: Memory, span: Span, horizontal: Axis, running: int, strip: Span, totals: Memory
     ) -> None:
-        first, weights, period, taps = across
+        first, weights, period, taps = horizontal
         phase, total = strip[0] % period, column(sums, 0, span)
         for x in range(strip[0], strip[1]):
             if running and x > strip[0]:
@@ -73,29 +74,29 @@ def recolour(channels: int) -> Band:
                 for c in range(at, at + alpha):
                     out[c] = _rounded(totals[c], weight, reciprocal) if weight > 0 else 0
 
-    @inline
+    @kernel(lambda row_bytes, height, strip_width: 8 * (row_bytes + channels * strip_width) + height)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         width: int,
         height: int,
         out_width: int,
         strip_width: int,
         opaque: int,
         running: int,
-        first_x: Memory,
-        weights_x: Memory,
+        first_x: Memory[np.int32],
+        weights_x: Memory[np.int32],
         period_x: int,
         taps_x: int,
-        first_y: Memory,
-        weights_y: Memory,
+        first_y: Memory[np.int32],
+        weights_y: Memory[np.int32],
         period_y: int,
         taps_y: int,
     ) -> None:
-        row_bytes, across = channels * width, (first_x, weights_x, period_x, taps_x)
+        row_bytes, horizontal = channels * width, (first_x, weights_x, period_x, taps_x)
         sums = pointer_at(scratch, np.int64)
         totals = sums + row_bytes
         known = pointer_at(totals + channels * strip_width, np.uint8)
@@ -103,7 +104,7 @@ def recolour(channels: int) -> Band:
             left, right = strip * strip_width, min((strip + 1) * strip_width, out_width)
             span = max(first_x[left], 0), min(first_x[right - 1] + taps_x, width)
             for row in range(max(first_y[top], 0), min(first_y[bottom - 1] + taps_y, height)):
-                known[row] = statistics(image + row * row_bytes, span)
+                known[row] = opacity(image + row * row_bytes, span)
             summed = -2
             for y in range(top, bottom):
                 window, to = 0, out + channels * (y * out_width + left)
@@ -125,7 +126,7 @@ def recolour(channels: int) -> Band:
                     source = image + min(max(first_y[y] + j, 0), height - 1) * row_bytes
                     add_row(sums, source, span, weights_y[y % period_y * taps_y + j])
                 summed = y
-                sum_across(sums, span, across, running, (left, right), totals)
+                sum_along_row(sums, span, horizontal, running, (left, right), totals)
                 divide(totals, right - left, opaque, to)
 
     return band
