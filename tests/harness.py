@@ -5,10 +5,12 @@ import mmap
 import sys
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from PIL import Image
 
+from gpu_lab._backends.cpu import pool
 from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._model.geometry import Shape
 from gpu_lab._runtime.operation import OPERATIONS
@@ -16,7 +18,8 @@ from gpu_lab._runtime.operation import OPERATIONS
 SAMPLES = Path(__file__).parent.parent / "samples"
 # NVIDIA ships no NVRTC for macOS.
 GPU_BACKENDS = ["sim"] * (sys.platform != "darwin") + ["cuda"] * (cuda_obstacle() is None)
-BACKENDS = ["numpy", "cpu", *GPU_BACKENDS]
+KERNEL_BACKENDS = ["cpu", *GPU_BACKENDS]
+BACKENDS = ["numpy", *KERNEL_BACKENDS]
 
 
 @cache
@@ -79,22 +82,34 @@ def fenced(array, at_end):
     for offset in (0, page + room):
         assert not ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + offset), page, 0)
     start = page + (room - array.nbytes if at_end else 0)
-    copy = memory[start : start + array.nbytes].reshape(array.shape)
+    copy = memory[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
     copy[...] = array
     return copy
+
+
+def fenced_scratch(at_end):
+    """Within this, a CPU kernel gets just the scratch that it declares, fenced and dirty."""
+
+    def scratch_memory(size):
+        memory = fenced(np.full(size, 0xA5, np.uint8), at_end)
+        return memory, memory.ctypes.data
+
+    return mock.patch.object(pool, "scratch_memory", scratch_memory)
 
 
 def everywhere(operation, image, *args, backends=BACKENDS, within=0, **keywords):
     """The twin's result, after checking that every backend gives the same bytes.
 
-    The CPU kernels run on fenced arrays, so a stray read or write ends the test run.
+    The CPU kernels run on fenced arrays and scratch, so a stray access ends the test run.
     """
+    assert set(backends) - {"numpy"}, "the twin would be compared with itself"
     expected = operation(image, *args, backend="numpy", **keywords)
     for backend in backends:
         if backend == "cpu":
             outs = [fenced(~expected, at_end) for at_end in (False, True)]
             for at_end, out in enumerate(outs):
-                operation(fenced(image, at_end), *args, backend=backend, out=out, **keywords)
+                with fenced_scratch(at_end):
+                    operation(fenced(image, at_end), *args, backend=backend, out=out, **keywords)
         else:
             outs = [operation(image, *args, backend=backend, **keywords)] * (backend != "numpy")
         for out in outs:

@@ -85,7 +85,9 @@ def _stored_pixels(source: Source, header: _Header) -> np.ndarray:
     offset, size = header.map_offset + header.map_bytes, _whole_bytes(header.depth)
     count = header.height * (_whole_bytes(header.width) if header.depth == 1 else header.width)
     if header.image_type & _RUN_LENGTH:
-        rows = _expand_packets(source, offset, count, size, header.height).reshape(header.height, -1)
+        rows = _expand_packets(source, offset, count, size, header.height).reshape(
+            header.height, -1
+        )
     else:
         rows = source.take(offset, count * size).reshape(header.height, -1)
     if header.depth == 1:

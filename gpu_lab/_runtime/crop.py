@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_lab._backends.cuda.launcher import Cells
-from gpu_lab._backends.kernel import Kernel
+from gpu_lab._backends.cuda.launcher import Cells, CudaKernel
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._runtime.plan import Plan
@@ -36,10 +35,8 @@ class Crop(Plan):
         out[...] = self.twin(images)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        source, result = self.source, self.result
+        cells = Cells(ceil_div(self.result.row_bytes, 16), self.result.height, images.shape[0])
+        left, top = self.kept.left * self.source.channels, self.kept.top
         gpu.launch(
-            Kernel("crop", "crop"),
-            Cells(ceil_div(result.row_bytes, 16), result.height, images.shape[0]),
-            *(images, out, source.row_bytes, source.height),
-            *(self.kept.left * source.channels, self.kept.top, result.row_bytes),
+            CudaKernel("crop", "crop"), cells, images=images, results=out, left=left, top=top
         )

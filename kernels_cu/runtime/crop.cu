@@ -4,8 +4,8 @@
 #define ALIGNED 0   // the rectangle may start anywhere
 #include "rows.cuh"
 
-KERNEL crop(Cells cells, const u8* images, u8* results, int row_bytes, int height, int left, int top,
-            int out_row_bytes) {
+KERNEL crop(Cells cells, const u8* images, u8* results, int row_bytes, int height, int left,
+            int top, int out_row_bytes) {
     for_each_cell(cells, [&](int column, int y, int image) {
         const Rows from(images, image, row_bytes, height);
         const Rows to(results, image, out_row_bytes, cells.rows);

@@ -44,9 +44,9 @@ KERNEL sum_columns(Cells cells, const u8* images, i64* strip, int height, int to
     });
 }
 
-KERNEL recolour(Cells cells, const i64* strip, u8* results, int width, int out_width, int out_height,
-                int top, i64 opaque, int run, const int* first, const int* weights, int period,
-                int taps) {
+KERNEL recolour(Cells cells, const i64* strip, u8* results, int width, int out_width,
+                int out_height, int top, i64 opaque, int run, const int* first, const int* weights,
+                int period, int taps) {
     for_each_cell(cells, [&](int cell, int y, int image) {
         const i64* row = strip + (i64(image) * cells.rows + y) * width * CHANNELS;
         u8* out_row = results + (i64(image) * out_height + top + y) * out_width * CHANNELS;

@@ -11,13 +11,22 @@ import gpu_lab as gl
 from gpu_lab._model.geometry import Shape
 from gpu_lab._runtime.operation import OPERATIONS
 from gpu_lab._runtime.plan import Alpha
-from tests.harness import BACKENDS, GPU_BACKENDS, Example, everywhere, noise
+from tests.harness import (
+    BACKENDS,
+    GPU_BACKENDS,
+    KERNEL_BACKENDS,
+    Example,
+    everywhere,
+    fenced_scratch,
+    noise,
+)
 
 pytestmark = pytest.mark.parametrize(
     # One worker takes all of an operation's tests, so that its kernels are compiled once.
     "run",
     [pytest.param(Example(n), id=n, marks=pytest.mark.xdist_group(n)) for n in OPERATIONS],
 )
+against_the_twin = pytest.mark.parametrize("backend", KERNEL_BACKENDS)
 
 
 def assert_same(run, result, expected):
@@ -26,6 +35,7 @@ def assert_same(run, result, expected):
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
+@against_the_twin
 def test_backends_agree_at_awkward_sizes(run, backend, channels):
     for height, width in (1, 1), (2, 3), (1, 40), (23, 1), (9, 64), (19, 131):
         image = noise(height, width, channels)
@@ -47,6 +57,7 @@ def test_any_block_shape_and_block_count(run, backend):
             assert_same(run, run(image, backend=backend, threads=threads, blocks=blocks), expected)
 
 
+@against_the_twin
 def test_more_rows_than_a_grid_has(run, backend):
     image = noise(70_000, 1)
     assert_same(run, run(image, backend=backend, threads=(256, 1)), run(image, backend="numpy"))
@@ -57,7 +68,8 @@ def test_any_number_of_workers(run, shape):
     image = noise(*shape)
     expected = run(image, backend="numpy")
     for workers in (1, 2, 3, 7):
-        assert_same(run, run(image, backend="cpu", workers=workers), expected)
+        with fenced_scratch(at_end=True):
+            assert_same(run, run(image, backend="cpu", workers=workers), expected)
 
 
 @pytest.mark.parametrize("shape", [(9, 20), (300, 400), (2, 9, 20, 3), (9, 20, 4)])

@@ -1,6 +1,5 @@
 """Taking alpha off an image and putting it back, so that no operation has to know of it."""
 
-
 import numpy as np
 
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel

@@ -5,7 +5,6 @@ opaque. This step redoes the colour of the other pixels as Σ w·alpha·colour /
 integers, so that hidden colour leaves no fringe and faint pixels keep theirs.
 """
 
-
 from functools import partial
 from typing import Any
 
@@ -41,7 +40,11 @@ class Premultiplied:
         (_, _, width, channels), (_, out_height, out_width, _) = images.shape, out.shape
         taps = self.y.weights.shape[1]
         strip = min(max(STRIP_PIXELS, 4 * self.x.weights.shape[1] * out_width // width), out_width)
-        given: dict[str, Any] = {"strip_width": strip, "opaque": self.opaque, "running": self.running}
+        given: dict[str, Any] = {
+            "strip_width": strip,
+            "opaque": self.opaque,
+            "running": self.running,
+        }
         given |= _arguments(self.x, "_x") | _arguments(self.y, "_y")
         kernel = CpuKernel(__package__, "recolour", channels=channels)
         cpu.launch(kernel, out_height, image=images, out=out, min_rows=taps, cost=taps, **given)
@@ -53,7 +56,10 @@ class Premultiplied:
         strip_rows = max(1, STRIP_BYTES // (8 * count * width * channels))
         for top in range(0, out_height, strip_rows):
             rows = min(strip_rows, out_height - top)
-            both: dict[str, Any] = {"strip": gpu.empty((count, rows, width, channels), np.int64), "top": top}
+            both: dict[str, Any] = {
+                "strip": gpu.empty((count, rows, width, channels), np.int64),
+                "top": top,
+            }
             cells, given = Cells(width, ceil_div(rows, run_y), count), both | _arguments(self.y)
             gpu.launch(kernel("sum_columns"), cells, images=images, rows=rows, run=run_y, **given)
             cells, given = Cells(ceil_div(out_width, run_x), rows, count), both | _arguments(self.x)

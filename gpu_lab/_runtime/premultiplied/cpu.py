@@ -74,7 +74,9 @@ def recolour(channels: int) -> Band:
                 for c in range(at, at + alpha):
                     out[c] = _rounded(totals[c], weight, reciprocal) if weight > 0 else 0
 
-    @kernel(lambda row_bytes, height, strip_width: 8 * (row_bytes + channels * strip_width) + height)
+    @kernel(
+        lambda row_bytes, height, strip_width: 8 * (row_bytes + channels * strip_width) + height
+    )
     def band(
         top: int,
         bottom: int,

@@ -1,5 +1,6 @@
 """The CPU kernels for processors other than this one, each in a process of its own."""
 
+import ctypes
 import os
 import platform
 import subprocess
@@ -9,11 +10,12 @@ from pathlib import Path
 import llvmlite.binding as llvm
 import pytest
 
-from gpu_lab._backends.cpu import pool
+from gpu_lab._backends.cpu import compiler, native
 from gpu_lab._runtime.operation import OPERATIONS
-from gpu_lab._simd import target
+from gpu_lab._simd import kinds, lanes, pairs, shuffles, target
 from tests.harness import Example, everywhere, noise
 
+SLOW = pytest.mark.slow
 SHAPES = (3, 5), (37, 301), (21, 150, 3)
 
 
@@ -23,41 +25,56 @@ def same_bytes(names=OPERATIONS):
             everywhere(run, noise(*shape), backends=["cpu"], within=run.tolerance)
 
 
-def keep_assembly(machine):
-    """Have each kernel that is compiled from now on also go through `machine`."""
-    from gpu_lab._backends.cpu import compiler
+def assembly_of(names, listing):
+    """`listing(code)` of each kernel of these operations. None is run: it is not for this CPU."""
+    listings, idle = [], native.Entry(lambda *_: 0)
 
-    listings = []
+    def load(*kernel):
+        listings.append(listing(compiler.llvm_module(*kernel)))
+        return ctypes.cast(idle, ctypes.c_void_p).value
 
-    def machine_code(*kernel):
-        module = compiler.llvm_module(*kernel)
-        other = module.clone()
-        other.triple, other.data_layout = machine.triple, str(machine.target_data)
-        listings.append(machine.emit_assembly(other))
-        return target.target_machine().emit_object(module)
-
-    compiler.machine_code = machine_code
+    native.load = load
+    for run in map(Example, names):
+        for shape in SHAPES[1:]:
+            run(noise(*shape), backend="cpu")
     return listings
 
 
-def arm(names=OPERATIONS):
+def neon(names=OPERATIONS):
+    """Numba also compiles for the host, so until it has, ARM's intrinsics pose as functions."""
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine()
-    listings = keep_assembly(machine)
-    same_bytes(names)
-    assert sum(".16b" in listing for listing in listings) >= len(names)
+
+    def listing(code):
+        code = llvm.parse_assembly(str(code).replace("@posing.", "@llvm.aarch64."))
+        code.triple, code.data_layout = machine.triple, str(machine.target_data)
+        code.verify()
+        return machine.emit_assembly(code)
+
+    def call_llvm(builder, name, result, *args):
+        if name.startswith("llvm.aarch64."):
+            name = name.replace("llvm.aarch64.", "posing.")
+            llvm.add_symbol(f"{name}v{result.count}{result.element.intrinsic_name}", 1)
+        return kinds.call_llvm(builder, name, result, *args)
+
+    for module in (lanes, pairs, shuffles):
+        module.ARM_VECTORS, module.call_llvm = True, call_llvm
+    assembly = "".join(assembly_of(names, listing))
+    assert "posing" not in assembly
+    assert {"addp", "sqrdmulh", "tbl"} <= set(assembly.split())
 
 
-def arm_in_brief():
-    arm(["roberts", "bilinear"])
+def neon_in_brief():
+    neon(["bilinear", "unsharp"])
+
+
+def portable_in_brief():
+    same_bytes(["roberts", "bilinear"])
 
 
 def avx512():
-    listings = keep_assembly(target.target_machine())
-    pool.run = lambda *_: None  # this processor may lack the instructions
-    for run in map(Example, OPERATIONS):
-        run(noise(*SHAPES[1]), backend="cpu")
+    listings = assembly_of(OPERATIONS, target.target_machine().emit_assembly)
     assert target.instruction_set() == "avx512"
     assert sum("zmm" in listing for listing in listings) >= len(OPERATIONS) - 2
 
@@ -69,18 +86,23 @@ def in_child(function, cache, **environment):
     subprocess.run([sys.executable, "-c", code], env=environment, cwd=root, check=True)
 
 
-@pytest.mark.parametrize("check", [arm_in_brief, pytest.param(arm, marks=pytest.mark.slow)])
-def test_the_portable_code_gives_the_same_bytes_and_compiles_for_arm(tmp_path, check):
+@pytest.mark.parametrize("check", [portable_in_brief, pytest.param(same_bytes, marks=SLOW)])
+def test_the_portable_code_gives_the_same_bytes(tmp_path, check):
     in_child(check, tmp_path, GPULAB_VECTOR_BYTES="16")
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("check", [neon_in_brief, pytest.param(neon, marks=SLOW)])
+def test_the_neon_branches_compile_for_arm(tmp_path, check):
+    in_child(check, tmp_path, GPULAB_VECTOR_BYTES="16")
+
+
+@SLOW
 @pytest.mark.parametrize("width", ["32", "64"])
 def test_wider_vectors_give_the_same_bytes(tmp_path, width):
     in_child(same_bytes, tmp_path, GPULAB_VECTOR_BYTES=width)
 
 
-@pytest.mark.slow
+@SLOW
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs Numba for x86")
 def test_the_kernels_compile_for_avx512(tmp_path):
     in_child(avx512, tmp_path, NUMBA_CPU_NAME="skylake-avx512", NUMBA_CPU_FEATURES="")

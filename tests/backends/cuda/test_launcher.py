@@ -17,12 +17,12 @@ GOOD = {"in": BYTES, "out": WORDS, "width": -2, "amount": 2.0, "weights": np.int
 
 
 def packed(arguments):
-    return [arg.tobytes().hex() for arg in pack(SOURCE, "blend", list(arguments), None)[0]]
+    return [arg.tobytes().hex() for arg in pack(SOURCE, "blend", arguments, None)[0]]
 
 
 def test_arguments_get_the_declared_widths():
     expected = ["0010000000000000", "0020000000000000", "feffffff", "00000040", "01000200ffff"]
-    assert packed(GOOD.values()) == expected
+    assert packed(GOOD) == expected
 
 
 @pytest.mark.parametrize(
@@ -40,12 +40,29 @@ def test_arguments_get_the_declared_widths():
 )
 def test_a_wrong_type_or_width_is_refused(name, value):
     with pytest.raises((TypeError, ValueError), match=f"{name} of blend"):
-        packed((GOOD | {name: value}).values())
+        packed(GOOD | {name: value})
 
 
-def test_a_missing_argument_is_refused():
-    with pytest.raises(TypeError, match="takes 5 arguments, not 4"):
-        packed(list(GOOD.values())[:-1])
+def test_the_order_of_arguments_is_the_kernels():
+    assert packed(dict(reversed(GOOD.items()))) == packed(GOOD)
+
+
+def test_a_missing_or_unknown_name_is_refused():
+    with pytest.raises(TypeError, match="No amount was given for the kernel blend"):
+        packed({name: value for name, value in GOOD.items() if name != "amount"})
+    with pytest.raises(TypeError, match="no amont in the kernel blend"):
+        packed(GOOD | {"amont": 2.0})
+
+
+def test_a_struct_is_filled_by_name_and_padded_as_in_c():
+    source = (
+        "struct Place {  // a comment\n  i16 x, y, z;\n  float w;\n};\nKERNEL f(Place place) {}"
+    )
+    place = {"w": 2.0, "z": 3, "x": 1, "y": 2}
+    (struct,), _ = pack(source, "f", {"place": place}, None)
+    assert (struct.tobytes()[:6].hex(), struct.tobytes()[8:].hex()) == ("010002000300", "00000040")
+    with pytest.raises(TypeError, match="no v in place of f"):
+        pack(source, "f", {"place": place | {"v": 0}}, None)
 
 
 def test_a_strided_array_is_refused(cupy):
