@@ -1,5 +1,8 @@
 """Image filters as hand-written CUDA kernels, with a NumPy twin and a fast CPU path."""
 
+import importlib as _importlib
+import typing as _typing
+
 from gpu_lab._base.errors import ArgumentError as ArgumentError
 from gpu_lab._base.errors import BackendError as BackendError
 from gpu_lab._base.errors import Error as Error
@@ -8,13 +11,6 @@ from gpu_lab._base.errors import FitError as FitError
 from gpu_lab._base.errors import GpuLabWarning as GpuLabWarning
 from gpu_lab._base.errors import LimitError as LimitError
 from gpu_lab._base.version import __version__ as __version__
-from gpu_lab._bench.api import bench as bench
-from gpu_lab._bench.api import doctor as doctor
-from gpu_lab._bench.api import report as report
-from gpu_lab._bench.api import sweep as sweep
-from gpu_lab._folders import chain_folder as chain_folder
-from gpu_lab._inspect import Inspection as Inspection
-from gpu_lab._inspect import inspect as inspect
 from gpu_lab._io import read as read
 from gpu_lab._io import write as write
 from gpu_lab._ops.autocontrast import autocontrast as autocontrast
@@ -38,3 +34,40 @@ from gpu_lab._ops.sobel import sobel as sobel
 from gpu_lab._ops.sobel import sobel_direction as sobel_direction
 from gpu_lab._ops.unsharp import unsharp as unsharp
 from gpu_lab._runtime.chain import chain as chain
+
+if _typing.TYPE_CHECKING:
+    from gpu_lab._bench import Bench as Bench
+    from gpu_lab._bench import bench as bench
+    from gpu_lab._doctor import Diagnosis as Diagnosis
+    from gpu_lab._doctor import doctor as doctor
+    from gpu_lab._folders import FolderSummary as FolderSummary
+    from gpu_lab._folders import chain_folder as chain_folder
+    from gpu_lab._inspect import Inspection as Inspection
+    from gpu_lab._inspect import inspect as inspect
+    from gpu_lab._report import report as report
+    from gpu_lab._sweep import Sweep as Sweep
+    from gpu_lab._sweep import sweep as sweep
+else:
+    # The same names, each loaded from its package on first use, so that `import gpu_lab` is quick.
+    _ON_FIRST_USE = {
+        "Bench": "_bench",
+        "bench": "_bench",
+        "Diagnosis": "_doctor",
+        "doctor": "_doctor",
+        "FolderSummary": "_folders",
+        "chain_folder": "_folders",
+        "Inspection": "_inspect",
+        "inspect": "_inspect",
+        "report": "_report",
+        "Sweep": "_sweep",
+        "sweep": "_sweep",
+    }
+    __all__ = sorted(name for name in (*globals(), *_ON_FIRST_USE) if not name.startswith("_"))
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_importlib.import_module(f"{__name__}.{_ON_FIRST_USE[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

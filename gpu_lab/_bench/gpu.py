@@ -1,96 +1,16 @@
-"""Timing a real GPU: kernels by CUDA events, and whatever touches host memory by the wall clock."""
+"""The things to time on a real GPU."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from gpu_lab._backends.cuda.backend import GpuBackend
-from gpu_lab._backends.cuda.card import CudaDevice, cupy, explained, pinned_empty
-from gpu_lab._backends.cuda.device import DeviceArray, Launch
-from gpu_lab._bench import measure
-from gpu_lab._bench.measure import Run, by_wall_clock
+from gpu_lab._backends.cuda.card import CudaDevice
+from gpu_lab._backends.cuda.device import Launch
+from gpu_lab._backends.cuda.timing import Stopwatch, WatchedDevice, pinned_copy, waited_for
+from gpu_lab._base.clock import Run
 from gpu_lab._model.options import Options
 from gpu_lab._workloads.workload import Arrays, Case
-
-MOST_FLUSHES = 256
-SMALLEST_FLUSH = 32 << 20  # bytes; a card fills less about as fast as the host can ask for it
-_STALE = 0xA5
-
-
-class UntunedDevice(CudaDevice):
-    """Ignores saved block shapes, as a sweep must."""
-
-    def saved_threads(self, operation: str) -> None:
-        return None
-
-
-class _WatchedDevice(CudaDevice):
-    """Notes launches, and spoils new memory: the pool would hand back an earlier right result."""
-
-    def __init__(self, like: CudaDevice) -> None:
-        self.like = like
-        self.launches: list[Launch] = []
-
-    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
-        array = super().empty(shape, dtype)
-        array.owner.data.memset_async(_STALE, array.nbytes)
-        return array
-
-    def launch(self, launch: Launch) -> None:
-        super().launch(launch)
-        self.launches.append(launch)
-
-    def saved_threads(self, operation: str) -> tuple[int, int] | None:
-        return self.like.saved_threads(operation)
-
-
-class Stopwatch:
-    """Times device work with a cold L2 cache and without the host's launch overhead.
-
-    Filling a buffer of at least twice the cache does both: it evicts the image, and keeps the GPU
-    busy while the host queues the work. The fill is repeated until it outlasts the host.
-    """
-
-    def __init__(self) -> None:
-        cache_bytes = cupy.cuda.Device().attributes["L2CacheSize"]
-        self.buffer = cupy.empty(max(2 * cache_bytes, SMALLEST_FLUSH), np.uint8)
-        self.events = [cupy.cuda.Event() for _ in range(3)]
-        self.hid_overhead = True
-
-    def timed(self, queue_work: Callable[[], None]) -> Run:
-        flushes = 1
-
-        def run() -> float:
-            nonlocal flushes
-            # A single miss may be the host's bad luck, so the fill is lengthened after two.
-            while True:
-                for _ in range(2):
-                    elapsed, was_hidden = self._once(queue_work, flushes)
-                    if was_hidden:
-                        return elapsed
-                if flushes >= MOST_FLUSHES:
-                    self.hid_overhead = False
-                    return elapsed
-                flushes *= 2
-
-        return run
-
-    def _once(self, queue_work: Callable[[], None], flushes: int) -> tuple[float, bool]:
-        before, start, end = self.events
-        began = measure.now()
-        before.record()
-        for _ in range(flushes):
-            self.buffer.data.memset_async(0, self.buffer.nbytes)
-        start.record()
-        queue_work()
-        end.record()
-        queueing = measure.now() - began
-        with explained("a timed kernel"):
-            end.synchronize()
-        elapsed = cupy.cuda.get_elapsed_time
-        return elapsed(start, end), elapsed(before, start) >= queueing
 
 
 class GpuRuns:
@@ -101,37 +21,27 @@ class GpuRuns:
         self.device = device
         self.stopwatch = Stopwatch()
         self.inputs = [device.upload(array) for array in case.workload.inputs]
-        self.outputs = [device.empty(out.shape, out.dtype) for out in case.outputs]
-        for out in self.outputs:
-            out.owner.data.memset_async(_STALE, out.nbytes)
+        self.outputs = [WatchedDevice(device).empty(o.shape, o.dtype) for o in case.outputs]
 
     def verify(self, options: Options, memory: str = "pageable") -> list[Launch]:
         """The launches that gave the right result."""
-        device = _WatchedDevice(self.device)
-        place = _pinned if memory == "pinned" else np.asarray
+        device = WatchedDevice(self.device)
+        place = pinned_copy if memory == "pinned" else np.asarray
         self.case.verify(GpuBackend(device, options), "The GPU", place)
         return device.launches
 
     def run(self, part: str, memory: str | None, options: Options) -> Run:
         """The "kernel" alone, or the "upload", "download" or "total" with this host memory."""
         device, workload = self.device, self.case.workload
-        engine = GpuBackend(device, options)
+        backend = GpuBackend(device, options)
         if part == "kernel":
-            return self.stopwatch.timed(lambda: workload.run(engine, self.inputs, self.outputs))
+            return self.stopwatch.timed(lambda: workload.run(backend, self.inputs, self.outputs))
         inputs, outputs = self._on_host(memory)
         if part == "upload":
-            return _waited_for(lambda: [*map(device.upload, inputs)])
+            return waited_for(lambda: [*map(device.upload, inputs)])
         if part == "download":
-            return _waited_for(lambda: [*map(device.download, self.outputs, outputs)])
-        return _waited_for(lambda: workload.run_on_host(engine, inputs, outputs))
-
-    def copy(self) -> Run:
-        """The first input copied on the device: what memory allows a kernel at best."""
-        source = self.inputs[0].owner
-        target = cupy.empty_like(source)
-        return self.stopwatch.timed(
-            lambda: target.data.copy_from_device_async(source.data, source.nbytes)
-        )
+            return waited_for(lambda: [*map(device.download, self.outputs, outputs)])
+        return waited_for(lambda: workload.run_on_host(backend, inputs, outputs))
 
     def _on_host(self, memory: str | None) -> tuple[Arrays, Arrays]:
         if memory == "pinned":
@@ -141,25 +51,4 @@ class GpuRuns:
     @cached_property
     def _pinned_arrays(self) -> tuple[Arrays, Arrays]:
         inputs, outputs = self._on_host("pageable")
-        return [*map(_pinned, inputs)], [*map(_pinned, outputs)]
-
-
-def _waited_for(work: Callable[[], object]) -> Run:
-    stream = cupy.cuda.get_current_stream()
-
-    def finish() -> None:
-        work()
-        with explained("a timed copy"):
-            stream.synchronize()
-
-    return by_wall_clock(finish)
-
-
-def _pinned(array: np.ndarray) -> np.ndarray:
-    copy = pinned_empty((array.nbytes,)).view(array.dtype).reshape(array.shape)
-    copy[...] = array
-    return copy
-
-
-def multiprocessors() -> int:
-    return int(cupy.cuda.Device().attributes["MultiProcessorCount"])
+        return [*map(pinned_copy, inputs)], [*map(pinned_copy, outputs)]

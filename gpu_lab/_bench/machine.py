@@ -9,13 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from gpu_lab._backends.cuda.description import describe_gpu
 from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._model.options import usable_cores
+from gpu_lab._simd.target import instruction_set, processor
 
 
 def describe_machine() -> dict[str, Any]:
-    from gpu_lab._simd.target import instruction_set
-
     obstacle = cuda_obstacle()
     return {
         "system": f"{platform.system()} {platform.machine()}",
@@ -33,22 +33,6 @@ def describe_machine() -> dict[str, Any]:
     }
 
 
-def describe_gpu() -> dict[str, Any]:
-    from gpu_lab._backends.cuda.card import cupy, gpu_name
-
-    device = cupy.cuda.Device()
-    properties = cupy.cuda.runtime.getDeviceProperties(device.id)
-    return {
-        "name": gpu_name(device.id),
-        "compute_capability": f"{properties['major']}.{properties['minor']}",
-        "multiprocessors": properties["multiProcessorCount"],
-        "memory_bytes": properties["totalGlobalMem"],
-        "l2_bytes": properties["l2CacheSize"],
-        "driver_cuda": cuda_version(cupy.cuda.runtime.driverGetVersion()),
-        "cupy": cupy.__version__,
-    }
-
-
 def cpu_line(machine: dict[str, Any]) -> str:
     threads = machine["cpu_threads"]
     return f"{machine['cpu']}, {threads} thread{'s' * (threads > 1)}, {machine['cpu_instructions']}"
@@ -59,10 +43,6 @@ def gpu_line(gpu: dict[str, Any]) -> str:
         f"{gpu['name']}, {gpu['memory_bytes'] / 2**30:.3g} GiB, "
         f"{gpu['multiprocessors']} multiprocessors, capability {gpu['compute_capability']}"
     )
-
-
-def cuda_version(number: int) -> str:
-    return f"{number // 1000}.{number % 1000 // 10}"
 
 
 def installed(distribution: str) -> str | None:
@@ -81,8 +61,6 @@ def output_of(*command: str) -> str:
 
 
 def cpu_name() -> str:
-    from gpu_lab._simd.target import processor
-
     name = ""
     with suppress(OSError):
         if sys.platform == "darwin":

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from gpu_lab._base import clock
+from gpu_lab._base.clock import Run
 from gpu_lab._bench.statistics import GROUPS, Timing, summarise
 from gpu_lab._model.parameters import Float, Integer
-
-Run = Callable[[], float]  # does the work once, and returns its milliseconds
 
 ROUNDS = 2 * GROUPS
 LONGEST_BURST = 100
@@ -19,20 +19,6 @@ TICK_MS = 1e-6  # a run counts as at least this, so that ratios exist
 
 RUNS = Integer(1, 1_000_000)
 SECONDS = Float(0, 3600)
-
-
-def now() -> float:
-    """The wall clock, in milliseconds."""
-    return time.perf_counter() * 1e3
-
-
-def by_wall_clock(work: Callable[..., Any], *args: Any) -> Run:
-    def run() -> float:
-        start = now()
-        work(*args)
-        return now() - start
-
-    return run
 
 
 @dataclass(frozen=True)
@@ -70,14 +56,14 @@ class _Series:
         self.spent_ms = 0.0
 
     def add_burst(self, rules: Rules) -> None:
-        began = now()
+        began = clock.now()
         # Whatever ran before has cooled the caches, which matters only to a short run.
         if not self.times or self.times[-1] < PATIENCE_MS / 100:
             self.run()
-        start, before = now(), len(self.times)
-        while not rules.ends_burst(len(self.times) - before, now() - start):
+        start, before = clock.now(), len(self.times)
+        while not rules.ends_burst(len(self.times) - before, clock.now() - start):
             self.times.append(max(self.run(), TICK_MS))
-        self.spent_ms += now() - began
+        self.spent_ms += clock.now() - began
 
 
 def measure(

@@ -2,16 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpu_lab._backends.cuda.device import Launch
 from gpu_lab._bench.statistics import Timing, speedup
 from gpu_lab._model.geometry import Shape
 from gpu_lab._workloads.axes import Block
 from gpu_lab._workloads.workload import Case
-
-if TYPE_CHECKING:
-    from gpu_lab._ptxsim import Counts
 
 CHANNELS = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGBA"}
 
@@ -27,7 +24,7 @@ class Setting:
     backend: str
     part: str = "total"
     memory: str | None = None
-    frame: Shape
+    shape: Shape
     parameters: dict[str, Any]
     threads: Block | None = None
     blocks: int | None = None
@@ -35,17 +32,17 @@ class Setting:
 
     @classmethod
     def of(cls, case: Case, name: str, backend: str, **more: Any) -> "Setting":
-        return cls(name=name, backend=backend, frame=case.frame, parameters=case.parameters, **more)
+        return cls(name=name, backend=backend, shape=case.shape, parameters=case.parameters, **more)
 
     @property
     def launch(self) -> str:
         """The block shape and count in words."""
         limit = f" in {self.blocks} block{'s' * (self.blocks != 1)}" if self.blocks else ""
-        return shape_text(self.threads) + limit
+        return block_text(self.threads) + limit
 
     def as_dict(self) -> dict[str, Any]:
         record = asdict(self)
-        record |= record.pop("frame")._asdict()
+        record |= record.pop("shape")._asdict()
         return record | {"threads": self.threads and list(self.threads)}
 
 
@@ -101,19 +98,19 @@ class Counted:
     """What the simulator counted. It has no time."""
 
     setting: Setting
-    counts: "Counts"
+    counts: dict[str, int]  # the fields of its `Counts`
 
     @property
     def sectors(self) -> int:
-        return self.counts.load_sectors + self.counts.store_sectors
+        return self.counts["load_sectors"] + self.counts["store_sectors"]
 
     @property
     def work(self) -> int:
         """Each takes the hardware a turn. The sum ranks shapes, and is no model of time."""
-        return self.counts.warp_instructions + self.sectors + self.counts.bank_conflicts
+        return self.counts["warp_instructions"] + self.sectors + self.counts["bank_conflicts"]
 
     def as_dict(self) -> dict[str, Any]:
-        return self.setting.as_dict() | {"median_ms": None, "work": self.work} | asdict(self.counts)
+        return self.setting.as_dict() | {"median_ms": None, "work": self.work} | self.counts
 
 
 @dataclass(frozen=True)
@@ -131,7 +128,7 @@ def common_block(launches: Iterable[Launch]) -> Block | None:
     return shapes.pop() if len(shapes) == 1 else None
 
 
-def shape_text(threads: Block | None) -> str:
+def block_text(threads: Block | None) -> str:
     return "default" if threads is None else size_text(threads)
 
 
@@ -139,9 +136,9 @@ def size_text(size: tuple[int, ...]) -> str:
     return f"{size[0]}x{size[1]}"
 
 
-def frame_text(frame: Shape) -> str:
-    return f"{size_text(frame)} {CHANNELS[frame.channels]}"
+def shape_text(shape: Shape) -> str:
+    return f"{size_text(shape)} {CHANNELS[shape.channels]}"
 
 
-def cpu_name(workers: int) -> str:
+def cpu_label(workers: int) -> str:
     return f"CPU, {workers} thread{'s' * (workers > 1)}"

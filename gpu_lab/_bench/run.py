@@ -1,7 +1,5 @@
 """One operation on one image, on every backend."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -9,17 +7,29 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._backends.choice import resolve
-from gpu_lab._bench.measure import PATIENCE_MS, Rules, by_wall_clock, measure
+from gpu_lab._backends.cuda.card import CudaDevice
+from gpu_lab._base.clock import by_wall_clock
+from gpu_lab._bench.conclusions import conclusions_of_bench
+from gpu_lab._bench.counting import count
+from gpu_lab._bench.gpu import GpuRuns
+from gpu_lab._bench.measure import PATIENCE_MS, Rules, measure
 from gpu_lab._bench.results import Results
-from gpu_lab._bench.rows import Counted, Row, Setting, Skipped, common_block, cpu_name, frame_text
+from gpu_lab._bench.rows import Counted, Row, Setting, Skipped, common_block, cpu_label, shape_text
 from gpu_lab._bench.statistics import Timing, speedup, summarise
-from gpu_lab._bench.tables import Table, median_text, number, quartiles_text, ratio_text
+from gpu_lab._bench.tables import (
+    Table,
+    counts_table,
+    median_text,
+    number,
+    quartiles_text,
+    ratio_text,
+)
 from gpu_lab._model.options import Options, usable_cores
-from gpu_lab._sweep.conclusions import conclusions_of_bench
-from gpu_lab._sweep.tables import counts_table
-from gpu_lab._workloads.images import FULL_HD, SIMULATED_SIZE, Size, Source
+from gpu_lab._workloads.images import FULL_HD, SIMULATED_SIZE, InputImage, Size
 from gpu_lab._workloads.subjects import Subject
 from gpu_lab._workloads.workload import Case
+
+Figures = list[tuple[Setting, Timing]]
 
 LADDER = [(240, 135), (480, 270), (960, 540), FULL_HD]
 OVERHEAD_NOTE = "The launch overhead could not be kept out of every kernel figure."
@@ -39,7 +49,7 @@ class Bench(Results):
 
     def __init__(self, subject: Subject, case: Case) -> None:
         super().__init__(subject)
-        self._frame, self._count = case.frame, len(case.workload.inputs[0])
+        self._shape, self._count = case.shape, len(case.workload.inputs[0])
         self._timed: list[Row] = []
         self._counted: list[Counted] = []
         self._copy_gb_per_s: dict[str, float] = {}
@@ -50,7 +60,7 @@ class Bench(Results):
 
     def _title(self) -> str:
         batch = f", a batch of {self._count}" * (self._count > 1)
-        return f"{self._subject.title} on {frame_text(self._frame)}{batch}"
+        return f"{self._subject.title} on {shape_text(self._shape)}{batch}"
 
     def _rows(self) -> Sequence[Row | Counted]:
         return [*self._timed, *self._counted]
@@ -78,30 +88,24 @@ def _cells(row: Row) -> list[str]:
 
 
 def run_bench(
-    subject: Subject, source: Source, size: Size | None, options: Options, rules: Rules
+    subject: Subject, image: InputImage, size: Size | None, options: Options, rules: Rules
 ) -> Bench:
-    backend = resolve(options.backend)
-    size = size or source.size
-    ladder = [SIMULATED_SIZE] if backend == "sim" else LADDER
-    sizes = [size] if size else subject.moderate(source, ladder, options.max_pixels)
-    subject.check_sizes(source, sizes, options.max_pixels)
-    (case,) = deque(subject.cases(source, sizes, () if size else sizes), maxlen=1)
+    ladder, measurements = _METHODS[resolve(options.backend)]
+    size = size or image.size
+    sizes = [size] if size else subject.moderate(image, ladder, options.max_pixels)
+    subject.check_sizes(image, sizes, options.max_pixels)
+    (case,) = deque(subject.cases(image, sizes, () if size else sizes), maxlen=1)
     bench = Bench(subject, case)
-    if not size and case.frame[:2] != ladder[-1]:
+    if not size and case.shape[:2] != ladder[-1]:
         bench._notes.append("The image is smaller than usual, to save time; --input-size sets it.")
-
-    figures = [] if backend == "numpy" else _on_cpu(bench, case, options, rules)
-    over = {"twin": _twin(case, rules)} | ({"cpu": figures[-1][1]} if figures else {})
-    figures.insert(0, (Setting.of(case, "NumPy twin", "numpy", workers=1), over["twin"]))
     bench._notes.append("Times are medians; ± is a 95% margin; GB/s counts input plus result.")
-    if backend == "cuda":
-        figures += _on_gpu(bench, case, options, rules)
-    elif backend == "sim":
-        from gpu_lab._bench.counting import count
 
-        bench._counted.append(count(case, options))
-    elif options.backend == "auto":
-        _skip_gpu(bench, case, f"no GPU: {bench.machine['no_gpu_because']}")
+    figures = [figure for take in measurements for figure in take(bench, case, options, rules)]
+    on_cpu = [timing for setting, timing in figures if setting.backend == "cpu"]
+    over = {"twin": _twin(case, rules)} | ({"cpu": on_cpu[-1]} if on_cpu else {})
+    figures.insert(0, (Setting.of(case, "NumPy twin", "numpy", workers=1), over["twin"]))
+    if options.backend == "auto" and (obstacle := bench.machine["no_gpu_because"]):
+        _skip_gpu(bench, case, f"no GPU: {obstacle}")
     bench._timed = [Row.of(case, setting, timing, **over) for setting, timing in figures]
     bench._warn_of_noise()
     return bench
@@ -113,30 +117,23 @@ def _twin(case: Case, rules: Rules) -> Timing:
     return measure([case.twin_run()], rules)[0]
 
 
-def _on_cpu(
-    bench: Bench, case: Case, options: Options, rules: Rules
-) -> list[tuple[Setting, Timing]]:
+def _on_cpu(bench: Bench, case: Case, options: Options, rules: Rules) -> Figures:
     counts = sorted({1, options.workers or usable_cores()})
     image = case.workload.inputs[0]
     runs = [case.verified_cpu_run(workers) for workers in counts]
     *timings, copy = measure([*runs, by_wall_clock(np.copyto, image.copy(), image)], rules)
     bench._copy_gb_per_s["cpu"] = 2 * image.nbytes / copy.median / 1e6
-    settings = [Setting.of(case, cpu_name(n), "cpu", workers=n) for n in counts]
+    settings = [Setting.of(case, cpu_label(n), "cpu", workers=n) for n in counts]
     return list(zip(settings, timings, strict=True))
 
 
-def _on_gpu(
-    bench: Bench, case: Case, options: Options, rules: Rules
-) -> list[tuple[Setting, Timing]]:
-    from gpu_lab._backends.cuda.card import CudaDevice
-    from gpu_lab._bench.gpu import GpuRuns
-
+def _on_gpu(bench: Bench, case: Case, options: Options, rules: Rules) -> Figures:
     try:
         gpu = GpuRuns(case, CudaDevice())
         gpu.verify(options, "pinned")
         threads = common_block(gpu.verify(options))
         runs = [gpu.run(part, memory, options) for part, memory in GPU_ROWS.values()]
-        *timings, copy = measure([*runs, gpu.copy()], rules)
+        *timings, copy = measure([*runs, gpu.stopwatch.timed_copy(gpu.inputs[0])], rules)
     except MemoryError:
         _skip_gpu(bench, case, "not enough GPU memory: use a smaller image")
         return []
@@ -152,6 +149,20 @@ def _on_gpu(
     )
     bench._notes += [OVERHEAD_NOTE] * (not gpu.stopwatch.hid_overhead)
     return list(zip(settings, timings, strict=True))
+
+
+def _on_simulator(bench: Bench, case: Case, options: Options, rules: Rules) -> Figures:
+    bench._counted.append(count(case, options))
+    return []
+
+
+# How each backend is measured, beside the twin: the default sizes, and the figures to take.
+_METHODS = {
+    "numpy": (LADDER, []),
+    "cpu": (LADDER, [_on_cpu]),
+    "cuda": (LADDER, [_on_cpu, _on_gpu]),
+    "sim": ([SIMULATED_SIZE], [_on_cpu, _on_simulator]),
+}
 
 
 def _skip_gpu(bench: Bench, case: Case, reason: str) -> None:

@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gpu_lab._base.printable import printable
+from gpu_lab._bench.rows import Counted, block_text
 from gpu_lab._bench.statistics import Ratio, Timing
 
 WIDTH = 80
@@ -37,11 +39,6 @@ class Table(NamedTuple):
             texts.append(gap.join(padded + row[len(cells) :]).rstrip())
         texts.insert(1, "-" * (sum(widths) + len(gap) * (columns - 1)))
         return "\n".join([paragraph(self.title), *texts] if self.title else texts)
-
-
-def printable(text: str) -> str:
-    """With nothing left that could act on a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def paragraph(text: str, bullet: str = "") -> str:
@@ -87,3 +84,19 @@ def listing(items: Sequence[str], most: int = 4) -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} others"]
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def counts_table(suffix: str, counted: list[Counted]) -> Table:
+    works = [row.work for row in counted]
+    rows = [
+        [
+            str(works.index(row.work) + 1),
+            block_text(row.setting.threads),
+            str(row.setting.blocks or "all"),
+            *(f"{n:,}" for n in (row.counts["warp_instructions"], row.sectors)),
+            *(f"{n:,}" for n in (row.counts["bank_conflicts"], row.work)),
+        ]
+        for row in counted
+    ]
+    headings = ("rank", "threads", "blocks", "warp instructions", "sectors", "conflicts", "work")
+    return Table(f"Simulator{suffix}: counts, not times", headings, rows, labels=2)

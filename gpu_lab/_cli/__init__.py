@@ -14,9 +14,7 @@ import typer
 
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning
 from gpu_lab._cli.app import application
-from gpu_lab._cli.messages import explain, say
-
-WRONG_CALL, FAILURE, INTERRUPTED = 2, 1, 130
+from gpu_lab._cli.messages import FAILURE, INTERRUPTED, WRONG_CALL, explain, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -2,22 +2,33 @@
 
 import importlib
 from functools import partial
+from types import ModuleType
 
 from gpu_lab._cli.flags import Command, Menu, builders_for
-from gpu_lab._cli.process import process
+from gpu_lab._cli.process import Invocation, mode_of
 
 HELP = """Filter images with CUDA kernels or a fast CPU path, and see what the GPU gains.
 
 For instance: gpulab sharpen in.tga out.tga --threads 256"""
 
-# Each has a module of that name here, whose `command()` builds it.
+# Modules of this package that load only when they are wanted, so that a plain command starts
+# quickly. A tool's has `command()`, which builds it. Those that `mode_of` names
+# have `run(call)`.
 TOOLS = ("compare", "fit-restore", "bench", "sweep", "report", "inspect", "doctor")
 
 
 def application() -> Menu:
     tools = {name: partial(_tool, name) for name in TOOLS}
-    return Menu("gpulab", HELP, builders_for(process) | tools)
+    return Menu("gpulab", HELP, builders_for(_process) | tools)
 
 
 def _tool(name: str) -> Command:
-    return importlib.import_module(f"gpu_lab._cli.{name.replace('-', '_')}").command()
+    return _module(name).command()
+
+
+def _process(call: Invocation) -> None:
+    _module(mode_of(call)).run(call)
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"gpu_lab._cli.{name.replace('-', '_')}")

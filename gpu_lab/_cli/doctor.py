@@ -1,6 +1,6 @@
 """`gpulab doctor`."""
 
-from gpu_lab._bench import api
+import gpu_lab
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, single
 
@@ -11,5 +11,5 @@ def command() -> Command:
 
 def doctor(as_json: timing.Json = False) -> None:
     """Say what works on this machine, and the remedy for what does not."""
-    diagnosis = api.doctor()
+    diagnosis = gpu_lab.doctor()
     print(diagnosis.to_json() if as_json else diagnosis)

@@ -1,12 +1,13 @@
 """Commands made from the operations' declarations.
 
-A command is a Typer function. Two parameters are special: `request: Request` stands for an
-operation's own flags (or a chain's steps), and `options: Options` for the common flags.
+A command is a Typer function, with three special kinds of parameter. `request: Request` stands
+for an operation's own flags (or a chain's steps), and `options: Options` for the common flags.
+Any other dataclass is a group of flags: its fields are declared as parameters are.
 """
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, is_dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -82,7 +83,7 @@ def builders_for(function: Function) -> dict[str, Callable[[], Command]]:
 
 def single(function: Function, name: str | None = None) -> Command:
     """One command. If `function` takes a request, `name` is its operation's, or "chain"."""
-    declared = inspect.signature(function, eval_str=True).parameters
+    declared = {parameter.name: parameter for parameter in _expanded(function)}
     name = name or function.__name__.replace("_", "-")
     operation = OPERATIONS.get(name) if "request" in declared else None
     is_chain = "request" in declared and operation is None
@@ -93,11 +94,11 @@ def single(function: Function, name: str | None = None) -> Command:
         if parameter.name not in ("request", "options")
     ]
     # `bench chain [IN] STEP...`: only the words themselves tell whether the first is IN.
-    source_in_steps = is_chain and "source" in declared and declared["source"].default is None
-    if source_in_steps:
-        plain = [parameter for parameter in plain if parameter.name != "source"]
+    in_among_steps = is_chain and "in_path" in declared and declared["in_path"].default is None
+    if in_among_steps:
+        plain = [parameter for parameter in plain if parameter.name != "in_path"]
     if is_chain:
-        metavar = f"{'[IN] ' * source_in_steps}STEP"
+        metavar = f"{'[IN] ' * in_among_steps}STEP"
         steps = typer.Argument(metavar=metavar, help=STEP_HELP, show_default=False)
         own = [_parameter("steps", Annotated[list[str], steps], REQUIRED)]
     common = [
@@ -112,13 +113,14 @@ def single(function: Function, name: str | None = None) -> Command:
             values["options"] = Options.of(_parsed(OPTIONS, options))
         if is_chain:
             words = values.pop("steps")
-            if source_in_steps and words[0].partition(" ")[0].replace("-", "_") not in OPERATIONS:
-                values["source"] = Path(words.pop(0))
+            values.setdefault("in_path", None)
+            if in_among_steps and words[0].partition(" ")[0].replace("-", "_") not in OPERATIONS:
+                values["in_path"] = Path(words.pop(0))
             values["request"] = Request(None, {}, tuple(words))
         elif operation:
             chosen = [other for flag, other in operation.variants().items() if flags.pop(flag, 0)]
             values["request"] = Request(chosen[0] if chosen else operation, flags)
-        function(**values)
+        _call(function, values)
 
     arguments = [p for p in plain if isinstance(_info(p), typer.models.ArgumentInfo)]
     parameters = [*arguments, *own, *(p for p in plain if p not in arguments), *common]
@@ -128,6 +130,25 @@ def single(function: Function, name: str | None = None) -> Command:
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     app.command(name, help=(help or "").replace("`", ""), context_settings=_SETTINGS)(run)
     return typer.main.get_command(app)
+
+
+def _expanded(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """Its parameters, with each group's fields in the group's place."""
+    for parameter in inspect.signature(function).parameters.values():
+        yield from _expanded(parameter.annotation) if _is_group(parameter) else [parameter]
+
+
+def _call(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+    """Gather the values into their groups again."""
+    arguments = {
+        name: _call(parameter.annotation, values) if _is_group(parameter) else values[name]
+        for name, parameter in inspect.signature(function).parameters.items()
+    }
+    return function(**arguments)
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return parameter.name != "request" and is_dataclass(parameter.annotation)
 
 
 def _flags_of(operation: Operation) -> list[inspect.Parameter]:

@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Option
 
 import gpu_lab
+from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._backends.cuda.sources import path_of
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, Request
-from gpu_lab._inspect import DEFAULT_ARCH, Inspection
 from gpu_lab._model.options import OPTIONS, Options
 
 BUSIEST_LINES = 12
@@ -22,16 +22,14 @@ def command() -> Command:
 
 def inspect(
     request: Request | None,
-    source: timing.In = None,
+    image: timing.ImageFlags,
     size: timing.Size = None,
-    channels: timing.Channels = None,
-    gray: timing.Gray = False,
     arch: Annotated[str, Option(metavar="sm_NN", help="The GPU to compile for.")] = DEFAULT_ARCH,
     threads: Annotated[
         str | None, Option(metavar="N|XxY", help="Threads per block. Default: the kernel's own.")
     ] = None,
     blocks: Annotated[int | None, Option(metavar="N", help=OPTIONS["blocks"].help)] = None,
-    max_pixels: Annotated[int, Option(metavar="N", help=OPTIONS["max_pixels"].help)] = MAX_PIXELS,
+    max_pixels: timing.MaxPixels = MAX_PIXELS,
     lines: Annotated[bool, Option("--lines", help="Also show the busiest source lines.")] = False,
     as_json: timing.Json = False,
 ) -> None:
@@ -43,13 +41,12 @@ def inspect(
     options = Options.of({"threads": shape, "blocks": blocks, "max_pixels": max_pixels})
     inspection = gpu_lab.inspect(
         timing.named(request),
-        timing.image_of(source, gray, options),
         input_size=size,
-        channels=channels,
         arch=arch,
         threads=options.threads,
         blocks=blocks,
         max_pixels=max_pixels,
+        **image.keywords(options.max_pixels),
         **(request.values() if request else {}),
     )
     if as_json:
@@ -58,7 +55,7 @@ def inspect(
         print(f"{inspection}\n\n{_busiest_lines(inspection)}" if lines else inspection)
 
 
-def _busiest_lines(inspection: Inspection) -> str:
+def _busiest_lines(inspection: "gpu_lab.Inspection") -> str:
     rows = ["a pixel  line"]
     for place, count in list(inspection.lines.items())[:BUSIEST_LINES]:
         name, _, number = place.rpartition(":")

@@ -8,11 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from gpu_lab._backends.choice import resolve
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._backends.cuda.probe import cuda_obstacle
+from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import Error
+from gpu_lab._base.printable import printable
 from gpu_lab._model.options import Options
 
+rich, consoles = deferred("rich.progress"), deferred("rich.console")
+
+FAILURE, WRONG_CALL, INTERRUPTED = 1, 2, 130  # exit statuses
 _REMEDIES = {
     errno.ENOENT: "check the name",
     errno.ENOSPC: "free some space",
@@ -25,8 +30,7 @@ _REMEDIES = {
 
 def say(text: str) -> None:
     """One line, in which no file name can act on the terminal."""
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    print(f"gpulab: {shown}", file=sys.stderr)
+    print(f"gpulab: {printable(text)}", file=sys.stderr)
 
 
 def explain(error: BaseException) -> str:
@@ -54,7 +58,7 @@ def explain(error: BaseException) -> str:
 
 def announce_backend(options: Options) -> None:
     """Say why the CPU stands in for the GPU, and which flags do nothing on it."""
-    if resolve(options.backend) in ("cuda", "sim"):
+    if backend_for(options).runs_cuda_kernels:
         return
     given = [f"--{name}" for name in ("threads", "blocks") if getattr(options, name)]
     idle = f"{' and '.join(given)} had no effect" if given else ""
@@ -70,10 +74,7 @@ def progress_bar() -> Iterator[Callable[..., None]]:
     if not sys.stderr.isatty():
         yield lambda **_: None
         return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    console = Console(stderr=True, soft_wrap=True)
-    with progress.Progress(*columns, console=console, transient=True) as bar:
+    columns = rich.BarColumn(), rich.MofNCompleteColumn(), rich.TimeRemainingColumn()
+    console = consoles.Console(stderr=True, soft_wrap=True)
+    with rich.Progress(*columns, console=console, transient=True) as bar:
         yield partial(bar.update, bar.add_task("", total=None))

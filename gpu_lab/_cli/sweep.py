@@ -5,13 +5,15 @@ from typing import Annotated
 
 from typer import Option
 
+import gpu_lab
 from gpu_lab._backends.choice import resolve
 from gpu_lab._base.errors import BackendError
-from gpu_lab._bench import api
+from gpu_lab._bench.drawing import PLOT_FORMATS, check_target
 from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Command, Request
 from gpu_lab._cli.messages import announce_backend
 from gpu_lab._model.options import Options
+from gpu_lab._sweep import SWEEP_SECONDS
 
 
 def command() -> Command:
@@ -21,7 +23,7 @@ def command() -> Command:
 def sweep(
     request: Request | None,
     options: Options,
-    source: timing.In = None,
+    image: timing.ImageFlags,
     threads: Annotated[
         str | None, Option(metavar="N|XxY,...", help="Block shapes, such as 32,256,32x8.")
     ] = None,
@@ -33,46 +35,40 @@ def sweep(
     ] = None,
     sizes: timing.Sizes = None,
     size: timing.Size = None,
-    channels: timing.Channels = None,
-    gray: timing.Gray = False,
     runs: timing.Runs = None,
-    seconds: timing.Seconds = api.SWEEP_SECONDS,
+    seconds: timing.Seconds = SWEEP_SECONDS,
     save: Annotated[bool, Option(help="Keep the best block shape as this GPU's default.")] = True,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw charts: .png, .svg or .pdf.", readable=False)
     ] = None,
-    as_json: timing.Json = False,
-    as_csv: timing.Csv = False,
+    *,
+    printer: timing.PrintFlags,
 ) -> None:
     """Find the best block shape, workers or method, and when the GPU wins.
 
     The operation's own flags take lists too. For instance:
     gpulab sweep box --method running,direct --radius 3,5,7 --workers 1..4
     """
-    show = timing.printer(as_json, as_csv)
     if plot:
-        from gpu_lab._bench.figures import PLOT_FORMATS, check_target
-
         check_target(plot, PLOT_FORMATS)
-    results = api.sweep(
+    results = gpu_lab.sweep(
         timing.named(request),
-        timing.image_of(source, gray, options),
         threads=threads,
         blocks=blocks,
         workers=workers,
         sizes=sizes,
         input_size=size,
-        channels=channels,
         backend=options.backend,
         max_pixels=options.max_pixels,
         runs=runs,
         seconds=seconds,
         save=save,
+        **image.keywords(options.max_pixels),
         **(request.flags if request else {}),  # type: ignore[arg-type]
     )
     if threads or blocks:
         announce_backend(options._replace(threads=(1, 1) if threads else None, blocks=bool(blocks)))
-    show(results)
+    printer.show(results)
     if not any(row["backend"] == resolve(options.backend) for row in results.rows):
         raise BackendError(f"No configuration worked: {results.skipped[-1]['reason']}")
     if plot:

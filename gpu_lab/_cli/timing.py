@@ -2,35 +2,60 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._bench.results import Results
 from gpu_lab._cli.flags import Menu, Request, builders_for, single
 from gpu_lab._io import read
-from gpu_lab._model.options import Options
+from gpu_lab._model.options import OPTIONS
 
-if TYPE_CHECKING:
-    from gpu_lab._bench.results import Results
-
-In = Annotated[
-    Path | None, Argument(metavar="IN", help="An image. Default: a test card.", readable=False)
-]
 Size = Annotated[
     str | None,
     Option("--size", "--input-size", metavar="WxH", help="Crop or mirror the image to this size."),
 ]
 Sizes = Annotated[str | None, Option(metavar="WxH,...", help="Image sizes to try.")]
-Channels = Annotated[int | None, Option(metavar="1..4", help="Of the test card. Default: 1.")]
-Gray = Annotated[bool, Option("--gray", help="Make IN grey first.")]
 Runs = Annotated[int | None, Option(metavar="N", help="At least so many runs for each figure.")]
 Seconds = Annotated[
     float, Option(metavar="S", help="Most time for each figure, once it has its runs.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
+MaxPixels = Annotated[int, Option(metavar="N", help=OPTIONS["max_pixels"].help)]
+
+
+@dataclass
+class ImageFlags:
+    in_path: Annotated[
+        Path | None, Argument(metavar="IN", help="An image. Default: a test card.", readable=False)
+    ] = None
+    channels: Annotated[
+        int | None, Option(metavar="1..4", help="Of the test card. Default: 1.")
+    ] = None
+    gray: Annotated[bool, Option("--gray", help="Make IN grey first.")] = False
+
+    def keywords(self, max_pixels: int) -> dict[str, Any]:
+        image = self.in_path and read(self.in_path, gray=self.gray, max_pixels=max_pixels)
+        return {"image": image, "channels": self.channels}
+
+
+@dataclass
+class PrintFlags:
+    as_json: Json = False
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False
+
+    def __post_init__(self) -> None:
+        if self.as_json and self.as_csv:
+            raise ArgumentError("--json and --csv cannot both be printed; choose one.")
+
+    def show(self, results: Results) -> None:
+        if self.as_csv:
+            print(results.to_csv(), end="")
+        else:
+            print(results.to_json() if self.as_json else results)
 
 
 def menu(function: Callable[..., None]) -> Menu:
@@ -52,15 +77,3 @@ def named(request: Request | None) -> Any:
     if request is None:
         return "compare"
     return request.operation.function if request.operation else list(request.steps)
-
-
-def image_of(source: Path | None, gray: bool, options: Options) -> Any:
-    return source and read(source, gray=gray, max_pixels=options.max_pixels)
-
-
-def printer(as_json: bool, as_csv: bool) -> Callable[["Results"], None]:
-    if as_json and as_csv:
-        raise ArgumentError("--json and --csv cannot both be printed; choose one.")
-    if as_csv:
-        return lambda results: print(results.to_csv(), end="")
-    return lambda results: print(results.to_json() if as_json else results)

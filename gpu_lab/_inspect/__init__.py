@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._inspect.records import Inspection as Inspection
+from gpu_lab._inspect.run import run_inspection
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.chain import StepLike
-
-DEFAULT_ARCH = "sm_75"
+from gpu_lab._workloads.images import InputImage, size_of
+from gpu_lab._workloads.naming import subject_of, take_image_size
 
 
 def inspect(
@@ -32,12 +34,8 @@ def inspect(
     arch: the GPU to compile for, such as "sm_86"
     parameters: the operation's own, such as `sigma=2`
     """
-    from gpu_lab._inspect.run import run_inspection
-    from gpu_lab._workloads.images import Source, size_of
-    from gpu_lab._workloads.naming import subject_of, take_image_size
-
     options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
     size = size_of(take_image_size(operation, parameters, input_size))
     subject = subject_of(operation, parameters)
-    source = Source.of(image, channels, options.max_pixels)
-    return run_inspection(subject, source, size, options, arch)
+    given = InputImage.of(image, channels, options.max_pixels)
+    return run_inspection(subject, given, size, options, arch)

@@ -13,18 +13,18 @@ from gpu_lab._inspect.records import Inspection, KernelFacts
 from gpu_lab._model.options import Options
 from gpu_lab._model.parameters import Choice
 from gpu_lab._ptxsim import Counts
-from gpu_lab._workloads.images import SIMULATED_SIZE, Size, Source
+from gpu_lab._workloads.images import SIMULATED_SIZE, InputImage, Size
 from gpu_lab._workloads.subjects import Subject
 
 
 def run_inspection(
-    subject: Subject, source: Source, size: Size | None, options: Options, arch: str
+    subject: Subject, image: InputImage, size: Size | None, options: Options, arch: str
 ) -> Inspection:
     known = tuple(each for each in MULTIPROCESSORS if each in nvrtc.architectures())
     device = SimulatedDevice(Choice(known).check("arch", arch))
-    size = size or source.size or subject.moderate(source, [SIMULATED_SIZE], options.max_pixels)[0]
-    subject.check_sizes(source, [size], options.max_pixels)
-    images, frame = source.at(size), source.frame(size)
+    size = size or image.size or subject.moderate(image, [SIMULATED_SIZE], options.max_pixels)[0]
+    subject.check_sizes(image, [size], options.max_pixels)
+    images, shape = image.at(size), image.shape(size)
     workload = subject.workload(images)
     workload.run_on_host(GpuBackend(device, options), workload.inputs, workload.new_outputs())
 
@@ -37,14 +37,14 @@ def run_inspection(
         list(pool.map(lambda code: nvrtc.resources(code.source, code.options, arch), programs))
     facts = tuple(_facts(history, arch) for history in kernels.values())
 
-    result = [frame, *subject.results(frame)][-1]
+    result = [shape, *subject.results(shape)][-1]
     pixels = len(images) * result.width * result.height
     return Inspection(
         operation=subject.title,
         arch=arch,
         nvrtc=".".join(map(str, nvrtc.version())),
         size=size,
-        channels=source.channels,
+        channels=image.channels,
         result_size=(result.width, result.height),
         pixels=pixels,
         instructions_per_pixel=sum(kernel.instructions for kernel in facts) / pixels,

@@ -6,15 +6,17 @@ from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpu_lab._bench.figures import as_svg
+from gpu_lab._base.printable import printable
+from gpu_lab._bench.drawing import Chart, as_svg
 from gpu_lab._bench.machine import cpu_line, gpu_line
 from gpu_lab._bench.results import Results
-from gpu_lab._bench.rows import frame_text
+from gpu_lab._bench.rows import shape_text
 from gpu_lab._bench.run import Bench
 from gpu_lab._bench.statistics import speedup
-from gpu_lab._bench.tables import NOISY_MARK, Table, median_text, printable, ratio_text
+from gpu_lab._bench.tables import NOISY_MARK, Table, median_text, ratio_text
+from gpu_lab._report.charts import charts_of_bench
 from gpu_lab._report.previews import Preview
-from gpu_lab._sweep.charts import Chart, charts_of_bench, charts_of_sweep
+from gpu_lab._sweep.charts import charts_of_sweep
 from gpu_lab._sweep.run import Sweep
 
 METHOD = [
@@ -49,7 +51,7 @@ def page_of(sections: list[Section]) -> str:
         _tag("h1", "Timing report"),
         _tag("p", f"gpulab, {first._date[:16].replace('T', ' ')} UTC", "quiet"),
         _machine(first.machine),
-        _tag("h2", "FolderSummary"),
+        _tag("h2", "Summary"),
         _table(_summary(sections, used_gpu)),
         f"<nav>{''.join(links)}</nav>" * (len(links) > 1),
         *(f'<section id="s{i}">{_section(s)}</section>' for i, s in enumerate(sections)),
@@ -95,7 +97,7 @@ def _summary(sections: list[Section], used_gpu: bool) -> Table:
         timed = section.bench._timed
         twin, named = timed[0].timing, {row.setting.name: row.timing for row in timed}
         cpu = timed[0].over.get("cpu")
-        row = [section.title, frame_text(section.bench._frame), median_text(twin)]
+        row = [section.title, shape_text(section.bench._shape), median_text(twin)]
         row += [median_text(cpu), ratio_text(speedup(cpu, twin))] if cpu else []
         if cpu and (total := named.get("GPU total")):
             row += [median_text(named["GPU kernel only"]), median_text(total)]
@@ -114,7 +116,7 @@ def _section(section: Section) -> str:
         f'<div class="previews">{"".join(map(_preview, section.previews))}</div>',
         _tag("h3", "Conclusions"),
         _list(text for results in everything for text in results.conclusions),
-        _tag("h3", f"On {frame_text(bench._frame)}"),
+        _tag("h3", f"On {shape_text(bench._shape)}"),
         _tables(bench),
         _tag("h3", "Charts"),
         f'<div class="charts">{"".join(map(_chart, charts))}</div>',
@@ -158,8 +160,8 @@ def _chart(chart: Chart) -> str:
 
 
 def _image(kind: str, data: bytes, description: str) -> str:
-    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
-    return f'<img alt="{_text(description)}" src="{source}">'
+    address = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+    return f'<img alt="{_text(description)}" src="{address}">'
 
 
 def _list(texts: Iterable[str]) -> str:

@@ -1,14 +1,16 @@
 """Small pictures of an image before and after an operation."""
 
 import io
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from gpu_lab._backends.cpu.backend import CpuBackend
+from gpu_lab._base.deferred import deferred
 from gpu_lab._bench.rows import size_text
-from gpu_lab._workloads.subjects import Comparison, Subject
+from gpu_lab._workloads.subjects import CompareSubject, Subject
+
+Image = deferred("PIL.Image")
 
 THUMBNAIL = (520, 400)
 DETAIL_SIDE = 96  # pixels of the input; a filter's effect is lost in a thumbnail
@@ -22,7 +24,7 @@ class Preview(NamedTuple):
 
 def previews_of(subject: Subject, images: np.ndarray) -> list[Preview]:
     workload = subject.workload(images)
-    if isinstance(subject, Comparison):
+    if isinstance(subject, CompareSubject):
         pair = dict(zip(("First", "Second"), workload.inputs, strict=True))
     else:
         outputs = workload.new_outputs()
@@ -41,18 +43,18 @@ def previews_of(subject: Subject, images: np.ndarray) -> list[Preview]:
     ]
 
 
-def _picture(image: np.ndarray) -> Image.Image:
+def _picture(image: np.ndarray) -> Any:
     return Image.fromarray(image[..., 0] if image.shape[2] == 1 else image)
 
 
-def _detail(picture: Image.Image, shares: tuple[float, float]) -> Image.Image:
+def _detail(picture: Any, shares: tuple[float, float]) -> Any:
     """The same part of the scene at any scale. Near the top, the test card has rings and edges."""
     width, height = (max(1, round(s * n)) for s, n in zip(shares, picture.size, strict=True))
     left, top = (picture.width - width) // 2, round((picture.height - height) * 0.14)
     return picture.crop((left, top, left + width, top + height))
 
 
-def _png(picture: Image.Image) -> bytes:
+def _png(picture: Any) -> bytes:
     picture = picture.copy()
     picture.thumbnail(THUMBNAIL, Image.Resampling.LANCZOS)
     picture.save(data := io.BytesIO(), "png")

@@ -9,17 +9,17 @@ from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda import nvrtc
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._base.storage import PathLike, replacing
-from gpu_lab._bench.figures import check_target
+from gpu_lab._bench.drawing import check_target
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.run import run_bench
 from gpu_lab._model.options import Options
 from gpu_lab._report.page import Section, page_of
 from gpu_lab._report.previews import previews_of
 from gpu_lab._runtime.operation import OPERATIONS
-from gpu_lab._sweep.grid import Grid
 from gpu_lab._sweep.progress import Progress, part_of
 from gpu_lab._sweep.run import run_sweep
-from gpu_lab._workloads.images import Source, area
+from gpu_lab._sweep.space import SearchSpace
+from gpu_lab._workloads.images import InputImage, area
 from gpu_lab._workloads.naming import subject_of
 from gpu_lab._workloads.subjects import Subject
 
@@ -53,16 +53,16 @@ def _split(text: str, separator: str) -> list[str]:
 def write_report(
     path: PathLike,
     subjects: Sequence[Subject],
-    source: Source,
-    grid: Grid,
+    image: InputImage,
+    space: SearchSpace,
     options: Options,
     rules: Rules,
     progress: Progress,
 ) -> None:
     check_target(path, (".html", ".htm"))
     for subject in subjects:
-        sizes = grid.sizes + ([source.size] if source.size else [])
-        subject.check_sizes(source, sizes, options.max_pixels)
+        sizes = space.sizes + ([image.size] if image.size else [])
+        subject.check_sizes(image, sizes, options.max_pixels)
     sections = []
     for index, subject in enumerate(subjects):
 
@@ -70,26 +70,31 @@ def write_report(
             progress(f"{name}, {text}", share)
 
         share = part_of(named, index, len(subjects))
-        sections.append(_section(subject, source, grid, options, rules, share))
+        sections.append(_section(subject, image, space, options, rules, share))
     with replacing(path) as temporary:
         temporary.write_text(page_of(sections), "utf-8", "backslashreplace")
 
 
 def _section(
-    subject: Subject, source: Source, grid: Grid, options: Options, rules: Rules, progress: Progress
+    subject: Subject,
+    image: InputImage,
+    space: SearchSpace,
+    options: Options,
+    rules: Rules,
+    progress: Progress,
 ) -> Section:
     backend = resolve(options.backend)
     timed = options._replace(backend="auto") if backend == "sim" else options
     progress("bench", 0)
-    size = source.size or max(grid.sizes, key=area, default=None)
-    bench = run_bench(subject, source, size, timed, replace(rules, seconds=3 * rules.seconds))
+    size = image.size or max(space.sizes, key=area, default=None)
+    bench = run_bench(subject, image, size, timed, replace(rules, seconds=3 * rules.seconds))
     # A report changes nothing, so it saves no block shape.
-    sweeps = [run_sweep([subject], source, grid, timed, rules, False, progress)]
+    sweeps = [run_sweep([subject], image, space, timed, rules, False, progress)]
     if backend == "sim" or (options.backend == "auto" and backend == "cpu" and _has_nvrtc()):
         progress("simulating", 1)
         simulated = options._replace(backend="sim")
-        sweeps.append(run_sweep([subject], source, replace(grid, sizes=[]), simulated, rules))
-    previews = previews_of(subject, source.at(bench._frame[:2])[:1])
+        sweeps.append(run_sweep([subject], image, replace(space, sizes=[]), simulated, rules))
+    previews = previews_of(subject, image.at(bench._shape[:2])[:1])
     return Section(subject.title, previews, bench, sweeps)
 
 

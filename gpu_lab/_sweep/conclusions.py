@@ -1,12 +1,14 @@
-"""The conclusions that figures support. A lead within the noise is never called a win."""
+"""What a sweep's figures support, in sentences."""
 
 import itertools
 from collections.abc import Iterator
 
-from gpu_lab._bench.rows import Row, size_text
-from gpu_lab._bench.statistics import Timing, is_faster, speedup
+from gpu_lab._bench.conclusions import against
+from gpu_lab._bench.rows import size_text
+from gpu_lab._bench.statistics import is_faster
 from gpu_lab._bench.tables import listing, number
 from gpu_lab._sweep.points import (
+    GPU_FIGURES,
     Point,
     by_variant,
     crossover,
@@ -15,44 +17,6 @@ from gpu_lab._sweep.points import (
     level_with_fastest,
 )
 from gpu_lab._workloads.subjects import in_words
-
-GPU_FIGURES = {"kernel": "kernel only", "total": "with transfers", "pinned": "from pinned memory"}
-
-
-def against(one: Timing, other: Timing, name: str) -> str:
-    """As in "2.5 times as fast as the CPU"."""
-    if is_faster(one, other):
-        return f"{number(speedup(one, other).value)} times as fast as {name}"
-    if is_faster(other, one):
-        return f"slower than {name}, taking {number(speedup(other, one).value)} times as long"
-    return f"within noise of {name}"
-
-
-def conclusions_of_bench(rows: list[Row], copy_gb_per_s: dict[str, float]) -> list[str]:
-    on_cpu = [row for row in rows if row.setting.backend == "cpu"]
-    if not on_cpu:
-        return []
-    single, cpu = on_cpu[0], on_cpu[-1]
-    found = [f"The CPU path is {against(cpu.timing, cpu.over['twin'], 'the NumPy twin')}."]
-    found.append(f"On one thread it moves {_beside_copy(single, copy_gb_per_s['cpu'])}.")
-    gpu = {(r.setting.part, r.setting.memory): r for r in rows if r.setting.backend == "cuda"}
-    if not gpu:
-        return [" ".join(found)]
-    kernel, total, pinned = gpu["kernel", None], gpu["total", "pageable"], gpu["total", "pinned"]
-    copies = sum(gpu[part, "pageable"].timing.median for part in ("upload", "download"))
-    share = copies / (copies + kernel.timing.median)
-    return [
-        f"With transfers the GPU is {against(total.timing, cpu.timing, 'the CPU')}. "
-        f"From pinned memory it is {against(pinned.timing, cpu.timing, 'the CPU')}.",
-        f"Of the time for upload, kernel and download, the copies take {share:.0%}.",
-        f"The kernel alone is {against(kernel.timing, cpu.timing, 'the CPU')}. "
-        f"It moves {_beside_copy(kernel, copy_gb_per_s['cuda'])}.",
-        " ".join(found),
-    ]
-
-
-def _beside_copy(row: Row, copy: float) -> str:
-    return f"{number(row.gb_per_s)} GB/s, where a plain copy moves {number(copy)}"
 
 
 def conclusions_of_sweep(points: list[Point]) -> list[str]:
@@ -91,12 +55,12 @@ def _crossover(series: list[Point], kind: str, variant: str) -> str:
         gpu, cpu = fastest(getattr(series[-1], kind)), fastest(series[-1].cpu)
         return (
             f"{start}, there is no size tried from which the GPU beats the CPU; at "
-            f"{size_text(series[-1].frame)} it is {against(gpu.timing, cpu.timing, 'the CPU')}."
+            f"{size_text(series[-1].shape)} it is {against(gpu.timing, cpu.timing, 'the CPU')}."
         )
-    text = f"{start}, the GPU beats the CPU from {size_text(first.frame)}"
+    text = f"{start}, the GPU beats the CPU from {size_text(first.shape)}"
     if first is series[0]:
         return f"{text}, the smallest size tried."
-    return f"{text}, but not at {size_text(series[series.index(first) - 1].frame)}."
+    return f"{text}, but not at {size_text(series[series.index(first) - 1].shape)}."
 
 
 def _scaling(points: list[Point]) -> Iterator[str]:
@@ -110,7 +74,7 @@ def _scaling(points: list[Point]) -> Iterator[str]:
             f"an efficiency of {best.efficiency:.0%}."
         ) + f" Within noise of that: {listing([*map(str, level)])}." * bool(level)
     if not all(gains):
-        start = "Otherwise" if any(gains) else f"At {size_text(points[0].frame)}"
+        start = "Otherwise" if any(gains) else f"At {size_text(points[0].shape)}"
         yield f"{start}, more CPU workers than one bring no clear gain."
 
 
@@ -127,7 +91,7 @@ def _variants(points: list[Point], kind: str, processor: str) -> Iterator[str]:
     groups: dict[str, dict[tuple[int, ...], list[Point]]] = {}
     for point in having:
         others = str({name: value for name, value in point.parameters.items() if name != rival})
-        groups.setdefault(others, {}).setdefault(point.frame, []).append(point)
+        groups.setdefault(others, {}).setdefault(point.shape, []).append(point)
     for sizes in groups.values():
         for rivals in [rivals for rivals in sizes.values() if len(rivals) > 1][-1:]:
             timed = sorted(
@@ -137,7 +101,7 @@ def _variants(points: list[Point], kind: str, processor: str) -> Iterator[str]:
             (best, winner), (second, runner_up) = timed[:2]
             one, other = (in_words({rival: p.parameters[rival]}) for p in (winner, runner_up))
             rest = {name: value for name, value in winner.parameters.items() if name != rival}
-            where = Point(winner.frame, rest).title
+            where = Point(winner.shape, rest).title
             yield f"On the {processor} at {where}, {one} is {against(best, second, other)}."
 
 

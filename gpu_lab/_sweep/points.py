@@ -8,12 +8,14 @@ from gpu_lab._bench.statistics import is_faster
 from gpu_lab._model.geometry import Shape
 from gpu_lab._workloads.subjects import in_words
 
+GPU_FIGURES = {"kernel": "kernel only", "total": "with transfers", "pinned": "from pinned memory"}
+
 
 @dataclass
 class Point:
     """`kernel` and `total` have the same configurations, in the same order."""
 
-    frame: Shape
+    shape: Shape
     parameters: dict[str, Any]
     cpu: list[Row] = field(default_factory=list)
     kernel: list[Row] = field(default_factory=list)
@@ -27,7 +29,7 @@ class Point:
 
     @property
     def title(self) -> str:
-        return ", ".join(filter(None, (size_text(self.frame), self.variant)))
+        return ", ".join(filter(None, (size_text(self.shape), self.variant)))
 
 
 def fastest(rows: list[Row]) -> Row:

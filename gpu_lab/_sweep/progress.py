@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from gpu_lab._bench.tables import printable
+from gpu_lab._base.deferred import deferred
+from gpu_lab._base.printable import printable
+
+rich, consoles = deferred("rich.progress"), deferred("rich.console")
 
 Progress = Callable[[str, float], None]  # what is being done, and the share of all that is done
 
@@ -19,10 +22,7 @@ def part_of(progress: Progress, index: int, count: int) -> Progress:
 
 @contextmanager
 def progress_bar(wanted: bool = True) -> Iterator[Progress]:
-    from rich import progress as rich
-    from rich.console import Console
-
-    console = Console(stderr=True)
+    console = consoles.Console(stderr=True)
     if not wanted or not (console.is_terminal or console.is_jupyter):
         yield silent
         return

@@ -1,7 +1,5 @@
 """Trying block shapes, block counts, workers, sizes and parameters."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Sequence
@@ -9,17 +7,20 @@ from typing import Any
 
 from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda import saved
+from gpu_lab._backends.cuda.card import saved_threads_on
 from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._base.storage import PathLike
+from gpu_lab._bench.drawing import save_plot
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.results import Results
-from gpu_lab._bench.rows import CHANNELS, Counted, Row, shape_text, size_text
+from gpu_lab._bench.rows import CHANNELS, Counted, Row, block_text, size_text
 from gpu_lab._bench.run import OVERHEAD_NOTE
 from gpu_lab._bench.tables import Table, listing
-from gpu_lab._model.options import Options, usable_cores
-from gpu_lab._sweep.conclusions import GPU_FIGURES, conclusions_of_sweep
-from gpu_lab._sweep.grid import SIZES, Grid
+from gpu_lab._model.options import Options
+from gpu_lab._sweep.charts import charts_of_sweep
+from gpu_lab._sweep.conclusions import conclusions_of_sweep
 from gpu_lab._sweep.points import (
+    GPU_FIGURES,
     Point,
     by_variant,
     crossover,
@@ -28,10 +29,11 @@ from gpu_lab._sweep.points import (
     level_with_fastest,
 )
 from gpu_lab._sweep.progress import Progress, part_of, silent
+from gpu_lab._sweep.space import SearchSpace
 from gpu_lab._sweep.tables import tables_of
-from gpu_lab._sweep.trials import Trials
+from gpu_lab._sweep.trials import TRIALS
 from gpu_lab._workloads.axes import Block
-from gpu_lab._workloads.images import SIMULATED_SIZE, Size, Source, area
+from gpu_lab._workloads.images import InputImage, Size, area
 from gpu_lab._workloads.subjects import Subject
 
 
@@ -49,7 +51,7 @@ class Sweep(Results):
         if self._saved:
             found.append(
                 f"Saved for {self._subject.name} on this GPU, and used when --threads is left out: "
-                f"{shape_text(self._saved['threads'])}."
+                f"{block_text(self._saved['threads'])}."
             )
         return found
 
@@ -74,18 +76,16 @@ class Sweep(Results):
         found = []
         for series in by_variant([point for point in self._points if point.total]).values():
             firsts = {kind: crossover(series, kind) for kind in GPU_FIGURES}
-            sizes = {kind: point and list(point.frame[:2]) for kind, point in firsts.items()}
+            sizes = {kind: point and list(point.shape[:2]) for kind, point in firsts.items()}
             found.append({"parameters": series[0].parameters, **sizes})
         return found
 
     def plot(self, path: PathLike) -> None:
         """Draw the charts in a .png, .svg or .pdf file. This needs the extra `report`."""
-        from gpu_lab._bench.figures import save_plot
-
-        save_plot(path, self._title(), self.machine, self._points)
+        save_plot(path, self._title(), self.machine, charts_of_sweep(self._points))
 
     def _title(self) -> str:
-        kind = CHANNELS[self._points[0].frame.channels]
+        kind = CHANNELS[self._points[0].shape.channels]
         return f"Sweep of {self._subject.title} on {kind} images"
 
     def _rows(self) -> Sequence[Row | Counted]:
@@ -105,15 +105,20 @@ def _choice(row: Row) -> dict[str, Any]:
 
 def run_sweep(
     subjects: Sequence[Subject],
-    source: Source,
-    grid: Grid,
+    image: InputImage,
+    space: SearchSpace,
     options: Options,
     rules: Rules,
     save: bool = True,
     progress: Progress = silent,
 ) -> Sweep:
-    backend = resolve(options.backend)
-    plans = [_sizes(subject, source, grid, options, backend) for subject in subjects]
+    method = TRIALS[resolve(options.backend)]
+    plans = [
+        (space.sizes, []) if space.sizes else method.default_sizes(each, image, options.max_pixels)
+        for each in subjects
+    ]
+    for subject, (sizes, _) in zip(subjects, plans, strict=True):
+        subject.check_sizes(image, sizes, options.max_pixels)
     sweep = Sweep(subjects[0])
     count = sum(len(sizes) for sizes, _ in plans)
     left_out: set[Size] = set()
@@ -121,67 +126,34 @@ def run_sweep(
     for subject, (sizes, optional) in zip(subjects, plans, strict=True):
         progress("running the twin", len(sweep._points) / count)
         untried = set(sizes)
-        for case in subject.cases(source, sizes, optional):
-            trials = Trials(case, grid, rules, part_of(progress, len(sweep._points), count))
-            sweep._points.append(trials.run(backend))
+        for case in subject.cases(image, sizes, optional):
+            trials = method(case, space, rules, part_of(progress, len(sweep._points), count))
+            sweep._points.append(trials.run())
             sweep._skipped += trials.skipped
-            untried.remove(case.frame[:2])
+            untried.remove(case.shape[:2])
             wrong += trials.wrong
             hid_overhead &= trials.hid_overhead
         left_out |= untried
 
-    sweep._notes += _notes(options, backend, grid, sorted(left_out, key=area))
+    sweep._notes += method.notes(space)
+    if options.backend == "auto" and not sweep.machine["gpu"]:
+        sweep._notes.append(
+            "With no GPU, no block shape was timed; --backend sim ranks them by counts."
+        )
+    if left_out:
+        slow = listing([*map(size_text, sorted(left_out, key=area))])
+        sweep._notes.append(f"The twin is slow, so {slow} had to be left out; --sizes insists.")
     sweep._notes += [OVERHEAD_NOTE] * (not hid_overhead)
     if wrong:
         message = f"{wrong} of the configurations gave a wrong result; run gpulab doctor."
         warnings.warn(message, GpuLabWarning, stacklevel=3)
-    if save and backend == "cuda":
+    if save and any(point.kernel for point in sweep._points):
         _save(sweep)
     sweep._warn_of_noise()
     return sweep
 
 
-def _sizes(
-    subject: Subject, source: Source, grid: Grid, options: Options, backend: str
-) -> tuple[list[Size], list[Size]]:
-    """The sizes to try, and those of them that the user did not ask for."""
-    sizes, optional = grid.sizes, []
-    if not sizes and backend == "sim":
-        width, height = map(min, source.size or SIMULATED_SIZE, SIMULATED_SIZE)
-        sizes = subject.moderate(source, [(width, height)], options.max_pixels)
-    elif not sizes:
-        ladder = subject.moderate(source, SIZES, options.max_pixels)
-        optional = [size for size in ladder if size != source.size]
-        sizes = optional + ([source.size] if source.size else [])
-    subject.check_sizes(source, sizes, options.max_pixels)
-    return sizes, optional
-
-
-def _notes(options: Options, backend: str, grid: Grid, left_out: list[Size]) -> list[str]:
-    if backend == "sim":
-        return [
-            "Work is the sum of warp instructions, 32-byte sectors of global memory and bank "
-            "conflicts. It leaves out caches and occupancy, so no shape is saved."
-        ]
-    notes = ["Times are medians; ± is a 95% margin."]
-    if backend == "cuda":
-        notes.append(
-            "Kernels start with a cold cache. Totals run from host array to host array, in "
-            "pageable memory unless they say pinned. JSON and CSV have every configuration."
-        )
-    elif options.backend == "auto":
-        notes.append("With no GPU, no block shape was timed; --backend sim ranks them by counts.")
-    if backend != "numpy" and grid.workers[-1] > usable_cores():
-        notes.append(f"This process may use only {usable_cores()} of the CPU's threads.")
-    if left_out:
-        sizes = listing([*map(size_text, left_out)])
-        notes.append(f"The twin is slow, so {sizes} had to be left out; --sizes insists.")
-    return notes
-
-
 def _save(sweep: Sweep) -> None:
-    from gpu_lab._backends.cuda.card import saved_threads_on
-
     operation = sweep._subject.tuned_operation
     if operation is None:
         sweep._notes.append("A chain's shape is not saved; sweep each operation for that.")

@@ -1,8 +1,16 @@
 """A sweep's figures as tables."""
 
-from gpu_lab._bench.rows import Counted, Row, Skipped, shape_text, size_text
+from gpu_lab._bench.rows import Row, Skipped, block_text, size_text
 from gpu_lab._bench.statistics import speedup
-from gpu_lab._bench.tables import Table, listing, median_text, number, quartiles_text, ratio_text
+from gpu_lab._bench.tables import (
+    Table,
+    counts_table,
+    listing,
+    median_text,
+    number,
+    quartiles_text,
+    ratio_text,
+)
 from gpu_lab._sweep.points import Point, by_variant, fastest, largest_with, level_with_fastest
 
 MOST_ROWS = 60  # of GPU configurations; past this only the largest size is shown in full
@@ -25,7 +33,7 @@ def _launch_table(point: Point) -> Table:
     pairs = sorted(zip(point.kernel, point.total, strict=True), key=lambda p: p[0].timing.median)
     rows = [
         [
-            shape_text(kernel.setting.threads) + " *" * (kernel in leaders),
+            block_text(kernel.setting.threads) + " *" * (kernel in leaders),
             str(kernel.setting.blocks or "all"),
             *(median_text(kernel.timing), quartiles_text(kernel.timing), str(kernel.timing.runs)),
             number(kernel.gb_per_s),
@@ -44,7 +52,7 @@ def _size_table(suffix: str, series: list[Point]) -> Table:
             kernel, total = fastest(point.kernel), fastest(point.total)
             times = [median_text(row.timing) for row in (fastest(point.cpu), kernel, total)]
             pinned = median_text(point.pinned[0].timing) if point.pinned else ""
-            rows.append([size_text(point.frame), *times, pinned, _over_cpu(total)])
+            rows.append([size_text(point.shape), *times, pinned, _over_cpu(total)])
     headings = ("size", "CPU ms", "kernel ms", "total ms", "pinned ms", "total vs CPU")
     return Table(f"The best of each by size{suffix}", headings, rows)
 
@@ -52,7 +60,7 @@ def _size_table(suffix: str, series: list[Point]) -> Table:
 def _cpu_table(suffix: str, series: list[Point]) -> Table:
     rows = [
         [
-            size_text(point.frame) * (row is point.cpu[0]),
+            size_text(point.shape) * (row is point.cpu[0]),
             str(row.setting.workers),
             *(median_text(row.timing), quartiles_text(row.timing), str(row.timing.runs)),
             number(row.megapixels_per_s),
@@ -67,26 +75,10 @@ def _cpu_table(suffix: str, series: list[Point]) -> Table:
     return Table(f"{'NumPy twin' if is_twin else 'CPU'}{suffix}", headings, rows)
 
 
-def counts_table(suffix: str, counted: list[Counted]) -> Table:
-    works = [row.work for row in counted]
-    rows = [
-        [
-            str(works.index(row.work) + 1),
-            shape_text(row.setting.threads),
-            str(row.setting.blocks or "all"),
-            *(f"{n:,}" for n in (row.counts.warp_instructions, row.sectors)),
-            *(f"{n:,}" for n in (row.counts.bank_conflicts, row.work)),
-        ]
-        for row in counted
-    ]
-    headings = ("rank", "threads", "blocks", "warp instructions", "sectors", "conflicts", "work")
-    return Table(f"Simulator{suffix}: counts, not times", headings, rows, labels=2)
-
-
 def _skipped_table(skipped: list[Skipped]) -> Table:
     sizes: dict[tuple[str, str], dict[str, None]] = {}
     for setting, reason in ((s.setting, s.reason) for s in skipped):
-        title = Point(setting.frame, setting.parameters).title
+        title = Point(setting.shape, setting.parameters).title
         sizes.setdefault((setting.launch, reason), {})[title] = None
     rows = [[launch, f"At {listing([*at], 3)}: {reason}"] for (launch, reason), at in sizes.items()]
     return Table("Refused", ("threads", "reason"), rows, labels=2)

@@ -11,7 +11,9 @@ from gpu_lab._backends.cuda.resident import is_on_gpu
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._io import read
 from gpu_lab._model.geometry import Shape
+from gpu_lab._model.options import Options
 from gpu_lab._model.parameters import Integer, Pair
+from gpu_lab._runtime.arrays import accept
 from gpu_lab._runtime.layout import as_batch, check_image
 
 Size = tuple[int, int]
@@ -33,14 +35,14 @@ def area(size: Sequence[int]) -> int:
     return size[0] * size[1]
 
 
-class Source(NamedTuple):
+class InputImage(NamedTuple):
     """The user's images (K×H×W×C), or with none a test card of so many channels."""
 
     images: np.ndarray | None
     channels: int
 
     @classmethod
-    def of(cls, image: Any, channels: Any, max_pixels: int) -> "Source":
+    def of(cls, image: Any, channels: Any, max_pixels: int) -> "InputImage":
         if image is None:
             return cls(None, 1 if channels is None else Integer(1, 4).check("channels", channels))
         if channels is not None:
@@ -48,9 +50,8 @@ class Source(NamedTuple):
         if isinstance(image, str | os.PathLike):
             image = read(image, max_pixels=max_pixels)
         elif is_on_gpu(image):
-            from gpu_lab._backends.cuda.card import as_cupy
-
-            image = as_cupy(image).get()
+            backend, (resident,) = accept({"image": image}, Options())
+            image = backend.to_numpy(resident)
         elif not isinstance(image, np.ndarray):
             raise TypeError(
                 f"image must be a NumPy or CuPy array or a path, not {type(image).__name__}."
@@ -62,7 +63,7 @@ class Source(NamedTuple):
     def size(self) -> Size | None:
         return None if self.images is None else Shape.of(self.images.shape)[:2]
 
-    def frame(self, size: Size) -> Shape:
+    def shape(self, size: Size) -> Shape:
         return Shape(*size, self.channels)
 
     def at(self, size: Size) -> np.ndarray:
@@ -87,11 +88,11 @@ def draw_card(width: int, height: int, channels: int) -> np.ndarray:
     rings = 125 + 85 * np.cos(min(unit, 420) * radius * radius)
     squares = np.where((np.floor(x * 12) + np.floor(y * 12)) % 2, 22, -22).astype(np.float32)
     grain = np.random.default_rng(0).integers(-4, 5, (height, width), np.int8)
-    across, down = x * (unit / width), y * (unit / height)
+    horizontal, vertical = x * (unit / width), y * (unit / height)
     has_alpha = channels in (2, 4)
     planes = [
         np.where(radius < 0.38, rings, 125 + 130 * ramp + squares) + grain
-        for ramp in (across, down, -across)[: channels - has_alpha]
+        for ramp in (horizontal, vertical, -horizontal)[: channels - has_alpha]
     ]
     if has_alpha:
         planes.append(255 * (1.8 - 2 * radius).clip(0, 1))

@@ -16,7 +16,7 @@ from gpu_lab._ops.compare import compare
 from gpu_lab._runtime.chain import pipeline_of
 from gpu_lab._runtime.operation import Operation
 from gpu_lab._workloads.axes import MOST_VALUES, values_of
-from gpu_lab._workloads.subjects import Comparison, Filter, Subject, plain
+from gpu_lab._workloads.subjects import CompareSubject, PipelineSubject, Subject, plain
 
 _SCALARS = (Integer, Pair, Size, Choice, Switch)
 
@@ -25,11 +25,11 @@ def subject_of(named: Any, given: Mapping[str, Any], labels: Mapping[str, Any] =
     """`named` is `compare`, a step as `chain` takes it, or a list of steps."""
     _check_names(named, given)
     if _is_compare(named):
-        return Comparison()
+        return CompareSubject()
     if given:
         step, fixed = named if isinstance(named, tuple) else (named, {})
         named = step, {**fixed, **given}
-    return Filter(pipeline_of([named], examples=True), dict(labels))
+    return PipelineSubject(pipeline_of([named], examples=True), dict(labels))
 
 
 def subjects_of(named: Any, given: Mapping[str, Any]) -> list[Subject]:

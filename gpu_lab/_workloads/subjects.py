@@ -12,7 +12,7 @@ from gpu_lab._base.limits import check_size
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.parameters import Pair, Parameter
 from gpu_lab._runtime.pipeline import Pipeline, Step
-from gpu_lab._workloads.images import Size, Source, area
+from gpu_lab._workloads.images import InputImage, Size, area
 from gpu_lab._workloads.workload import Case, Comparing, Filtering, Workload
 
 MOST_DEFAULT_PIXELS = 3840 * 2160  # in a result, at a size that the user did not ask for
@@ -43,25 +43,25 @@ class Subject(ABC):
         """The name that its best block shape is saved under."""
         return self.name
 
-    def results(self, frame: Shape) -> list[Shape]:
+    def results(self, shape: Shape) -> list[Shape]:
         """The images made on the way."""
         return []
 
     @abstractmethod
     def workload(self, images: np.ndarray) -> Workload: ...
 
-    def check_sizes(self, source: Source, sizes: Sequence[Size], max_pixels: int) -> None:
+    def check_sizes(self, image: InputImage, sizes: Sequence[Size], max_pixels: int) -> None:
         for size in sizes:
             check_size("The image", *size, max_pixels)
-            for result in self.results(source.frame(size)):
+            for result in self.results(image.shape(size)):
                 check_size("The result", result.width, result.height, max_pixels)
 
-    def moderate(self, source: Source, ladder: Sequence[Size], max_pixels: int) -> list[Size]:
+    def moderate(self, image: InputImage, ladder: Sequence[Size], max_pixels: int) -> list[Size]:
         """Those default sizes that do not make a huge result; or the smallest, shrunk to suit."""
 
         def suits(size: Size) -> bool:
-            frames = [size, *self.results(source.frame(size))]
-            return max(map(area, frames)) <= min(MOST_DEFAULT_PIXELS, max_pixels)
+            shapes = [size, *self.results(image.shape(size))]
+            return max(map(area, shapes)) <= min(MOST_DEFAULT_PIXELS, max_pixels)
 
         size = ladder[0]
         while not suits(size) and min(size) > 16:
@@ -69,19 +69,19 @@ class Subject(ABC):
         return [*filter(suits, ladder)] or [size]
 
     def cases(
-        self, source: Source, sizes: Sequence[Size], optional: Sequence[Size] = ()
+        self, image: InputImage, sizes: Sequence[Size], optional: Sequence[Size] = ()
     ) -> Iterator[Case]:
         """One a size, smallest first. An `optional` size is passed over if the twin is too slow."""
         ms_per_pixel = 0.0
         for size in sorted(sizes, key=area):
             if size not in optional or ms_per_pixel * area(size) <= SLOWEST_DEFAULT_TWIN_MS:
-                case = Case(self.workload(source.at(size)), self.varied)
+                case = Case(self.workload(image.at(size)), self.varied)
                 ms_per_pixel = case.twin_ms / area(size)
                 yield case
 
 
 @dataclass(frozen=True)
-class Filter(Subject):
+class PipelineSubject(Subject):
     pipeline: Pipeline
     labels: dict[str, Any] = field(default_factory=dict)
 
@@ -112,14 +112,14 @@ class Filter(Subject):
     def tuned_operation(self) -> str | None:
         return self.name if len(self.pipeline.steps) == 1 else None
 
-    def results(self, frame: Shape) -> list[Shape]:
-        return [stage.result for stage in self.pipeline.stages(frame)]
+    def results(self, shape: Shape) -> list[Shape]:
+        return [stage.result for stage in self.pipeline.stages(shape)]
 
     def workload(self, images: np.ndarray) -> Workload:
         return Filtering(self.pipeline.stages(Shape.of(images.shape)), images)
 
 
-class Comparison(Subject):
+class CompareSubject(Subject):
     """`compare`, of an image and a coarser copy of it."""
 
     name = "compare"

@@ -12,8 +12,8 @@ import numpy as np
 from gpu_lab._backends.backend import Backend
 from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._backends.twin import TwinBackend
+from gpu_lab._base.clock import Run, by_wall_clock
 from gpu_lab._base.errors import BackendError
-from gpu_lab._bench.measure import Run, by_wall_clock
 from gpu_lab._model.geometry import Shape
 from gpu_lab._ops.compare import Totals
 from gpu_lab._runtime.memory import apply_stages
@@ -37,24 +37,24 @@ class Workload(ABC):
         """Host arrays for the results."""
 
     @abstractmethod
-    def run(self, engine: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        """On the engine's own arrays."""
+    def run(self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """On the backend's own arrays."""
 
     @abstractmethod
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
         """How a result differs from the twin's, if by more than it may."""
 
-    def run_on_host(self, engine: Backend, inputs: Arrays, outputs: Arrays) -> None:
-        engine.apply(self.run, inputs, outputs)
+    def run_on_host(self, backend: Backend, inputs: Arrays, outputs: Arrays) -> None:
+        backend.apply(self.run, inputs, outputs)
 
-    def checks(self) -> list[Check]:
+    def expectations(self) -> list[Expectation]:
         """Run the twin."""
         expected = self.new_outputs()
         twin_ms = by_wall_clock(self.run, TwinBackend(), self.inputs, expected)()
-        return [Check(self, expected, twin_ms)]
+        return [Expectation(self, expected, twin_ms)]
 
 
-class Check(NamedTuple):
+class Expectation(NamedTuple):
     workload: Workload
     expected: Arrays
     twin_ms: float
@@ -72,24 +72,24 @@ class Filtering(Workload):
     def new_outputs(self) -> Arrays:
         return [np.empty(self.stages[-1].result.batch(len(self.images)), np.uint8)]
 
-    def run(self, engine: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        run_stages(self.stages, engine, inputs, outputs)
+    def run(self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        run_stages(self.stages, backend, inputs, outputs)
 
-    def run_on_host(self, engine: Backend, inputs: Arrays, outputs: Arrays) -> None:
-        apply_stages(engine, self.stages, inputs[0], outputs[0])
+    def run_on_host(self, backend: Backend, inputs: Arrays, outputs: Arrays) -> None:
+        apply_stages(backend, self.stages, inputs[0], outputs[0])
 
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
         distance = np.maximum(outputs[0], expected[0]) - np.minimum(outputs[0], expected[0])
         wrong = np.count_nonzero(distance > self.stages[-1].plan.tolerance)
         return f"{wrong:,} of {distance.size:,} values differ from the twin's" if wrong else None
 
-    def checks(self) -> list[Check]:
+    def expectations(self) -> list[Expectation]:
         """A later stage would magnify an allowed difference, so a chain is cut after one."""
         for cut, stage in enumerate(self.stages[:-1], 1):
             if stage.plan.tolerance:
-                (first,) = Filtering(self.stages[:cut], self.images).checks()
-                return [first, *Filtering(self.stages[cut:], first.expected[0]).checks()]
-        return super().checks()
+                (first,) = Filtering(self.stages[:cut], self.images).expectations()
+                return [first, *Filtering(self.stages[cut:], first.expected[0]).expectations()]
+        return super().expectations()
 
 
 class Comparing(Workload):
@@ -104,9 +104,9 @@ class Comparing(Workload):
     def new_outputs(self) -> Arrays:
         return [np.empty(self.totals.batch(len(self.pair[0])), np.int64)]
 
-    def run(self, engine: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        engine.tune_for("compare")
-        engine.run(self.totals, inputs, outputs)
+    def run(self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        backend.tune_for("compare")
+        backend.run(self.totals, inputs, outputs)
 
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
         same = np.array_equal(outputs[0], expected[0])
@@ -119,22 +119,22 @@ class Case:
     def __init__(self, workload: Workload, parameters: dict[str, Any]) -> None:
         self.workload = workload
         self.parameters = parameters
-        self.checks = workload.checks()
+        self.expectations = workload.expectations()
         self.outputs = workload.new_outputs()
-        self.frame = Shape.of(workload.inputs[0].shape)
-        self.pixels = workload.inputs[0].size // self.frame.channels
+        self.shape = Shape.of(workload.inputs[0].shape)
+        self.pixels = workload.inputs[0].size // self.shape.channels
         self.input_bytes = sum(array.nbytes for array in workload.inputs)
         self.output_bytes = sum(array.nbytes for array in self.outputs)
-        self.twin_ms = sum(check.twin_ms for check in self.checks)
+        self.twin_ms = sum(each.twin_ms for each in self.expectations)
 
     def verify(
-        self, engine: Backend, who: str, place: Callable[[np.ndarray], np.ndarray] = np.asarray
+        self, backend: Backend, who: str, place: Callable[[np.ndarray], np.ndarray] = np.asarray
     ) -> None:
         """Also compiles and warms up. `place` may move the host arrays to other memory."""
-        for workload, expected, _ in self.checks:
+        for workload, expected, _ in self.expectations:
             # Every byte starts wrong, so that one which is never written is noticed.
             outputs = [place((right.view(np.uint8) ^ 128).view(right.dtype)) for right in expected]
-            workload.run_on_host(engine, [place(array) for array in workload.inputs], outputs)
+            workload.run_on_host(backend, [place(array) for array in workload.inputs], outputs)
             if mismatch := workload.mismatch(outputs, expected):
                 raise WrongResult(f"{who} gave a wrong result ({mismatch}); run gpulab doctor.")
 
@@ -142,6 +142,6 @@ class Case:
         return by_wall_clock(self.workload.run, TwinBackend(), self.workload.inputs, self.outputs)
 
     def verified_cpu_run(self, workers: int) -> Run:
-        engine = CpuBackend(workers)
-        self.verify(engine, "The CPU path")
-        return by_wall_clock(self.workload.run, engine, self.workload.inputs, self.outputs)
+        backend = CpuBackend(workers)
+        self.verify(backend, "The CPU path")
+        return by_wall_clock(self.workload.run, backend, self.workload.inputs, self.outputs)

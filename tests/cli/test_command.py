@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._backends.cuda.probe import cuda_obstacle
-from gpu_lab._cli import main, process
+from gpu_lab._backends.choice import cuda_obstacle
+from gpu_lab._cli import file, main
 from gpu_lab._runtime.operation import OPERATIONS
 from tests.harness import noise
 
@@ -121,7 +121,7 @@ def test_ctrl_c_ends_quietly(monkeypatch, capsys):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(process, "call_eagerly", interrupt)
+    monkeypatch.setattr(file, "call_eagerly", interrupt)
     assert main(["sharpen", "in.tga", "out.tga"]) == 130
     assert capsys.readouterr().err.strip() == "gpulab: Interrupted."
 
@@ -178,7 +178,7 @@ def test_a_changed_helper_is_noticed_by_the_cache(folder):
     root = Path(gl.__file__).parent.parent
     for name in ("gpu_lab", "kernels_cu"):
         shutil.copytree(root / name, folder / name)
-    helper = folder / "gpu_lab/_kernels_cpu/simd/pairs.py"
+    helper = folder / "gpu_lab/_simd/pairs.py"
     helper.write_text(helper.read_text().replace("weigh(low, weights)", "weigh(low, 0)"))
     assert in_child("sharpen", "in.tga", "out.tga", "--backend", "cpu")[0] == 0
     assert not np.array_equal(gl.read("out.tga"), gl.sharpen(IMAGE, backend="numpy"))

@@ -12,6 +12,7 @@ from typing import Any
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._base.storage import cache_folder, replacing
 
+DEFAULT_ARCH = "sm_75"
 _CACHE_FORMAT = 1
 # CuPy adds these to every kernel, so the simulator must too.
 _CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
@@ -44,7 +45,7 @@ def architectures() -> tuple[str, ...]:
     return tuple(f"sm_{number}" for number in numbers)
 
 
-def compile_ptx(source: str, options: tuple[str, ...], arch: str = "sm_75") -> str:
+def compile_ptx(source: str, options: tuple[str, ...], arch: str = DEFAULT_ARCH) -> str:
     """The PTX that CuPy would make of `source`, with source lines marked."""
     _check_architecture(arch)
     virtual = arch.replace("sm_", "compute_")

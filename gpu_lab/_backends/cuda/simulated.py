@@ -18,7 +18,7 @@ class _Allocation:
 
 
 class SimulatedDevice:
-    def __init__(self, arch: str = "sm_75") -> None:
+    def __init__(self, arch: str = nvrtc.DEFAULT_ARCH) -> None:
         nvrtc.version()  # fails now, with the remedy, if NVRTC is missing
         self.arch = arch
         self.machine = Machine()

@@ -8,16 +8,21 @@ from gpu_lab._model.parameters import Integer
 from gpu_lab._workloads.axes import Block, blocks_of, values_of
 from gpu_lab._workloads.images import SIZE, Size
 
-SHAPES = [(32, 1), (64, 1), (128, 1), (256, 1), (512, 1), (1024, 1)]
-SHAPES += [(32, 4), (32, 8), (64, 4), (16, 16), (32, 32)]
-WASTEFUL_SHAPES = [(16, 1), (48, 1), (8, 8), (4, 32)]  # idle lanes and narrow rows show in counts
+BLOCK_SHAPES = [(32, 1), (64, 1), (128, 1), (256, 1), (512, 1), (1024, 1)]
+BLOCK_SHAPES += [(32, 4), (32, 8), (64, 4), (16, 16), (32, 32)]
+WASTEFUL_BLOCK_SHAPES = [
+    (16, 1),
+    (48, 1),
+    (8, 8),
+    (4, 32),
+]  # idle lanes and narrow rows show in counts
 BLOCKS_PER_MULTIPROCESSOR = (4, 16)
 SIZES = [(128, 128), (320, 240), (640, 480), (1280, 720), (1920, 1080), (3840, 2160)]
 _WORKERS = OPTIONS["workers"]
 
 
 @dataclass(frozen=True)
-class Grid:
+class SearchSpace:
     """An empty list stands for the default."""
 
     threads: list[Block]
@@ -29,7 +34,7 @@ class Grid:
     @classmethod
     def of(
         cls, threads: Any = None, blocks: Any = None, workers: Any = None, sizes: Any = None
-    ) -> "Grid":
+    ) -> "SearchSpace":
         return cls(
             *(([], []) if threads is None else blocks_of(threads)),
             [] if blocks is None else values_of("blocks", _Limit(1, float("inf")), blocks),
@@ -39,9 +44,11 @@ class Grid:
             [] if sizes is None else values_of("sizes", SIZE, sizes),
         )
 
-    def shapes(self, own: Block | None, simulated: bool = False) -> list[Block | None]:
+    def block_shapes(self, own: Block | None, simulated: bool = False) -> list[Block | None]:
         """By default the kernels' `own` choice takes part, so a saved shape is never worse."""
-        return [*self.threads] or list(dict.fromkeys([*SHAPES, *WASTEFUL_SHAPES * simulated, own]))
+        return [*self.threads] or list(
+            dict.fromkeys([*BLOCK_SHAPES, *WASTEFUL_BLOCK_SHAPES * simulated, own])
+        )
 
 
 class _Limit(Integer):

@@ -10,7 +10,7 @@ import pytest
 import gpu_lab as gl
 from gpu_lab._cli import main
 from gpu_lab._runtime.chain import pipeline_of
-from gpu_lab._sweep.grid import Grid
+from gpu_lab._sweep.space import SearchSpace
 from gpu_lab._workloads.workload import Filtering
 from tests.harness import GPU_BACKENDS, noise
 
@@ -258,11 +258,13 @@ def test_a_terminal_gets_a_progress_bar_on_standard_error(monkeypatch, capsys):
 
 
 def test_lists_are_read_as_users_write_them():
-    grid = Grid.of("32, 32x8,32", "all,4", "3-4,1", [(8, 4), "16x9", 5])
+    grid = SearchSpace.of("32, 32x8,32", "all,4", "3-4,1", [(8, 4), "16x9", 5])
     assert (grid.threads, grid.blocks) == ([(32, 1), (32, 8)], [None, 4])
     assert (grid.workers, grid.sizes) == ([1, 3, 4], [(8, 4), (16, 9), (5, 5)])
-    assert Grid.of(threads=(32, 8), workers=(1, 2)) == Grid.of(threads="32x8", workers=range(1, 3))
-    assert Grid.of(threads=((32, 8), (64, 1))).threads == [(32, 8), (64, 1)]
+    assert SearchSpace.of(threads=(32, 8), workers=(1, 2)) == SearchSpace.of(
+        threads="32x8", workers=range(1, 3)
+    )
+    assert SearchSpace.of(threads=((32, 8), (64, 1))).threads == [(32, 8), (64, 1)]
 
 
 @pytest.mark.parametrize(

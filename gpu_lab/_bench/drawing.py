@@ -1,22 +1,29 @@
-"""Turning charts into files, with Matplotlib."""
+"""What all charts share, and turning them into files with Matplotlib."""
 
 import errno
 import io
 import os
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import ArgumentError, BackendError, install
+from gpu_lab._base.printable import printable
 from gpu_lab._base.storage import PathLike, replacing
 from gpu_lab._bench.machine import cpu_line, gpu_line
-from gpu_lab._bench.tables import listing, printable
-from gpu_lab._sweep.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, charts_of_sweep
-from gpu_lab._sweep.points import Point
+from gpu_lab._bench.tables import listing
 
+ticker, style = deferred("matplotlib.ticker"), deferred("matplotlib.style")
+figures, cycler = deferred("matplotlib.figure"), deferred("cycler")
+
+Axes = Any
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
+RED, SKY, PINK, GREY = "#d55e00", "#56b4e9", "#cc79a7", "#777777"
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 CHART_INCHES = (5.6, 3.9)
 _COLOURS = [BLUE, ORANGE, GREEN, RED, SKY, PINK, "#333333", "#8c6d31"]
@@ -36,6 +43,27 @@ _STYLE = {
 }
 
 
+class Chart(NamedTuple):
+    title: str
+    draw: Callable[[Axes], None]
+
+
+def plain_numbers(axis: Any) -> None:
+    """Label a log axis 0.1, 1, 10; a short one also at 2 and 5."""
+    low, high = sorted(axis.get_view_interval())
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    axis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
+    axis.set_major_formatter("{x:,.6g}")
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def add_legend(axes: Axes) -> None:
+    """Under the chart, where it hides nothing."""
+    handles, labels = axes.get_legend_handles_labels()
+    columns = max(1, min(4, 78 // (max(map(len, labels), default=0) + 7)))
+    axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
 def check_target(path: PathLike, formats: tuple[str, ...]) -> None:
     """Fail before the measuring, not after it."""
     target = Path(path)
@@ -50,7 +78,7 @@ def check_target(path: PathLike, formats: tuple[str, ...]) -> None:
     for code in filter(problems.get, problems):
         raise OSError(code, os.strerror(code), os.fspath(path))
     try:
-        import matplotlib.figure  # noqa: F401
+        figures.Figure  # noqa: B018 (imports it)
     except ImportError:
         raise BackendError(f"Charts need Matplotlib; {install('report')}.") from None
 
@@ -58,13 +86,11 @@ def check_target(path: PathLike, formats: tuple[str, ...]) -> None:
 @contextmanager
 def _figure(columns: int, rows: int) -> Iterator[Any]:
     """Not through pyplot, which would want a display and change the user's own figures."""
-    from cycler import cycler
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    lines = cycler(linestyle=["-", ":", "-."]) * cycler(color=_COLOURS)
+    lines = cycler.cycler(linestyle=["-", ":", "-."]) * cycler.cycler(color=_COLOURS)
     with style.context(["default", {**_STYLE, "axes.prop_cycle": lines}]):
-        yield Figure((CHART_INCHES[0] * columns, CHART_INCHES[1] * rows), layout="constrained")
+        yield figures.Figure(
+            (CHART_INCHES[0] * columns, CHART_INCHES[1] * rows), layout="constrained"
+        )
 
 
 def _draw(chart: Chart, figure: Any) -> None:
@@ -80,9 +106,8 @@ def as_svg(chart: Chart) -> bytes:
     return data.getvalue()
 
 
-def save_plot(path: PathLike, title: str, machine: dict[str, Any], points: list[Point]) -> None:
+def save_plot(path: PathLike, title: str, machine: dict[str, Any], charts: list[Chart]) -> None:
     check_target(path, PLOT_FORMATS)
-    charts = charts_of_sweep(points)
     if not charts:
         raise BackendError("There is nothing to plot, because every configuration was refused.")
     columns = len(charts) if len(charts) < 4 else ceil_div(len(charts), 2)

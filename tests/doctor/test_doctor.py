@@ -46,7 +46,7 @@ def test_the_part_at_fault_gets_the_remedy(double, monkeypatch, status, part, re
 
 
 def test_a_card_without_cupy_is_named_with_the_extra_for_its_driver(monkeypatch):
-    monkeypatch.setattr(doctor, "_driver_cuda", lambda: 12040)
+    monkeypatch.setattr(doctor, "driver_cuda", lambda: 12040)
     monkeypatch.setattr(doctor, "output_of", lambda *command: "Some card")
     monkeypatch.setattr(doctor, "cuda_obstacle", lambda: Obstacle("nvrtc", "no NVRTC", "get it"))
     monkeypatch.setattr(doctor.importlib.metadata, "distributions", list)

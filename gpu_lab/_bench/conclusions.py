@@ -1,0 +1,41 @@
+"""What a bench's figures support. A lead within the noise is never called a win."""
+
+from gpu_lab._bench.rows import Row
+from gpu_lab._bench.statistics import Timing, is_faster, speedup
+from gpu_lab._bench.tables import number
+
+
+def against(one: Timing, other: Timing, name: str) -> str:
+    """As in "2.5 times as fast as the CPU"."""
+    if is_faster(one, other):
+        return f"{number(speedup(one, other).value)} times as fast as {name}"
+    if is_faster(other, one):
+        return f"slower than {name}, taking {number(speedup(other, one).value)} times as long"
+    return f"within noise of {name}"
+
+
+def conclusions_of_bench(rows: list[Row], copy_gb_per_s: dict[str, float]) -> list[str]:
+    on_cpu = [row for row in rows if row.setting.backend == "cpu"]
+    if not on_cpu:
+        return []
+    single, cpu = on_cpu[0], on_cpu[-1]
+    found = [f"The CPU path is {against(cpu.timing, cpu.over['twin'], 'the NumPy twin')}."]
+    found.append(f"On one thread it moves {_beside_copy(single, copy_gb_per_s['cpu'])}.")
+    gpu = {(r.setting.part, r.setting.memory): r for r in rows if r.setting.backend == "cuda"}
+    if not gpu:
+        return [" ".join(found)]
+    kernel, total, pinned = gpu["kernel", None], gpu["total", "pageable"], gpu["total", "pinned"]
+    copies = sum(gpu[part, "pageable"].timing.median for part in ("upload", "download"))
+    share = copies / (copies + kernel.timing.median)
+    return [
+        f"With transfers the GPU is {against(total.timing, cpu.timing, 'the CPU')}. "
+        f"From pinned memory it is {against(pinned.timing, cpu.timing, 'the CPU')}.",
+        f"Of the time for upload, kernel and download, the copies take {share:.0%}.",
+        f"The kernel alone is {against(kernel.timing, cpu.timing, 'the CPU')}. "
+        f"It moves {_beside_copy(kernel, copy_gb_per_s['cuda'])}.",
+        " ".join(found),
+    ]
+
+
+def _beside_copy(row: Row, copy: float) -> str:
+    return f"{number(row.gb_per_s)} GB/s, where a plain copy moves {number(copy)}"

@@ -1,0 +1,60 @@
+"""The names of `gpu_lab` that load on first use."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpu_lab as gl
+from tests.harness import noise
+
+TOOLS = {f"gpu_lab._{name}" for name in ("workloads", "bench", "sweep", "report", "doctor")}
+TOOLS |= {"gpu_lab._inspect", "gpu_lab._folders", "gpu_lab._large"}
+LIBRARIES = {"numba", "cupy", "dask", "tifffile", "matplotlib"}
+
+
+def loaded_by(code):
+    command = [sys.executable, "-c", f"import sys\n{code}\nprint(*sys.modules)"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return set(done.stdout.splitlines()[-1].split())
+
+
+def test_a_plain_command_loads_no_tool(tmp_path):
+    gl.write(path := tmp_path / "a.tga", noise(4, 4, 3))
+    words = ["sharpen", str(path), str(path), "--backend", "numpy"]
+    loaded = loaded_by(f"from gpu_lab._cli import main\nassert main({words}) == 0")
+    assert "gpu_lab._cli.file" in loaded and not loaded & (TOOLS | LIBRARIES)
+
+
+def test_listing_every_command_loads_no_slow_library():
+    loaded = loaded_by("from gpu_lab._cli import main\nmain(['--help'])")
+    assert "gpu_lab._sweep" in loaded and not loaded & LIBRARIES
+
+
+def test_editors_see_the_names_that_programs_get():
+    tree = ast.parse(Path(gl.__file__).read_text("utf-8"))
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    homes = {alias.name: node.module for node in imports for alias in node.names}
+    assert sorted(homes.keys() - {"__version__"}) == gl.__all__
+    assert homes.keys() <= set(dir(gl))
+    for name, home in homes.items():
+        assert getattr(gl, name) is getattr(sys.modules[home], name)
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="no attribute 'benhc'"):
+        gl.benhc  # noqa: B018
+
+
+@pytest.mark.filterwarnings("ignore:.*noisy")
+def test_results_have_exported_types(tmp_path):
+    image, quick = noise(8, 8, 3), {"runs": 1, "seconds": 0, "backend": "numpy"}
+    (tmp_path / "in").mkdir()
+    gl.write(tmp_path / "in/a.tga", image)
+    assert type(gl.bench("sharpen", image, **quick)) is gl.Bench
+    assert type(gl.sweep("sharpen", image, sizes=[8], **quick)) is gl.Sweep
+    assert type(gl.doctor()) is gl.Diagnosis
+    summary = gl.chain_folder(tmp_path / "in", tmp_path / "out", "sharpen", backend="numpy")
+    assert type(summary) is gl.FolderSummary and summary.written == 1
