@@ -1,12 +1,13 @@
 // The sums behind `compare`. Threads add in registers, warps by shuffles, and each warp makes one
 // atomic addition. All sums are integers, SSIM's in fixed point, so their order cannot matter.
 //
-// `add_moments` takes four pixels an instruction with dp4a. `add_ssim` smooths down the columns
-// into shared memory and then along the rows, so no map of means or variances reaches global
-// memory.
+// `add_moments` takes four pixels an instruction with dp4a. `add_ssim` smooths vertically into
+// shared memory and then horizontally, so no map of means or variances reaches global memory.
+//
+// TOTALS                   of an image: |a - b|, a, b, aa, bb, ab and SSIM.
+// C1, C2, RADIUS           SSIM's constants and window. It is added in units of 1 / SSIM_UNIT.
+// TILE_WIDTH, TILE_HEIGHT  in windows.
 #include "run.cuh"
-
-constexpr int TOTALS = 7;  // of an image: |a - b|, a, b, aa, bb, ab and SSIM
 
 template <typename T>
 INLINE void add_to(i64* total, T value) {
@@ -21,10 +22,11 @@ KERNEL clear_totals(i64* totals, u32 count) {
         totals[i] = 0;
 }
 
-KERNEL add_moments(const u8* first, const u8* second, i64* totals, i64 size, u32 parts, u32 tasks) {
+KERNEL add_moments(const u8* images, const u8* others, i64* totals, i64 size, u32 parts,
+                   u32 tasks) {
     for (u32 task = blockIdx.x; task < tasks; task += gridDim.x) {
         const u32 image = task / parts;
-        const u8 *a = first + image * size, *b = second + image * size;
+        const u8 *a = images + image * size, *b = others + image * size;
         i64 moments[6] = {};
         const auto add = [&](uint4 x, uint4 y) {
             const auto dot = [](uint4 p, uint4 q) {
@@ -34,7 +36,7 @@ KERNEL add_moments(const u8* first, const u8* second, i64* totals, i64 size, u32
             moments[0] +=
                 __vsadu4(x.x, y.x) + __vsadu4(x.y, y.y) + __vsadu4(x.z, y.z) + __vsadu4(x.w, y.w);
             moments[1] += dot(x, ones), moments[2] += dot(y, ones);
-            moments[3] += dot(x, x), moments[4] += dot(y, y), moments[5] += dot(x, y);
+            moments[3] += dot(x, x), moments[4] += dot(y, y), moments[RADIUS] += dot(x, y);
         };
         for_each_piece(
             size, bytes_before_vectors(a, b, size), task % parts, parts,
@@ -49,19 +51,23 @@ KERNEL add_moments(const u8* first, const u8* second, i64* totals, i64 size, u32
 }
 
 // A block takes a tile of windows of one channel. With their halo they span 128 columns, and make
-// 116 runs of four: one piece of work for each of 128 threads, in either pass.
-constexpr int TILE_WIDTH = 116, TILE_HEIGHT = 4, TILE_COLUMNS = 128;
-constexpr float TWICE_C1 = 2 * (0.01 * 255) * (0.01 * 255),
-                TWICE_C2 = 2 * (0.03 * 255) * (0.03 * 255);
-constexpr float SSIM_UNIT = 1 << 22;
+// 116 runs of four: one task for each of 128 threads, in either pass.
+constexpr int HALO = 2 * RADIUS, TILE_COLUMNS = 128;
+static_assert(TILE_WIDTH % 4 == 0 && TILE_WIDTH + HALO <= TILE_COLUMNS);
+constexpr float TWICE_C1 = 2 * C1, TWICE_C2 = 2 * C2;
+
+struct Tiles {
+    u32 columns, rows;  // in an image
+    u32 count;          // in all channels of the batch
+};
 
 using Weights = Values<float, 6>;  // from the edge to the centre: small terms first round least
 
-INLINE float smoothed(const float* eleven, const Weights& weights) {
-    float total = (eleven[0] + eleven[10]) * weights.at[0];
+INLINE float smoothed(const float* taps, const Weights& weights) {
+    float total = (taps[0] + taps[HALO]) * weights.at[0];
 #pragma unroll
-    for (int i = 1; i < 5; ++i) total += (eleven[i] + eleven[10 - i]) * weights.at[i];
-    return total + eleven[5] * weights.at[5];
+    for (int i = 1; i < RADIUS; ++i) total += (taps[i] + taps[HALO - i]) * weights.at[i];
+    return total + taps[RADIUS] * weights.at[RADIUS];
 }
 
 // Wang's formula in s = a + b - 255 and d = a - b, which takes four means in place of five.
@@ -76,12 +82,12 @@ using Means = float[4][TILE_HEIGHT][TILE_COLUMNS];  // of s, d, ss and dd
 // `a` and `b` point at the column's top. Rows past the image's last repeat it, and are not counted.
 INLINE void smooth_column(Means& means, int column, const u8* a, const u8* b, int row_bytes,
                           int rows, const Weights& weights) {
-    float values[2][TILE_HEIGHT + 10];
+    float values[2][TILE_HEIGHT + HALO];
 #pragma unroll
-    for (int y = 0; y < TILE_HEIGHT + 10; ++y) {
+    for (int y = 0; y < TILE_HEIGHT + HALO; ++y) {
         const int first = __ldg(a), second = __ldg(b);
         values[0][y] = first + second - 255, values[1][y] = first - second;
-        if (y < 10 || y + 1 < rows) a += row_bytes, b += row_bytes;
+        if (y < HALO || y + 1 < rows) a += row_bytes, b += row_bytes;
     }
 #pragma unroll
     for (int kind = 0; kind < 4; ++kind) {
@@ -89,7 +95,7 @@ INLINE void smooth_column(Means& means, int column, const u8* a, const u8* b, in
 #pragma unroll
         for (int y = 0; y < TILE_HEIGHT; ++y) means[kind][y][column] = smoothed(v + y, weights);
 #pragma unroll
-        for (int y = 0; y < TILE_HEIGHT + 10; ++y) v[y] *= v[y];
+        for (int y = 0; y < TILE_HEIGHT + HALO; ++y) v[y] *= v[y];
     }
 }
 
@@ -111,30 +117,32 @@ INLINE int ssim_of_run(const Means& means, int x, int y, int count, const Weight
     return total;
 }
 
-KERNEL add_ssim(const u8* first, const u8* second, i64* totals, int width, int height, u32 channels,
-                u32 across, u32 down, u32 tiles, Values<float, 6> weights) {
+KERNEL add_ssim(const u8* images, const u8* others, i64* totals, int width, int height,
+                u32 channels, Tiles tiles, Values<float, 6> weights) {
     __shared__ __align__(16) Means means;
-    for (u32 tile = blockIdx.x; tile < tiles; tile += gridDim.x) {
-        const u32 place = tile / channels, stripe = place / across, image = stripe / down;
-        const int left = TILE_WIDTH * (place % across), top = TILE_HEIGHT * (stripe % down);
+    for (u32 tile = blockIdx.x; tile < tiles.count; tile += gridDim.x) {
+        const u32 place = tile / channels, stripe = place / tiles.columns,
+                  image = stripe / tiles.rows;
+        const int left = TILE_WIDTH * (place % tiles.columns),
+                  top = TILE_HEIGHT * (stripe % tiles.rows);
         const i64 corner =
             ((i64(image) * height + top) * width + left) * channels + tile % channels;
 #pragma unroll 1
         for (int column = thread_in_block(); column < TILE_COLUMNS; column += threads_in_block()) {
             const i64 at = corner + min(column, width - 1 - left) * channels;
-            smooth_column(means, column, first + at, second + at, width * channels, height - top,
+            smooth_column(means, column, images + at, others + at, width * channels, height - top,
                           weights);
         }
         __syncthreads();
         int total = 0;  // a whole tile stays below 2^31
 #pragma unroll 1
         for (u32 run = thread_in_block(); run < 32 * TILE_HEIGHT; run += threads_in_block()) {
-            const int x = run % 32 * 4,
-                      y = run / 32;  // a warp keeps to a row, free of bank conflicts
-            if (x < TILE_WIDTH && top + y + 10 < height)
-                total += ssim_of_run(means, x, y, width - 10 - left - x, weights);
+            // A warp keeps to a row, free of bank conflicts.
+            const int x = run % 32 * 4, y = run / 32;
+            if (x < TILE_WIDTH && top + y + HALO < height)
+                total += ssim_of_run(means, x, y, width - HALO - left - x, weights);
         }
-        add_to(totals + image * TOTALS + 6, total);
+        add_to(totals + image * TOTALS + TOTALS - 1, total);
         __syncthreads();
     }
 }

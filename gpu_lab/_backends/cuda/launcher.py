@@ -22,13 +22,16 @@ class CudaKernel:
 
     __slots__ = ("file", "macros", "name")
 
-    def __init__(self, file: str, name: str, **macros: int | np.dtype) -> None:
+    def __init__(self, file: str, name: str, **macros: float | np.dtype) -> None:
         self.file, self.name = file, name
-        # Only numbers and the names of their types ever reach source text.
-        self.macros = tuple(
-            (key, type_name(value) if isinstance(value, np.dtype) else int(value))
-            for key, value in macros.items()
-        )
+        self.macros = tuple((key, _literal(value)) for key, value in macros.items())
+
+
+def _literal(value: float | np.dtype) -> int | str:
+    """Only numbers and the names of their types ever reach source text."""
+    if isinstance(value, np.dtype):
+        return type_name(value)
+    return f"({float(value)!r})" if isinstance(value, float) else int(value)
 
 
 class Cells(NamedTuple):

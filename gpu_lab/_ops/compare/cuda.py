@@ -1,0 +1,30 @@
+import math
+from typing import Any
+
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import CudaKernel, Gpu
+from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._ops.compare.twin import C1, C2, HALO, RADIUS, SSIM_UNIT, TOTALS, WEIGHTS
+
+BLOCK = (128, 1)
+TILE_WIDTH, TILE_HEIGHT = 116, 4  # in windows
+BYTES_PER_THREAD, MAX_PARTS = 128, 1024
+
+_MACROS = {"TOTALS": TOTALS, "TILE_WIDTH": TILE_WIDTH, "TILE_HEIGHT": TILE_HEIGHT, "RADIUS": RADIUS}
+
+
+def add_up(gpu: Gpu, a: DeviceArray, b: DeviceArray, totals: DeviceArray) -> None:
+    def launch(name: str, blocks: int, **arguments: Any) -> None:
+        kernel = CudaKernel("compare", name, C1=C1, C2=C2, SSIM_UNIT=SSIM_UNIT, **_MACROS)
+        gpu.launch_blocks(kernel, blocks, totals=totals, block=BLOCK, **arguments)
+
+    count, height, width, channels = a.shape
+    size, threads = height * width * channels, math.prod(gpu.block(BLOCK))
+    launch("clear_totals", ceil_div(count * TOTALS, threads), count=count * TOTALS)
+    parts = min(ceil_div(size, BYTES_PER_THREAD * threads), MAX_PARTS)
+    tasks = count * parts
+    launch("add_moments", tasks, images=a, others=b, size=size, parts=parts, tasks=tasks)
+    if min(width, height) > HALO:
+        columns, rows = ceil_div(width - HALO, TILE_WIDTH), ceil_div(height - HALO, TILE_HEIGHT)
+        tiles = {"columns": columns, "rows": rows, "count": count * rows * columns * channels}
+        launch("add_ssim", tiles["count"], images=a, others=b, tiles=tiles, weights=WEIGHTS)
