@@ -5,7 +5,8 @@
 // shared memory, and since a team lies within a warp, only the team waits, never the whole block.
 // The 8-point transform takes 5 products, not 64; the scale that it leaves is in the tables.
 //
-// TEAM  8, or 1 for blocks of fewer than eight threads, where one does the work of all.
+// TEAM        8, or 1 for blocks of fewer than eight threads, where one does the work of all.
+// TILE_BYTES  of shared memory that the launch brings for each team.
 #include "butterflies.cuh"
 #include "reduce.cuh"
 #include "rows.cuh"
@@ -29,6 +30,7 @@ struct Tile {
     }
     INLINE float& at(int x, int y) { return (&halves[x / 4][y].x)[x % 4]; }
 };
+static_assert(sizeof(Tile) == TILE_BYTES);
 
 INLINE void wait_for_team() {
     if (TEAM > 1) __syncwarp(0xFF << (thread_in_block() & 24));
@@ -104,7 +106,7 @@ INLINE void for_each_line(Work work) {
     for (int i = 0; i < LINES; ++i) work(i, i + u32(thread_in_block()) % TEAM);
 }
 
-KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
+KERNEL dct(Cells cells, const u8* images, u8* results, int row_bytes, int height,
            const float* factors) {
     extern __shared__ Tile tiles[];
     const u32 team = u32(thread_in_block()) / TEAM, teams = u32(threads_in_block()) / TEAM;
@@ -116,8 +118,8 @@ KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
         const u32 stripe = cell / cells.columns, image = stripe / cells.rows;
         const int column = cell - stripe * cells.columns;
         const int top = 8 * (stripe - image * cells.rows);
-        const Rows in(images, image, bytes, height);
-        const Rows out(results, image, bytes, height);
+        const Rows in(images, image, row_bytes, height);
+        const Rows out(results, image, row_bytes, height);
 
         u32 words[LINES][WORDS];
         Eight to_steps[LINES], from_steps[LINES];
@@ -126,7 +128,8 @@ KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
 #pragma unroll
             for (int word = 0; word < WORDS; word += VECTOR) {
                 const int x = place_of(column, word);
-                const Span<VECTOR> span(row, ALIGNED ? min(x, bytes - 4 * VECTOR) : x, bytes);
+                const Span<VECTOR> span(row, ALIGNED ? min(x, row_bytes - 4 * VECTOR) : x,
+                                        row_bytes);
 #pragma unroll
                 for (int j = 0; j < VECTOR; ++j) words[i][word + j] = span.words[j];
             }
@@ -149,7 +152,7 @@ KERNEL dct(Cells cells, const u8* images, u8* results, int bytes, int height,
             for (int word = 0; word < WORDS; word += VECTOR) {
                 const auto& vector = reinterpret_cast<const u32(&)[VECTOR]>(words[i][word]);
                 const int x = place_of(column, word);
-                if (top + line < height && x < bytes) store_words(row, x, bytes, vector);
+                if (top + line < height && x < row_bytes) store_words(row, x, row_bytes, vector);
             }
         });
     }

@@ -12,19 +12,13 @@
 // A run of floats is one memory sector, so the skew wastes no bandwidth. Rows above live on in
 // registers, as two partial sums a column.
 //
-// Compiled for CHANNELS (1 or 3) and DOUBLE (for filters that float would not get right).
-// Planes and tables of Real arrive as bytes.
+// CHANNELS  1 or 3.
+// Real      float, or double for filters that float would not get right.
+// RUN       columns a lane.
+// PLANES    for each image: its levels, then each quadrant's results.
+// MIDDLE    taken off every level, which halves the rounding errors.
+// WEIGHTS   the numbers in all four quadrants' `Weights`.
 #include "common.cuh"
-
-#if DOUBLE
-using Real = double;
-#else
-using Real = float;
-#endif
-
-constexpr int RUN = DOUBLE ? 2 : 8;  // columns a lane: as many as 64 registers allow
-constexpr int PLANES = 5;            // for each image: its levels, then each quadrant's results
-constexpr Real MIDDLE = 128;         // taken off every level, which halves the rounding errors
 
 template <int N>
 struct alignas(16) Reals {
@@ -36,7 +30,8 @@ struct alignas(16) Reals {
 struct Lab {
     Real linear[256], to_xyz[3][3], from_xyz[3][3];
 };
-constexpr Real KNEE = 6.0 / 29, BLACK = 4.0 / 29, SLOPE = 841.0 / 108, LEVELS_PER_F = 116 * 2.55;
+constexpr Real KNEE = LAB_KNEE, BLACK = LAB_BLACK, SLOPE = LAB_SLOPE;
+constexpr Real LEVELS_PER_F = LAB_LEVELS_PER_F;
 
 INLINE Real lab_f(const Lab& lab, const u8* rgb, int axis) {
     Real t = 0;
@@ -63,8 +58,8 @@ INLINE void write_with_lightness(const Lab& lab, const u8* rgb, Real level, u8* 
 
 // ---- Step 1: pixels to a plane of Real. A cell is four pixels; the padding repeats the edge.
 
-KERNEL restore_levels(Cells cells, const u8* __restrict__ images, u8* __restrict__ planes,
-                      const u8* __restrict__ lab_table, int width) {
+KERNEL restore_levels(Cells cells, const u8* __restrict__ images, Real* __restrict__ planes,
+                      const Real* __restrict__ lab_table, int width) {
     for_each_cell(cells, [&](int column, int y, int image) {
         const i64 row = i64(image) * cells.rows + y;
         Reals<4> levels;
@@ -89,10 +84,11 @@ struct Weights {  // feedback is negated
     } top, left;      // the 1-D recursions that the filter collapses to beyond an edge
     Real left_scale;  // 1 over the sum of the first row of b
 };
+static_assert(4 * sizeof(Weights) == WEIGHTS * sizeof(Real));
 
-struct Layout {  // columns count in runs
+struct Tiles {  // columns count in runs
     int images, runs, rows, tile_runs, tile_rows, halo_runs, halo_rows;
-    int tiles_across, tiles_down, seam_rows;
+    int tiles_x, tiles_y, seam_rows;
 };
 
 // A lane's share of one pass of a warp down a tile.
@@ -152,7 +148,7 @@ INLINE void settle_above(const Weights& w, const Strip& strip, Row& row, u32 war
 
 // The quadrant is a template argument so that its weights are operands from constant memory.
 template <int QUADRANT>
-INLINE void sweep_strip(const Weights* weights, const Layout& size, Strip strip, int lane,
+INLINE void sweep_strip(const Weights* weights, const Tiles& size, Strip strip, int lane,
                         int lanes) {
     const u32 warp = ~0u >> (32 - lanes);
     constexpr bool MIRRORED = QUADRANT % 2;
@@ -193,20 +189,21 @@ INLINE void sweep_strip(const Weights* weights, const Layout& size, Strip strip,
 }
 
 // Each warp takes one quadrant of one tile at a time. A block under 32 threads is one short warp.
-INLINE void sweep(const Weights* w, const Layout& size, u8* planes, u8* seams) {
+KERNEL restore_sweep(Values<Real, WEIGHTS> weights, Tiles size, Real* planes, Real* seams) {
+    const Weights* w = reinterpret_cast<const Weights*>(weights.at);
     const int threads = blockDim.x * blockDim.y, thread = threadIdx.y * blockDim.x + threadIdx.x;
     const int warps = max(threads / 32, 1), lane = thread % 32;
     if (thread >= 32 * warps) return;  // a short last warp would keep the others waiting
 
-    // Shuffled, so that the compiler knows the lanes agree and needs fewer registers for the job.
+    // Shuffled, so that the compiler knows the lanes agree and needs fewer registers for the task.
     const int warp_number = __shfl_sync(~0u >> (32 - min(threads, 32)), thread / 32, 0);
-    const u32 tiles = size.tiles_across * size.tiles_down;
-    for (u32 job = blockIdx.x * warps + warp_number; job < 4 * tiles * size.images;
-         job += gridDim.x * warps) {
+    const u32 tiles = size.tiles_x * size.tiles_y;
+    for (u32 task = blockIdx.x * warps + warp_number; task < 4 * tiles * size.images;
+         task += gridDim.x * warps) {
         for (int done = 0;; done += min(threads, 32)) {  // a wide tile takes several passes
-            const int tile = job % tiles, quadrant = job / tiles % 4, image = job / tiles / 4;
-            const int left = tile % size.tiles_across * size.tile_runs;
-            const int top = tile / size.tiles_across * size.tile_rows;
+            const int tile = task % tiles, quadrant = task / tiles % 4, image = task / tiles / 4;
+            const int left = tile % size.tiles_x * size.tile_runs;
+            const int top = tile / size.tiles_x * size.tile_rows;
             const int first_run = max(left - size.halo_runs, 0) + done;
             const int first_row = max(top - size.halo_rows, 0);
             const int runs = min(left + size.tile_runs, size.runs) - first_run;
@@ -218,7 +215,7 @@ INLINE void sweep(const Weights* w, const Layout& size, u8* planes, u8* seams) {
             const i64 corner = (i64(image) * PLANES * size.rows + y) * size.runs + x;
             Strip strip;
             strip.levels = reinterpret_cast<Reals<RUN>*>(planes) + corner;
-            strip.seam = reinterpret_cast<Reals<4>*>(seams) + i64(job) * size.seam_rows;
+            strip.seam = reinterpret_cast<Reals<4>*>(seams) + i64(task) * size.seam_rows;
             strip.rows = min(top + size.tile_rows, size.rows) - first_row;
             strip.first_kept = lane >= runs ? -1 : run >= left ? top - first_row : strip.rows;
             strip.at_left_edge = lane == 0 && done == 0;
@@ -233,21 +230,10 @@ INLINE void sweep(const Weights* w, const Layout& size, u8* planes, u8* seams) {
     }
 }
 
-#if DOUBLE
-KERNEL restore_sweep_double(Values<double, 124> weights, Values<int, 10> layout, u8* planes,
-                            u8* seams) {
-#else
-KERNEL restore_sweep_float(Values<float, 124> weights, Values<int, 10> layout, u8* planes,
-                           u8* seams) {
-#endif
-    sweep(reinterpret_cast<const Weights*>(weights.at), reinterpret_cast<const Layout&>(layout),
-          planes, seams);
-}
-
 // ---- Step 3: the four quadrants' sum, back to pixels. A cell is four pixels.
 
-KERNEL restore_sum(Cells cells, const u8* __restrict__ planes, const u8* __restrict__ images,
-                   u8* __restrict__ out, const u8* __restrict__ lab_table, int width,
+KERNEL restore_sum(Cells cells, const Real* __restrict__ planes, const u8* __restrict__ images,
+                   u8* __restrict__ results, const Real* __restrict__ lab_table, int width,
                    double offset) {
     for_each_cell(cells, [&](int column, int y, int image) {
         Real levels[4] = {Real(offset), Real(offset), Real(offset), Real(offset)};
@@ -262,8 +248,8 @@ KERNEL restore_sum(Cells cells, const u8* __restrict__ planes, const u8* __restr
             if (4 * column + i >= width) return;
             const i64 at = (first + i) * CHANNELS;
             const Lab& lab = *reinterpret_cast<const Lab*>(lab_table);
-            if (CHANNELS == 1) out[at] = rounded(levels[i]);
-            if (CHANNELS == 3) write_with_lightness(lab, images + at, levels[i], out + at);
+            if (CHANNELS == 1) results[at] = rounded(levels[i]);
+            if (CHANNELS == 3) write_with_lightness(lab, images + at, levels[i], results + at);
         }
     });
 }

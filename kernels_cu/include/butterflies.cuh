@@ -3,9 +3,8 @@
 #pragma once
 #include "common.cuh"
 
-// cos(k pi / 16), and the sum and difference of C2 and C6.
-constexpr float C2 = 0.92387953251f, C4 = 0.70710678119f, C6 = 0.38268343237f;
-constexpr float SUM = 1.30656296488f, DIFFERENCE = 0.54119610015f;
+// The macro COSk is cos(k pi / 16), as a double.
+constexpr float C2 = COS2, C4 = COS4, C6 = COS6, SUM = COS2 + COS6, DIFFERENCE = COS2 - COS6;
 
 struct Eight {
     float at[8];

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy import fft
 
 import gpu_lab as gl
-from gpu_lab._ops.dct import quantisation_table
+from gpu_lab._ops.dct.twin import quantisation_table
 from tests.harness import assert_close, everywhere, hard_pictures, noise, photograph
 
 

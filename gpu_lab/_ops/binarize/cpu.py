@@ -5,15 +5,16 @@ Levels are kept less 128, because x86 compares only signed lanes.
 
 import numpy as np
 
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._ops.binarize.twin import BLUE, RED
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, multiply_high, select, splat, view
 from gpu_lab._simd.memory import copy, load, load_lanes, store, store_within
 from gpu_lab._simd.pairs import dot_pairs, pair_up, weigh
 from gpu_lab._simd.planes import load_planes
 from gpu_lab._simd.shuffles import narrow, shuffle, widen
 
-RED, BLUE = 19595, 7471  # in 65536ths of grey
-RING_START = 256  # in scratch: after three spare vectors, and the first row's left margin
+RING_START = 4 * VECTOR_BYTES  # in scratch: after three spare vectors and a row's left margin
 BLOCKS = VECTOR_BYTES // 2  # side by side in a vector
 
 
@@ -59,7 +60,7 @@ def _pair_sums(levels: Lanes, even: int, odd: int) -> Lanes:
 
 
 @inline
-def _survey_window(rows: Memory, pitch: int, side: int, centre: Lanes) -> tuple[Lanes, ...]:
+def _window_statistics(rows: Memory, pitch: int, side: int, centre: Lanes) -> tuple[Lanes, ...]:
     """How many are brighter and how many equal; then the sums for even and for odd pixels."""
     brighter = equal = splat(0, np.uint8)
     even = odd = both = splat(0, np.int16)
@@ -76,26 +77,32 @@ def _survey_window(rows: Memory, pitch: int, side: int, centre: Lanes) -> tuple[
     return brighter, equal, even + both, odd + both
 
 
+@inline
+def _ring_pitch(width: int) -> int:
+    """Whole vectors, and a margin on either side."""
+    return (width + VECTOR_BYTES - 1 & -VECTOR_BYTES) + 2 * VECTOR_BYTES
+
+
 def windows(side: int) -> Band:
     """The window's rows lie in a ring. Counts and sums do not care which of them is the top."""
 
-    @inline
+    @kernel(scratch=lambda width: RING_START + side * _ring_pitch(width))
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         width: int,
         height: int,
         channels: int,
         divisor: int,
-        column_keys: Memory,
+        column_keys: Memory[np.uint16],
         key_pitch: int,
-        row_keys: Memory,
-        pitch: int,
+        row_keys: Memory[np.uint32],
     ) -> None:
-        radius, ring = side // 2, pointer_at(scratch, np.int8) + RING_START
+        radius, pitch = side // 2, _ring_pitch(width)
+        ring = pointer_at(scratch, np.int8) + RING_START
         for newest in range(top - radius, bottom + radius):
             row, y = ring + newest % side * pitch, newest - radius
             source = image + min(max(newest, 0), height - 1) * width * channels
@@ -106,13 +113,13 @@ def windows(side: int) -> Band:
                 continue
             centres, row_key = ring + y % side * pitch, row_keys[y]
             for x in range(0, width, VECTOR_BYTES):
-                found = _survey_window(ring + (x - radius), pitch, side, load(centres, x))
-                equal, keys = view(found[1], np.uint16), column_keys + (x >> 1)
+                stats = _window_statistics(ring + (x - radius), pitch, side, load(centres, x))
+                equal, keys = view(stats[1], np.uint16), column_keys + (x >> 1)
                 # Even pixels are the low bytes of 16-bit lanes, and odd pixels the high ones.
                 even = multiply_high(_lots(keys, 2 * key_pitch, row_key), equal & 255)
                 odd = multiply_high(_lots(keys + key_pitch, 2 * key_pitch, row_key), equal >> 8)
-                ranks = found[0] + view(even | odd << 8, np.uint8)
-                whites = _whites(found[2], side, divisor) | _whites(found[3], side, divisor) << 8
+                ranks = stats[0] + view(even | odd << 8, np.uint8)
+                whites = _whites(stats[2], side, divisor) | _whites(stats[3], side, divisor) << 8
                 result = select(ranks < view(whites, np.uint8), splat(255, np.uint8), 0)
                 store_within(out + y * width, x, result, width)
 
@@ -154,20 +161,21 @@ def blocks(side: int) -> Band:
     dealt = shuffle([block * side + x for x in range(side) for block in range(BLOCKS)])
     collected = shuffle([x * BLOCKS + block for block in range(BLOCKS) for x in range(side)])
 
-    @inline
+    # The merits of a group, its places, and a row of blocks.
+    @kernel(scratch=lambda key_pitch: pixels * (2 * VECTOR_BYTES + key_pitch))
     def band(
         first: int,
         last: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         width: int,
         height: int,
         channels: int,
         divisor: int,
-        column_keys: Memory,
+        column_keys: Memory[np.uint16],
         key_pitch: int,
-        row_keys: Memory,
+        row_keys: Memory[np.uint32],
     ) -> None:
         merits, pitch = pointer_at(scratch, np.int16), key_pitch * side
         places = pointer_at(scratch, np.int8) + pixels * VECTOR_BYTES

@@ -119,8 +119,7 @@ def add_up() -> Band:
                 if y >= top + HALO:
                     _smooth_columns(sums, y - HALO, count + halo, means, weights)
                     _smooth_columns(differences, y - HALO, count + halo, means + 2 * PITCH, weights)
-                    totals[TOTALS - 1] += _lane_sum(
-                        _ssim_of_row(means, count, channels, weights), means
-                    )
+                    ssim = _ssim_of_row(means, count, channels, weights)
+                    totals[TOTALS - 1] += _lane_sum(ssim, means)
 
     return band

@@ -1,8 +1,8 @@
 """The 8-point DCT-II and its inverse in 5 products and 29 sums (Arai, Agui and Nakajima, 1988).
 
-The twin runs these on NumPy arrays and the CPU kernel on vectors; `dct.cu` has the same steps in
-the same order. `forward` gives √8·GAINS[k] times the orthonormal coefficient k, and `inverse` wants
-GAINS[k]/√8 times it. The quantiser's tables absorb both.
+The twin runs these on NumPy arrays and the CPU kernel on vectors; `butterflies.cuh` has the same
+steps in the same order. `forward` gives √8·GAINS[k] times the orthonormal coefficient k, and
+`inverse` wants GAINS[k]/√8 times it. The quantiser's tables absorb both.
 """
 
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 _COS = np.cos(np.arange(8) * np.pi / 16)
 GAINS = np.where(np.arange(8) % 4 == 0, 1, np.sqrt(2) * _COS)
+COSINES = {f"COS{k}": float(_COS[k]) for k in (2, 4, 6)}  # the macros of the CUDA kernel
 
 _C2, _C4, _C6 = _COS[2::2].astype(np.float32)
 _SUM, _DIFFERENCE = np.float32(_COS[2] + _COS[6]), np.float32(_COS[2] - _COS[6])

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._ops.dct.butterflies import forward, inverse
+from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import (
     VECTOR_BYTES,
     X86_VECTORS,
-    Band,
+    Bytes,
     Lanes,
     Memory,
     call_llvm,
@@ -161,17 +162,18 @@ def _lose_rgb_or_grey(
 
 
 def dct() -> Band:
-    @inline
+    # The vectors of a group, its planes, and a copy of it where the edge cuts it short.
+    @kernel(scratch=lambda: WORK_BYTES + 2 * 8 * RGB_PITCH)
     def band(
         first: int,
         last: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         width: int,
         height: int,
         channels: int,
-        factors: Memory,
+        factors: Memory[np.float32],
     ) -> None:
         spare, row_bytes = scratch + WORK_BYTES + 8 * RGB_PITCH, width * channels
         for top in range(8 * first, 8 * last, 8):

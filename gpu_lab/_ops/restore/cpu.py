@@ -6,19 +6,25 @@ own strip. Strips and tiles start a halo early, from where the response has died
 take whole tiles.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gpu_lab._ops.restore.cpu_lanes import GROUP_BYTES, from_lanes, to_lanes
 from gpu_lab._ops.restore.cpu_rows import colour_rows, grey_rows
-from gpu_lab._ops.restore.cpu_sweeps import quadrant_sweeps, separable_sweeps
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Memory, inline, pointer_at
+from gpu_lab._ops.restore.cpu_sweeps import ROWS, quadrant_sweeps, separable_sweeps
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory, inline, pointer_at
 from gpu_lab._simd.memory import prefetch
+
+LINES = 4  # of scratch: a row of levels, and three spare ones for its colours
 
 
 def restore(channels: int, double: int, separable: int) -> Band:
-    """Bands count in tiles. Scratch holds 11 rows of `pitch`, then what the sweeps keep."""
+    """Bands count in tiles."""
     real = np.float64 if double else np.float32
-    lanes, group = (size // np.dtype(real).itemsize for size in (VECTOR_BYTES, GROUP_BYTES))
+    size = np.dtype(real).itemsize
+    lanes, group = VECTOR_BYTES // size, GROUP_BYTES // size
     read, write = (grey_rows if channels == 1 else colour_rows)(real)
     advance = (separable_sweeps if separable else quadrant_sweeps)(lanes)
 
@@ -34,13 +40,23 @@ def restore(channels: int, double: int, separable: int) -> Band:
             line[i] = after
 
     @inline
+    def pitch_of(strip: int, halo_x: int) -> int:
+        return (strip + 2 * halo_x + 4) * lanes  # with room to overrun a line
+
+    def scratch_bytes(strip: int, tile_rows: int, halo_x: int) -> int:
+        """The lines, the rows that the sweeps work in, and what they keep for the way up."""
+        pitch = pitch_of(strip, halo_x)
+        kept = (tile_rows + 3) * pitch if separable else tile_rows * strip * lanes
+        return ((LINES + ROWS) * pitch + kept) * size
+
+    @kernel(scratch=scratch_bytes)
     def band(
         start: int,
         stop: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
-        weights: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
+        weights: Memory[Any],
         offset: float,
         width: int,
         height: int,
@@ -48,18 +64,17 @@ def restore(channels: int, double: int, separable: int) -> Band:
         tile_rows: int,
         halo_x: int,
         halo_y: int,
-        pitch: int,
     ) -> None:
-        tile_width = strip * lanes
+        tile_width, pitch = strip * lanes, pitch_of(strip, halo_x)
         line = pointer_at(scratch, real)
-        spare, memory = line + pitch, line + 4 * pitch
-        for i in range(11 * pitch):  # lanes whose results are unused must not hold slow denormals
+        spare, memory = line + pitch, line + LINES * pitch
+        for i in range((LINES + ROWS) * pitch):  # unused lanes must not hold slow denormals
             line[i] = 0
-        across = (width + tile_width - 1) // tile_width
+        tiles_x = (width + tile_width - 1) // tile_width
 
-        for job in range(2 * start, 2 * stop):  # each tile downwards, then upwards
-            tile, upwards = job >> 1, job & 1
-            left, top = tile % across * tile_width, tile // across * tile_rows
+        for sweep in range(2 * start, 2 * stop):  # each tile downwards, then upwards
+            tile, upwards = sweep >> 1, sweep & 1
+            left, top = tile % tiles_x * tile_width, tile // tiles_x * tile_rows
             rows, columns = min(tile_rows, height - top), min(tile_width, width - left)
             lead = min(halo_y, height - top - rows if upwards else top)
             step = -1 if upwards else 1

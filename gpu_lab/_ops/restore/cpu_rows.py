@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._ops.restore.cpu_lanes import fma
-from gpu_lab._ops.restore.lab import BLACK, FROM_XYZ, KNEE, LEVELS_PER_F, LINEAR, SLOPE, TO_XYZ
+from gpu_lab._ops.restore.filter.lab import (
+    BLACK,
+    FROM_XYZ,
+    KNEE,
+    LEVELS_PER_F,
+    LINEAR,
+    SLOPE,
+    TO_XYZ,
+)
 from gpu_lab._ops.restore.weights import MIDDLE
 from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline
 from gpu_lab._simd.lanes import convert, maximum, minimum, select, square_root, view

@@ -3,7 +3,7 @@
     advance(weights, memory, pitch, width, halo, upwards, n, row, inside)
 
 takes the n-th row of a pass down or up a tile, which is `row` of the tile if it is `inside`. On the
-way up it returns that row's results. `memory` has seven rows `pitch` apart, of which n % 3 holds
+way up it returns that row's results. `memory` has ROWS rows `pitch` apart, of which n % 3 holds
 the input, and then room for what the way down leaves to the way up.
 
 A sweep along a row carries two partial sums, for the next pixel and the one after it, so that each
@@ -16,6 +16,8 @@ from gpu_lab._ops.restore.cpu_lanes import fma
 from gpu_lab._ops.restore.weights import FEEDBACK, LEFT_EDGE, QUADRANT_SIZE, TOP_EDGE
 from gpu_lab._simd.kinds import Lanes, Memory, inline
 from gpu_lab._simd.memory import copy, load, store
+
+ROWS = 7
 
 # Fed into each recursion, so that a dying tail settles here and never among the slow denormals.
 TRICKLE = 1e-18
@@ -98,7 +100,7 @@ def quadrant_sweeps(lanes: int) -> Any:
             edge = _dot(_five(own + LEFT_EDGE), _loads(rows, first))
             w = column(own), column(own + 1), column(own + 2)
             _sweep(w, own[FEEDBACK + 1], own[FEEDBACK + 2], edge, rows, y2, first, stop, step)
-        sums = memory + (7 * pitch + row * width)
+        sums = memory + (ROWS * pitch + row * width)
         if inside:
             for i in range(0, width, lanes):
                 both = load(older, halo + i) + load(older, pitch + halo + i)
@@ -150,7 +152,7 @@ def separable_sweeps(lanes: int) -> Any:
         x, sums = memory + n % 3 * pitch, memory + 3 * pitch
         up1, up2 = memory + (4 + n % 2) * pitch, memory + (5 - n % 2) * pitch
         # Above the tile the downward rows take turns in three places, ending just before row 0.
-        down = memory + 10 * pitch
+        down = memory + (ROWS + 3) * pitch
         down0 = down + (row if row >= 0 else row % 3 - 3) * pitch
         down1 = down + (row - 1 if row >= 1 else (row - 1) % 3 - 3) * pitch
         down2 = down + (row - 2 if row >= 2 else (row - 2) % 3 - 3) * pitch

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from gpu_lab._ops.restore.filter import RestoreFilter
-from gpu_lab._ops.restore.twin import edge_weights
+from gpu_lab._ops.restore.filter.recursion import edge_weights
 
-# Where things are in a quadrant's row of the table; restore.cu has the same numbers.
+# Where things are in a quadrant's row of the table, which CUDA reads as `Weights`.
 FEEDBACK, TOP_EDGE, LEFT_EDGE, QUADRANT_SIZE = 9, 18, 24, 31
 
 # Kernels subtract this from every level, which halves the values and their rounding errors.
@@ -34,9 +34,9 @@ def separable_table(filter: RestoreFilter, dtype: type[np.floating]) -> np.ndarr
     if (filter.b != np.outer(*factors)).any():
         return None
     taps = filter.a.reshape(2, 2, 3, 3).transpose(0, 2, 1, 3).reshape(6, 6)
-    down, across = (_five_taps(section) for section in factors)
+    vertical, horizontal = (_five_taps(section) for section in factors)
     heads = [(-section[1], -section[2], 1 / section.sum()) for section in factors]
-    return _without_dust(np.concatenate([heads, (down @ taps @ across.T).T], None), dtype)
+    return _without_dust(np.concatenate([heads, (vertical @ taps @ horizontal.T).T], None), dtype)
 
 
 def _five_taps(section: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._ops.restore.stability import decays_faster, is_stable
+from gpu_lab._ops.restore.filter.stability import decays_faster, is_stable
 from tests.ops.restore.scenes import lopsided
 from tests.released import STORED
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.ndimage import convolve
 
 import gpu_lab as gl
+from gpu_lab._ops.restore.filter.stability import decays_faster
 from gpu_lab._ops.restore.fitting import published
 from gpu_lab._ops.restore.fitting.edges import ideal_step
-from gpu_lab._ops.restore.stability import decays_faster
 from tests.harness import noise, photograph, rounded
 from tests.ops.restore.scenes import blurred, gain, grey, lopsided, recursion, step_charts
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from skimage.color import lab2rgb, rgb2lab
 
 import gpu_lab as gl
-from gpu_lab._ops.restore.response import ENDLESS, precision, reach
-from gpu_lab._ops.restore.twin import filtered
+from gpu_lab._ops.restore.filter.recursion import filtered
+from gpu_lab._ops.restore.filter.response import ENDLESS, precision, reach
 from tests.harness import GPU_BACKENDS, everywhere, hard_pictures, noise, photograph, rounded
 from tests.ops.restore.scenes import blurred, grey, levelled, lopsided, recursion
 

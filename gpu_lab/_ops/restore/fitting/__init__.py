@@ -1,1 +1,1 @@
-"""The restoration filter: what it is, what it computes, and how it is fitted. NumPy only."""
+"""Fitting a restoration filter to examples, edges or a known blur. NumPy only."""

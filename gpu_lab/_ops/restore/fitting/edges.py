@@ -39,11 +39,11 @@ def ideal_step(fragment: np.ndarray, name: str) -> np.ndarray:
     edge = minimise(lambda e: fitted(e)[0], (angle, offset, 0.7), step=0.3, precision=1e-3)
 
     misfit, dark, contrast = fitted(edge)
-    across = distance(*edge[:2])
-    shows_both_sides = min(across.max(), -across.min()) >= max(1.2 * np.exp(edge[2]), 1)
+    distances = distance(*edge[:2])
+    shows_both_sides = min(distances.max(), -distances.min()) >= max(1.2 * np.exp(edge[2]), 1)
     if not shows_both_sides or misfit > _MAX_MISFIT * min(abs(contrast), np.ptp(fragment)):
         raise FitError(
             f"{name} does not show one straight edge; choose a fragment with the edge in its "
             "middle and an even area on either side."
         )
-    return dark + contrast * np.clip(across + 0.5, 0, 1)  # the edge's own pixels are part covered
+    return dark + contrast * np.clip(distances + 0.5, 0, 1)  # the edge covers part of some pixels

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._base.errors import ArgumentError, FitError
-from gpu_lab._ops.restore import lab
+from gpu_lab._ops.restore.filter import lab
 from gpu_lab._ops.restore.fitting.edges import ideal_step
 from gpu_lab._ops.restore.fitting.spectra import Pair
 

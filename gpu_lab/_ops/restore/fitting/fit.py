@@ -9,11 +9,11 @@ import numpy as np
 from gpu_lab._base.errors import ArgumentError, FitError
 from gpu_lab._model.parameters import Float
 from gpu_lab._ops.restore.filter import RestoreFilter
+from gpu_lab._ops.restore.filter.recursion import filtered
 from gpu_lab._ops.restore.fitting import examples, published, spectra
 from gpu_lab._ops.restore.fitting.blur import gaussian_blur_of, noise_of
 from gpu_lab._ops.restore.fitting.spectra import Pair, Spectra
 from gpu_lab._ops.restore.fitting.summed import fit_summed
-from gpu_lab._ops.restore.twin import filtered
 
 Method = Literal["summed", "ls", "lad"]
 

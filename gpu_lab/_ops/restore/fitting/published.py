@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpu_lab._base.errors import FitError
 from gpu_lab._ops.restore.filter import DIRECTIONS, RestoreFilter
+from gpu_lab._ops.restore.filter.stability import decays_faster
 from gpu_lab._ops.restore.fitting.spectra import Pair
-from gpu_lab._ops.restore.stability import decays_faster
 
 Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

@@ -64,8 +64,8 @@ def error_added(spectra: Spectra, filter: RestoreFilter) -> float:
     """The mean squared error with the filter, less that without it: negative if it helps."""
     response = np.zeros((SIDE, SIDE), complex)
     for (sy, sx), a, b in zip(DIRECTIONS, filter.a, filter.b, strict=True):
-        down, across = (np.exp(-1j * np.outer(s * FREQUENCIES, range(3))) for s in (sy, sx))
-        response += (down @ a @ across.T) / (down @ b @ across.T)
+        y, x = (np.exp(-1j * np.outer(s * FREQUENCIES, range(3))) for s in (sy, sx))
+        response += (y @ a @ x.T) / (y @ b @ x.T)
     added = (abs(response) ** 2 - 1) * spectra.blurred - 2 * (response.conj() - 1) * spectra.cross
     return float(added.sum().real)
 

@@ -1,4 +1,4 @@
-"""The filter object and its JSON file."""
+"""The filter object and its JSON file. Fitting and the kernels both build on this package."""
 
 import json
 import math
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from gpu_lab._base.errors import ArgumentError, FileError
 from gpu_lab._base.storage import PathLike, replacing
-from gpu_lab._ops.restore.stability import is_stable
+from gpu_lab._ops.restore.filter.stability import is_stable
 
 FORMAT = "gpulab-restore"
 VERSION = 1

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from gpu_lab._ops.restore.filter import RestoreFilter
-from gpu_lab._ops.restore.stability import decays_faster
+from gpu_lab._ops.restore.filter.stability import decays_faster
 
 ENDLESS = 2**30  # the reach of a filter that decays too slowly to measure
 
