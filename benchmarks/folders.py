@@ -35,9 +35,9 @@ for path in sorted(source.iterdir()):
 
 def make_frames(folder: Path, count: int) -> None:
     folder.mkdir()
-    frame = np.tile(gl.read(PHOTOGRAPH), (3, 4))[:1080, :1920]
+    image = np.tile(gl.read(PHOTOGRAPH), (3, 4))[:1080, :1920]
     for number in range(count):
-        gl.write(folder / f"{number:05}.tga", np.roll(frame, number, axis=1))
+        gl.write(folder / f"{number:05}.tga", np.roll(image, number, axis=1))
 
 
 def measure(program: list[str], source: Path, target: Path) -> float:

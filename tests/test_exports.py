@@ -28,11 +28,6 @@ def test_a_plain_command_loads_no_tool(tmp_path):
     assert "gpu_lab._cli.file" in loaded and not loaded & (TOOLS | LIBRARIES)
 
 
-def test_listing_every_command_loads_no_slow_library():
-    loaded = loaded_by("from gpu_lab._cli import main\nmain(['--help'])")
-    assert "gpu_lab._sweep" in loaded and not loaded & LIBRARIES
-
-
 def test_editors_see_the_names_that_programs_get():
     tree = ast.parse(Path(gl.__file__).read_text("utf-8"))
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]

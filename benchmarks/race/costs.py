@@ -49,8 +49,8 @@ def main() -> None:
         time, memory = ratio(call_of(large), call_of(usual)), peak_bytes(large) / peak_bytes(usual)
         verdict = at_most(f"{case.name} on 64x64", small, 50)
         print(f"{case.name:14}{small:5.1f} {verdict} | {time:23.1f}x {memory:6.1f}x")
-    frames = [Case("", {}, size=size).image() for size in (TEN_TIMES, FULL_HD)]
-    copies = [partial(frame.copy().__setitem__, ..., frame) for frame in frames]
+    images = [Case("", {}, size=size).image() for size in (TEN_TIMES, FULL_HD)]
+    copies = [partial(image.copy().__setitem__, ..., image) for image in images]
     print(f"{'a plain copy':25} | {ratio(*copies):23.1f}x\n")
 
     wide = ratio(*(call_of(Case("box", {"radius": radius})) for radius in (100, 5)))
@@ -60,7 +60,7 @@ def main() -> None:
     print(f"binarize 3180x2700, twin over CPU: {gain:.0f}x", at_least("binarize", gain, 20))
 
     with tempfile.TemporaryDirectory() as folder:
-        gl.write(file := Path(folder, "frame.tga"), HEADLINE[0].image())
+        gl.write(file := Path(folder, "image.tga"), HEADLINE[0].image())
         words = [sys.executable, "-m", "gpu_lab", "sharpen", file, file, "--backend", "cpu"]
         seconds = medians({"": partial(subprocess.run, words, check=True)})[""] / 1000
     print(f"gpulab sharpen on a grey 1080p TGA: {seconds:.2f} s", at_most("command", seconds, 1))

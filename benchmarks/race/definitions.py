@@ -18,8 +18,8 @@ def sharpen(image: np.ndarray) -> np.ndarray:
 
 
 def sobel(image: np.ndarray) -> np.ndarray:
-    across = np.outer([1, 2, 1], [-1, 0, 1])
-    return np.hypot(convolve(image, across), convolve(image, across.T))
+    horizontal = np.outer([1, 2, 1], [-1, 0, 1])
+    return np.hypot(convolve(image, horizontal), convolve(image, horizontal.T))
 
 
 def roberts(image: np.ndarray) -> np.ndarray:
@@ -63,8 +63,10 @@ def nearest(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
 
 
 def _resampled(image: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
-    down, across = (m / m.sum(axis=1, keepdims=True) for m in matrices)
-    return np.moveaxis(down @ np.moveaxis(image.astype(float), 2, 0).copy() @ across.T, 0, 2)
+    vertical, horizontal = (m / m.sum(axis=1, keepdims=True) for m in matrices)
+    return np.moveaxis(
+        vertical @ np.moveaxis(image.astype(float), 2, 0).copy() @ horizontal.T, 0, 2
+    )
 
 
 def _lanczos3(t: np.ndarray) -> np.ndarray:

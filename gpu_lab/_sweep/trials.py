@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from gpu_lab._backends.cuda.description import describe_gpu
 from gpu_lab._backends.cuda.timing import UntunedDevice
@@ -78,7 +79,7 @@ class Trials(ABC):
             self._skip(options, "There is not enough GPU memory.")
 
     def _skip(self, options: Options, reason: str) -> None:
-        launch = {"threads": options.threads, "blocks": options.blocks}
+        launch: dict[str, Any] = {"threads": options.threads, "blocks": options.blocks}
         self.skipped.append(Skipped(Setting.of(self.case, *self.launches_on, **launch), reason))
 
 

@@ -14,7 +14,6 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.parameters import Choice, Integer, Pair, Parameter, Switch
 from gpu_lab._ops.compare import compare
 from gpu_lab._runtime.chain import pipeline_of
-from gpu_lab._runtime.operation import Operation
 from gpu_lab._workloads.axes import MOST_VALUES, values_of
 from gpu_lab._workloads.subjects import CompareSubject, PipelineSubject, Subject, plain
 
@@ -51,8 +50,7 @@ def parameters_of(named: Any) -> Mapping[str, Parameter]:
     """A chain has none of its own."""
     if isinstance(named, list) or _is_compare(named):
         return {}
-    operation: Operation = pipeline_of([named], examples=True).steps[0].operation
-    return operation.parameters
+    return pipeline_of([named], examples=True).steps[0].operation.parameters
 
 
 def take_image_size(named: Any, parameters: dict[str, Any], *others: Any) -> Any:
