@@ -33,7 +33,7 @@ for path in sorted(source.iterdir()):
 """
 
 
-def make_frames(folder: Path, count: int) -> None:
+def make_images(folder: Path, count: int) -> None:
     folder.mkdir()
     image = np.tile(gl.read(PHOTOGRAPH), (3, 4))[:1080, :1920]
     for number in range(count):
@@ -68,8 +68,8 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as name:
         source, few, our_results, peer_results = (Path(name, part) for part in "abcd")
-        make_frames(source, args.files)
-        make_frames(few, max(1, args.files // 10))
+        make_images(source, args.files)
+        make_images(few, max(1, args.files // 10))
         measure(ours, few, our_results)  # compiles, if the cache is cold
         times = [
             (measure(ours, source, our_results), measure(peer, source, peer_results))

@@ -49,19 +49,15 @@ if _typing.TYPE_CHECKING:
     from gpu_lab._sweep import sweep as sweep
 else:
     # The same names, each loaded from its package on first use, so that `import gpu_lab` is quick.
-    _ON_FIRST_USE = {
-        "Bench": "_bench",
-        "bench": "_bench",
-        "Diagnosis": "_doctor",
-        "doctor": "_doctor",
-        "FolderSummary": "_folders",
-        "chain_folder": "_folders",
-        "Inspection": "_inspect",
-        "inspect": "_inspect",
-        "report": "_report",
-        "Sweep": "_sweep",
-        "sweep": "_sweep",
+    _PACKAGES = {
+        "_bench": ("Bench", "bench"),
+        "_doctor": ("Diagnosis", "doctor"),
+        "_folders": ("FolderSummary", "chain_folder"),
+        "_inspect": ("Inspection", "inspect"),
+        "_report": ("report",),
+        "_sweep": ("Sweep", "sweep"),
     }
+    _ON_FIRST_USE = {name: package for package, names in _PACKAGES.items() for name in names}
     __all__ = sorted(name for name in (*globals(), *_ON_FIRST_USE) if not name.startswith("_"))
 
     def __getattr__(name: str) -> object:

@@ -30,7 +30,7 @@ class Case(NamedTuple):
         return " ".join([self.name, *values]) + f", {kind} {self.size[0]}x{self.size[1]}"
 
     def at(self, size: tuple[int, int], channels: int = 1) -> "Case":
-        """For another frame. An enlargement starts from a fraction of it."""
+        """For another size. An enlargement starts from a fraction of it."""
         factor = self.given.get("factor", 1)
         source = -(-size[0] // factor), -(-size[1] // factor)
         return self._replace(size=source, channels=channels, target=1)

@@ -17,7 +17,5 @@ def count(case: Case, options: Options) -> Counted:
     for _, counts in simulator.device.history:
         totals.update(asdict(counts))
     threads = common_block(launch for launch, _ in simulator.device.history)
-    setting = Setting.of(
-        case, "Simulator", "sim", part="kernel", threads=threads, blocks=options.blocks
-    )
+    setting = Setting.of(case, "Simulator", "sim", options._replace(threads=threads), part="kernel")
     return Counted(setting, dict(totals))

@@ -9,8 +9,23 @@ from gpu_lab._backends.cuda.card import CudaDevice
 from gpu_lab._backends.cuda.device import Launch
 from gpu_lab._backends.cuda.timing import Stopwatch, WatchedDevice, pinned_copy, waited_for
 from gpu_lab._base.clock import Run
+from gpu_lab._bench.rows import Setting
 from gpu_lab._model.options import Options
 from gpu_lab._workloads.workload import Arrays, Case
+
+GPU_ROWS = {  # by part and host memory
+    ("upload", "pageable"): "GPU upload",
+    ("kernel", None): "GPU kernel only",
+    ("download", "pageable"): "GPU download",
+    ("total", "pageable"): "GPU total",
+    ("upload", "pinned"): "Pinned upload",
+    ("download", "pinned"): "Pinned download",
+    ("total", "pinned"): "GPU pinned total",
+}
+
+
+def gpu_setting(case: Case, part: str, memory: str | None, options: Options) -> Setting:
+    return Setting.of(case, GPU_ROWS[part, memory], "cuda", options, part=part, memory=memory)
 
 
 class GpuRuns:
@@ -36,19 +51,16 @@ class GpuRuns:
         backend = GpuBackend(device, options)
         if part == "kernel":
             return self.stopwatch.timed(lambda: workload.run(backend, self.inputs, self.outputs))
-        inputs, outputs = self._on_host(memory)
+        pageable = workload.inputs, self.case.outputs
+        inputs, outputs = self._pinned_arrays if memory == "pinned" else pageable
         if part == "upload":
             return waited_for(lambda: [*map(device.upload, inputs)])
         if part == "download":
             return waited_for(lambda: [*map(device.download, self.outputs, outputs)])
         return waited_for(lambda: workload.run_on_host(backend, inputs, outputs))
 
-    def _on_host(self, memory: str | None) -> tuple[Arrays, Arrays]:
-        if memory == "pinned":
-            return self._pinned_arrays
-        return self.case.workload.inputs, self.case.outputs
-
     @cached_property
     def _pinned_arrays(self) -> tuple[Arrays, Arrays]:
-        inputs, outputs = self._on_host("pageable")
-        return [*map(pinned_copy, inputs)], [*map(pinned_copy, outputs)]
+        return [*map(pinned_copy, self.case.workload.inputs)], [
+            *map(pinned_copy, self.case.outputs)
+        ]

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from gpu_lab._backends.cuda.device import Launch
-from gpu_lab._bench.statistics import Timing, speedup
+from gpu_lab._bench.statistics import Timing, is_faster, speedup
 from gpu_lab._model.geometry import Shape
+from gpu_lab._model.options import Options
 from gpu_lab._workloads.axes import Block
 from gpu_lab._workloads.workload import Case
 
@@ -31,7 +32,10 @@ class Setting:
     workers: int | None = None
 
     @classmethod
-    def of(cls, case: Case, name: str, backend: str, **more: Any) -> "Setting":
+    def of(
+        cls, case: Case, name: str, backend: str, launch: Options | None = None, **more: Any
+    ) -> "Setting":
+        more |= {"threads": launch.threads, "blocks": launch.blocks} if launch else {}
         return cls(name=name, backend=backend, shape=case.shape, parameters=case.parameters, **more)
 
     @property
@@ -120,6 +124,17 @@ class Skipped:
 
     def as_dict(self) -> dict[str, Any]:
         return self.setting.as_dict() | {"reason": self.reason}
+
+
+def fastest(rows: list[Row]) -> Row:
+    return min(rows, key=lambda row: row.timing.median)
+
+
+def level_with_fastest(rows: list[Row]) -> list[Row]:
+    """The others that the fastest does not beat by more than the noise."""
+    best = fastest(rows)
+    level = [row for row in rows if row is not best and not is_faster(best.timing, row.timing)]
+    return sorted(level, key=lambda row: row.timing.median)
 
 
 def common_block(launches: Iterable[Launch]) -> Block | None:

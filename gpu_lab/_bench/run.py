@@ -11,7 +11,7 @@ from gpu_lab._backends.cuda.card import CudaDevice
 from gpu_lab._base.clock import by_wall_clock
 from gpu_lab._bench.conclusions import conclusions_of_bench
 from gpu_lab._bench.counting import count
-from gpu_lab._bench.gpu import GpuRuns
+from gpu_lab._bench.gpu import GPU_ROWS, GpuRuns, gpu_setting
 from gpu_lab._bench.measure import PATIENCE_MS, Rules, measure
 from gpu_lab._bench.results import Results
 from gpu_lab._bench.rows import Counted, Row, Setting, Skipped, common_block, cpu_label, shape_text
@@ -33,15 +33,6 @@ Figures = list[tuple[Setting, Timing]]
 
 LADDER = [(240, 135), (480, 270), (960, 540), FULL_HD]
 OVERHEAD_NOTE = "The launch overhead could not be kept out of every kernel figure."
-GPU_ROWS = {
-    "GPU upload": ("upload", "pageable"),
-    "GPU kernel only": ("kernel", None),
-    "GPU download": ("download", "pageable"),
-    "GPU total": ("total", "pageable"),
-    "Pinned upload": ("upload", "pinned"),
-    "Pinned download": ("download", "pinned"),
-    "GPU pinned total": ("total", "pinned"),
-}
 
 
 class Bench(Results):
@@ -132,17 +123,13 @@ def _on_gpu(bench: Bench, case: Case, options: Options, rules: Rules) -> Figures
         gpu = GpuRuns(case, CudaDevice())
         gpu.verify(options, "pinned")
         threads = common_block(gpu.verify(options))
-        runs = [gpu.run(part, memory, options) for part, memory in GPU_ROWS.values()]
+        runs = [gpu.run(part, memory, options) for part, memory in GPU_ROWS]
         *timings, copy = measure([*runs, gpu.stopwatch.timed_copy(gpu.inputs[0])], rules)
     except MemoryError:
         _skip_gpu(bench, case, "not enough GPU memory: use a smaller image")
         return []
     bench._copy_gb_per_s["cuda"] = 2 * case.workload.inputs[0].nbytes / copy.median / 1e6
-    launch = {"threads": threads, "blocks": options.blocks}
-    settings = [
-        Setting.of(case, name, "cuda", part=part, memory=memory, **launch)
-        for name, (part, memory) in GPU_ROWS.items()
-    ]
+    settings = [gpu_setting(case, *row, options._replace(threads=threads)) for row in GPU_ROWS]
     bench._notes.append(
         "A total has both transfers. Host memory is pageable unless it says pinned. The kernel "
         f"starts with a cold cache, and the CPU with a warm one. Block shape: {settings[0].launch}."
@@ -166,7 +153,5 @@ _METHODS = {
 
 
 def _skip_gpu(bench: Bench, case: Case, reason: str) -> None:
-    for name, (part, memory) in GPU_ROWS.items():
-        if not name.startswith("Pinned"):
-            setting = Setting.of(case, name, "cuda", part=part, memory=memory)
-            bench._skipped.append(Skipped(setting, reason))
+    settings = [gpu_setting(case, *row, Options()) for row in GPU_ROWS]
+    bench._skipped += [Skipped(s, reason) for s in settings if not s.name.startswith("Pinned")]

@@ -12,7 +12,7 @@ HELP = """Filter images with CUDA kernels or a fast CPU path, and see what the G
 For instance: gpulab sharpen in.tga out.tga --threads 256"""
 
 # Modules of this package that load only when they are wanted, so that a plain command starts
-# quickly. A tool's has `command()`, which builds it. Those that `mode_of` names
+# quickly. A tool's has its `command`. Those that `mode_of` names
 # have `run(call)`.
 TOOLS = ("compare", "fit-restore", "bench", "sweep", "report", "inspect", "doctor")
 
@@ -23,7 +23,7 @@ def application() -> Menu:
 
 
 def _tool(name: str) -> Command:
-    return _module(name).command()
+    return _module(name).command
 
 
 def _process(call: Invocation) -> None:

@@ -3,13 +3,9 @@
 import gpu_lab
 from gpu_lab._bench import BENCH_SECONDS
 from gpu_lab._cli import timing
-from gpu_lab._cli.flags import Command, Request
+from gpu_lab._cli.flags import Request
 from gpu_lab._cli.messages import announce_backend
 from gpu_lab._model.options import Options
-
-
-def command() -> Command:
-    return timing.menu(bench)
 
 
 def bench(
@@ -38,3 +34,6 @@ def bench(
     if options.threads or options.blocks:
         announce_backend(options)
     printer.show(results)
+
+
+command = timing.menu(bench)

@@ -9,7 +9,7 @@ import numpy as np
 from typer import Argument, Option
 
 from gpu_lab._backends.choice import resolve
-from gpu_lab._cli.flags import Command, single
+from gpu_lab._cli.flags import single
 from gpu_lab._cli.messages import announce_backend
 from gpu_lab._io import load
 from gpu_lab._model.geometry import Shape
@@ -52,5 +52,4 @@ def _without_idle_alpha(image: np.ndarray) -> np.ndarray:
     return image[..., :-1] if is_opaque else image
 
 
-def command() -> Command:
-    return single(compare)
+command = single(compare)

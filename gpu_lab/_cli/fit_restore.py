@@ -11,20 +11,13 @@ from typer import Argument, Option
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
-from gpu_lab._cli.flags import Command, single
+from gpu_lab._cli.flags import single
 from gpu_lab._io import read
 from gpu_lab._io.reading import is_image
 from gpu_lab._model.options import OPTIONS
 from gpu_lab._ops.restore.fitting.blur import gaussian_blur_of, noise_of
 from gpu_lab._ops.restore.fitting.fit import DEFAULT_NOISE, fit_with_examples, mean_squared_error
 from gpu_lab._ops.restore.fitting.spectra import modelled_errors
-
-
-def command() -> Command:
-    built = single(fit_restore)
-    parse = built.parse_args
-    built.parse_args = lambda context, words: parse(context, _one_name_each(words))
-    return built
 
 
 def _one_name_each(words: list[str]) -> list[str]:
@@ -112,3 +105,8 @@ def _box(text: str) -> tuple[int, ...]:
     if found is None:
         raise ArgumentError(f"--edge must be X,Y,WxH, such as 40,120,16x16, not {text!r}.")
     return tuple(map(int, found.groups()))
+
+
+command = single(fit_restore)
+_parse = command.parse_args
+command.parse_args = lambda context, words: _parse(context, _one_name_each(words))

@@ -10,14 +10,10 @@ from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._backends.cuda.sources import path_of
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
-from gpu_lab._cli.flags import Command, Request
+from gpu_lab._cli.flags import Request
 from gpu_lab._model.options import OPTIONS, Options
 
 BUSIEST_LINES = 12
-
-
-def command() -> Command:
-    return timing.menu(inspect)
 
 
 def inspect(
@@ -64,3 +60,6 @@ def _busiest_lines(inspection: "gpu_lab.Inspection") -> str:
             text = path.read_text("utf-8").splitlines()[int(number) - 1].strip()
         rows.append(f"{count / inspection.pixels:7.2f}  {place:<22} {text}".rstrip())
     return "\n".join(rows)
+
+
+command = timing.menu(inspect)

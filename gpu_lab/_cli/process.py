@@ -82,7 +82,7 @@ def mode_of(call: Invocation) -> str:
         return "folders"
     call.in_path.stat()  # a mistyped folder is missing, not a file with the wrong flags
     _refuse("a single file", **vars(call.folder))
-    return "timed_file" if call.time else "file"
+    return "file"
 
 
 def _refuse(what: str, **flags: object) -> None:

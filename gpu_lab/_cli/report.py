@@ -8,7 +8,7 @@ from typer import Argument, Option
 import gpu_lab
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
-from gpu_lab._cli.flags import Command, single
+from gpu_lab._cli.flags import single
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._sweep import SWEEP_SECONDS
 
@@ -16,10 +16,6 @@ _OPS_HELP = (
     'Operations, with commas between: "gaussian --sigma 1,box+sobel", or all. '
     "Default: sharpen,gaussian,sobel."
 )
-
-
-def command() -> Command:
-    return single(report)
 
 
 def report(
@@ -46,3 +42,6 @@ def report(
         seconds=seconds,
         **image.keywords(options.max_pixels),
     )
+
+
+command = single(report)

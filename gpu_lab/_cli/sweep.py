@@ -10,14 +10,10 @@ from gpu_lab._backends.choice import resolve
 from gpu_lab._base.errors import BackendError
 from gpu_lab._bench.drawing import PLOT_FORMATS, check_target
 from gpu_lab._cli import timing
-from gpu_lab._cli.flags import Command, Request
+from gpu_lab._cli.flags import Request
 from gpu_lab._cli.messages import announce_backend
 from gpu_lab._model.options import Options
 from gpu_lab._sweep import SWEEP_SECONDS
-
-
-def command() -> Command:
-    return timing.menu(sweep)
 
 
 def sweep(
@@ -73,3 +69,6 @@ def sweep(
         raise BackendError(f"No configuration worked: {results.skipped[-1]['reason']}")
     if plot:
         results.plot(plot)
+
+
+command = timing.menu(sweep)

@@ -14,12 +14,7 @@ from gpu_lab._backends.cuda.description import cuda_version, describe_gpu, drive
 from gpu_lab._backends.cuda.probe import Obstacle, cuda_obstacle, extra_for
 from gpu_lab._base.errors import Error, install
 from gpu_lab._base.storage import cache_folder
-from gpu_lab._bench.machine import (
-    cpu_name,
-    gpu_line,
-    installed,
-    output_of,
-)
+from gpu_lab._bench.machine import cpu_name, gpu_line, installed, output_of
 from gpu_lab._model.options import usable_cores
 from gpu_lab._ops.sharpen import sharpen
 from gpu_lab._simd.target import instruction_set, vector_bytes

@@ -7,9 +7,9 @@ import numpy as np
 
 from gpu_lab._base.printable import printable
 from gpu_lab._bench.drawing import GREY, Axes, Chart, add_legend, plain_numbers
-from gpu_lab._bench.rows import Row, block_text, cpu_label, size_text
+from gpu_lab._bench.rows import Row, block_text, cpu_label, fastest, size_text
 from gpu_lab._bench.statistics import Ratio, speedup
-from gpu_lab._sweep.points import GPU_FIGURES, Point, by_variant, fastest, largest_with
+from gpu_lab._sweep.points import GPU_FIGURES, Point, by_variant, largest_with
 from gpu_lab._workloads.images import area
 
 MOST_COUNT_CHARTS = 4

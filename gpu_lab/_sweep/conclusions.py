@@ -4,18 +4,10 @@ import itertools
 from collections.abc import Iterator
 
 from gpu_lab._bench.conclusions import against
-from gpu_lab._bench.rows import size_text
+from gpu_lab._bench.rows import fastest, level_with_fastest, size_text
 from gpu_lab._bench.statistics import is_faster
 from gpu_lab._bench.tables import listing, number
-from gpu_lab._sweep.points import (
-    GPU_FIGURES,
-    Point,
-    by_variant,
-    crossover,
-    fastest,
-    largest_with,
-    level_with_fastest,
-)
+from gpu_lab._sweep.points import GPU_FIGURES, Point, by_variant, crossover, largest_with
 from gpu_lab._workloads.subjects import in_words
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpu_lab._bench.rows import Counted, Row, size_text
+from gpu_lab._bench.rows import Counted, Row, fastest, size_text
 from gpu_lab._bench.statistics import is_faster
 from gpu_lab._model.geometry import Shape
 from gpu_lab._workloads.subjects import in_words
@@ -30,17 +30,6 @@ class Point:
     @property
     def title(self) -> str:
         return ", ".join(filter(None, (size_text(self.shape), self.variant)))
-
-
-def fastest(rows: list[Row]) -> Row:
-    return min(rows, key=lambda row: row.timing.median)
-
-
-def level_with_fastest(rows: list[Row]) -> list[Row]:
-    """The others that the fastest does not beat by more than the noise."""
-    best = fastest(rows)
-    level = [row for row in rows if row is not best and not is_faster(best.timing, row.timing)]
-    return sorted(level, key=lambda row: row.timing.median)
 
 
 def by_variant(points: list[Point]) -> dict[str, list[Point]]:

@@ -15,9 +15,9 @@ def silent(text: str, share: float) -> None:
     """For when nobody watches."""
 
 
-def part_of(progress: Progress, index: int, count: int) -> Progress:
+def part_of(progress: Progress, index: int, count: int, prefix: str = "") -> Progress:
     """For one of `count` equal parts of the work."""
-    return lambda text, share: progress(text, (index + share) / count)
+    return lambda text, share: progress(prefix + text, (index + share) / count)
 
 
 @contextmanager

@@ -13,21 +13,21 @@ from gpu_lab._base.storage import PathLike
 from gpu_lab._bench.drawing import save_plot
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.results import Results
-from gpu_lab._bench.rows import CHANNELS, Counted, Row, block_text, size_text
+from gpu_lab._bench.rows import (
+    CHANNELS,
+    Counted,
+    Row,
+    block_text,
+    fastest,
+    level_with_fastest,
+    size_text,
+)
 from gpu_lab._bench.run import OVERHEAD_NOTE
 from gpu_lab._bench.tables import Table, listing
 from gpu_lab._model.options import Options
 from gpu_lab._sweep.charts import charts_of_sweep
 from gpu_lab._sweep.conclusions import conclusions_of_sweep
-from gpu_lab._sweep.points import (
-    GPU_FIGURES,
-    Point,
-    by_variant,
-    crossover,
-    fastest,
-    largest_with,
-    level_with_fastest,
-)
+from gpu_lab._sweep.points import GPU_FIGURES, Point, by_variant, crossover, largest_with
 from gpu_lab._sweep.progress import Progress, part_of, silent
 from gpu_lab._sweep.space import SearchSpace
 from gpu_lab._sweep.tables import tables_of

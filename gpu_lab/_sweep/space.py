@@ -10,12 +10,8 @@ from gpu_lab._workloads.images import SIZE, Size
 
 BLOCK_SHAPES = [(32, 1), (64, 1), (128, 1), (256, 1), (512, 1), (1024, 1)]
 BLOCK_SHAPES += [(32, 4), (32, 8), (64, 4), (16, 16), (32, 32)]
-WASTEFUL_BLOCK_SHAPES = [
-    (16, 1),
-    (48, 1),
-    (8, 8),
-    (4, 32),
-]  # idle lanes and narrow rows show in counts
+# Idle lanes and narrow rows show in the counts.
+WASTEFUL = [(16, 1), (48, 1), (8, 8), (4, 32)]
 BLOCKS_PER_MULTIPROCESSOR = (4, 16)
 SIZES = [(128, 128), (320, 240), (640, 480), (1280, 720), (1920, 1080), (3840, 2160)]
 _WORKERS = OPTIONS["workers"]
@@ -46,9 +42,8 @@ class SearchSpace:
 
     def block_shapes(self, own: Block | None, simulated: bool = False) -> list[Block | None]:
         """By default the kernels' `own` choice takes part, so a saved shape is never worse."""
-        return [*self.threads] or list(
-            dict.fromkeys([*BLOCK_SHAPES, *WASTEFUL_BLOCK_SHAPES * simulated, own])
-        )
+        usual = [*BLOCK_SHAPES, *WASTEFUL * simulated, own]
+        return [*self.threads] or list(dict.fromkeys(usual))
 
 
 class _Limit(Integer):

@@ -1,6 +1,6 @@
 """A sweep's figures as tables."""
 
-from gpu_lab._bench.rows import Row, Skipped, block_text, size_text
+from gpu_lab._bench.rows import Row, Skipped, block_text, fastest, level_with_fastest, size_text
 from gpu_lab._bench.statistics import speedup
 from gpu_lab._bench.tables import (
     Table,
@@ -11,7 +11,7 @@ from gpu_lab._bench.tables import (
     quartiles_text,
     ratio_text,
 )
-from gpu_lab._sweep.points import Point, by_variant, fastest, largest_with, level_with_fastest
+from gpu_lab._sweep.points import Point, by_variant, largest_with
 
 MOST_ROWS = 60  # of GPU configurations; past this only the largest size is shown in full
 

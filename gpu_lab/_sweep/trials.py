@@ -5,26 +5,30 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from gpu_lab._backends.cuda.description import describe_gpu
 from gpu_lab._backends.cuda.timing import UntunedDevice
 from gpu_lab._base.clock import Run
 from gpu_lab._base.errors import Error
 from gpu_lab._bench.counting import count
-from gpu_lab._bench.gpu import GpuRuns
+from gpu_lab._bench.gpu import GpuRuns, gpu_setting
 from gpu_lab._bench.measure import Rules, measure
-from gpu_lab._bench.rows import Row, Setting, Skipped, common_block, cpu_label
+from gpu_lab._bench.rows import (
+    Row,
+    Setting,
+    Skipped,
+    common_block,
+    cpu_label,
+    fastest,
+)
 from gpu_lab._bench.statistics import Timing
 from gpu_lab._model.options import MAX_THREADS, Options, usable_cores
-from gpu_lab._sweep.points import Point, fastest
+from gpu_lab._sweep.points import Point
 from gpu_lab._sweep.progress import Progress
 from gpu_lab._sweep.space import SIZES, SearchSpace, limits_below
 from gpu_lab._workloads.images import SIMULATED_SIZE, InputImage, Size
 from gpu_lab._workloads.subjects import Subject
 from gpu_lab._workloads.workload import Case, WrongResult
-
-_NAMES = {"kernel": "GPU kernel only", "pageable": "GPU total", "pinned": "GPU pinned total"}
 
 
 class Trials(ABC):
@@ -79,8 +83,7 @@ class Trials(ABC):
             self._skip(options, "There is not enough GPU memory.")
 
     def _skip(self, options: Options, reason: str) -> None:
-        launch: dict[str, Any] = {"threads": options.threads, "blocks": options.blocks}
-        self.skipped.append(Skipped(Setting.of(self.case, *self.launches_on, **launch), reason))
+        self.skipped.append(Skipped(Setting.of(self.case, *self.launches_on, options), reason))
 
 
 class TwinTrials(Trials):
@@ -133,13 +136,13 @@ class GpuTrials(CpuTrials):
         runs = [gpu.run("kernel", None, options) for options in launches]
         runs += [gpu.run("total", "pageable", options) for options in launches]
         timings = iter(self._measure(runs, self.cpu_share, 0.95))
-        point.kernel = [self._gpu_row("kernel", options, next(timings)) for options in launches]
-        point.total = [self._gpu_row("pageable", options, next(timings)) for options in launches]
+        point.kernel = [self._row("kernel", None, options, next(timings)) for options in launches]
+        point.total = [self._row("total", "pageable", each, next(timings)) for each in launches]
         self.hid_overhead = gpu.stopwatch.hid_overhead
         best = launches[point.kernel.index(fastest(point.kernel))]
         gpu.verify(best, "pinned")
         (timing,) = self._measure([gpu.run("total", "pinned", best)], 0.95, 1)
-        point.pinned = [self._gpu_row("pinned", best, timing)]
+        point.pinned = [self._row("total", "pinned", best, timing)]
 
     def _verified(self, gpu: GpuRuns) -> Iterator[Options]:
         own = None
@@ -160,10 +163,8 @@ class GpuTrials(CpuTrials):
                     gpu.verify(options)
                     yield options
 
-    def _gpu_row(self, kind: str, options: Options, timing: Timing) -> Row:
-        part = {"part": "kernel"} if kind == "kernel" else {"memory": kind}
-        launch = {"threads": options.threads, "blocks": options.blocks}
-        setting = Setting.of(self.case, _NAMES[kind], "cuda", **part, **launch)
+    def _row(self, part: str, memory: str | None, options: Options, timing: Timing) -> Row:
+        setting = gpu_setting(self.case, part, memory, options)
         return Row.of(self.case, setting, timing, cpu=fastest(self.point.cpu).timing)
 
 

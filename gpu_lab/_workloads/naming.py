@@ -14,6 +14,7 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.parameters import Choice, Integer, Pair, Parameter, Switch
 from gpu_lab._ops.compare import compare
 from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._workloads.axes import MOST_VALUES, values_of
 from gpu_lab._workloads.subjects import CompareSubject, PipelineSubject, Subject, plain
 
@@ -21,14 +22,16 @@ _SCALARS = (Integer, Pair, Size, Choice, Switch)
 
 
 def subject_of(named: Any, given: Mapping[str, Any], labels: Mapping[str, Any] = {}) -> Subject:
-    """`named` is `compare`, a step as `chain` takes it, or a list of steps."""
+    """`named` is `compare`, a step as `chain` takes it, a list of steps, or a ready pipeline."""
     _check_names(named, given)
     if _is_compare(named):
         return CompareSubject()
+    if isinstance(named, Pipeline):
+        return PipelineSubject(named, labels)
     if given:
         step, fixed = named if isinstance(named, tuple) else (named, {})
         named = step, {**fixed, **given}
-    return PipelineSubject(pipeline_of([named], examples=True), dict(labels))
+    return PipelineSubject(pipeline_of([named], examples=True), labels)
 
 
 def subjects_of(named: Any, given: Mapping[str, Any]) -> list[Subject]:
@@ -48,7 +51,7 @@ def subjects_of(named: Any, given: Mapping[str, Any]) -> list[Subject]:
 
 def parameters_of(named: Any) -> Mapping[str, Parameter]:
     """A chain has none of its own."""
-    if isinstance(named, list) or _is_compare(named):
+    if isinstance(named, list | Pipeline) or _is_compare(named):
         return {}
     return pipeline_of([named], examples=True).steps[0].operation.parameters
 

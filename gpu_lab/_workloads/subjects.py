@@ -3,7 +3,6 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,28 +19,11 @@ SLOWEST_DEFAULT_TWIN_MS = 8000
 
 
 class Subject(ABC):
-    @property
-    @abstractmethod
-    def name(self) -> str: ...
-
-    @property
-    def varied(self) -> dict[str, Any]:
-        """The parameters that tell it from the others in a sweep."""
-        return {}
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """Fit for JSON."""
-        return {}
-
-    @property
-    def title(self) -> str:
-        return self.name
-
-    @property
-    def tuned_operation(self) -> str | None:
-        """The name that its best block shape is saved under."""
-        return self.name
+    name: str
+    title: str
+    tuned_operation: str | None  # the name that its best block shape is saved under
+    parameters: Mapping[str, Any] = {}  # fit for JSON
+    varied: Mapping[str, Any] = {}  # the parameters that tell it from the others in a sweep
 
     def results(self, shape: Shape) -> list[Shape]:
         """The images made on the way."""
@@ -75,42 +57,25 @@ class Subject(ABC):
         ms_per_pixel = 0.0
         for size in sorted(sizes, key=area):
             if size not in optional or ms_per_pixel * area(size) <= SLOWEST_DEFAULT_TWIN_MS:
-                case = Case(self.workload(image.at(size)), self.varied)
+                case = Case(self.workload(image.at(size)), dict(self.varied))
                 ms_per_pixel = case.twin_ms / area(size)
                 yield case
 
 
-@dataclass(frozen=True)
 class PipelineSubject(Subject):
-    pipeline: Pipeline
-    labels: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def varied(self) -> dict[str, Any]:
-        return self.labels
-
-    @property
-    def name(self) -> str:
-        return self.pipeline.name
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        steps = self.pipeline.steps
-        if len(steps) == 1:
-            return _parameters_of(steps[0])
-        return {"steps": [{"operation": s.operation.name, **_parameters_of(s)} for s in steps]}
-
-    @property
-    def title(self) -> str:
+    def __init__(self, pipeline: Pipeline, varied: Mapping[str, Any]) -> None:
+        self.pipeline, self.name, self.varied = pipeline, pipeline.name, varied
+        steps = [(step.operation.name, _parameters_of(step)) for step in pipeline.steps]
         titles = []
-        for step in self.pipeline.steps:
-            fixed = {k: v for k, v in _parameters_of(step).items() if k not in self.varied}
-            titles.append(step.operation.name + (f" ({in_words(fixed)})" if fixed else ""))
-        return " + ".join(titles)
-
-    @property
-    def tuned_operation(self) -> str | None:
-        return self.name if len(self.pipeline.steps) == 1 else None
+        for name, values in steps:
+            fixed = in_words({key: value for key, value in values.items() if key not in varied})
+            titles.append(f"{name} ({fixed})" if fixed else name)
+        self.title = " + ".join(titles)
+        if len(steps) == 1:
+            self.tuned_operation, self.parameters = steps[0]
+        else:
+            self.tuned_operation = None
+            self.parameters = {"steps": [{"operation": name, **values} for name, values in steps]}
 
     def results(self, shape: Shape) -> list[Shape]:
         return [stage.result for stage in self.pipeline.stages(shape)]
@@ -122,7 +87,7 @@ class PipelineSubject(Subject):
 class CompareSubject(Subject):
     """`compare`, of an image and a coarser copy of it."""
 
-    name = "compare"
+    name = title = tuned_operation = "compare"
 
     def workload(self, images: np.ndarray) -> Workload:
         return Comparing(images, images & np.uint8(0xF8))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,10 +26,7 @@ class WrongResult(BackendError):
 
 
 class Workload(ABC):
-    @property
-    @abstractmethod
-    def inputs(self) -> Arrays:
-        """Batches on the host."""
+    inputs: Arrays  # batches on the host
 
     @abstractmethod
     def new_outputs(self) -> Arrays:
@@ -60,17 +56,12 @@ class Expectation(NamedTuple):
     twin_ms: float
 
 
-@dataclass(frozen=True)
 class Filtering(Workload):
-    stages: Stages
-    images: np.ndarray
-
-    @property
-    def inputs(self) -> Arrays:
-        return [self.images]
+    def __init__(self, stages: Stages, images: np.ndarray) -> None:
+        self.stages, self.inputs = stages, [images]
 
     def new_outputs(self) -> Arrays:
-        return [np.empty(self.stages[-1].result.batch(len(self.images)), np.uint8)]
+        return [np.empty(self.stages[-1].result.batch(len(self.inputs[0])), np.uint8)]
 
     def run(self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         run_stages(self.stages, backend, inputs, outputs)
@@ -87,22 +78,18 @@ class Filtering(Workload):
         """A later stage would magnify an allowed difference, so a chain is cut after one."""
         for cut, stage in enumerate(self.stages[:-1], 1):
             if stage.plan.tolerance:
-                (first,) = Filtering(self.stages[:cut], self.images).expectations()
+                (first,) = Filtering(self.stages[:cut], self.inputs[0]).expectations()
                 return [first, *Filtering(self.stages[cut:], first.expected[0]).expectations()]
         return super().expectations()
 
 
 class Comparing(Workload):
     def __init__(self, one: np.ndarray, other: np.ndarray) -> None:
-        self.pair = one, other
+        self.inputs = one, other
         self.totals = Totals(Shape.of(one.shape))
 
-    @property
-    def inputs(self) -> Arrays:
-        return self.pair
-
     def new_outputs(self) -> Arrays:
-        return [np.empty(self.totals.batch(len(self.pair[0])), np.int64)]
+        return [np.empty(self.totals.batch(len(self.inputs[0])), np.int64)]
 
     def run(self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         backend.tune_for("compare")
