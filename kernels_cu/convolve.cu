@@ -1,12 +1,13 @@
 // Convolution with any kernel, RADIUS taps to each side.
 //
-// A thread makes 16 bytes of a row. For each row of the kernel it loads that row's span once, in
+// A thread makes CELL_WORDS of a row. For each row of the kernel it loads that row's span once, in
 // whole words, and dp2a then applies two 16-bit weights to two pixels in one instruction. All
 // threads read the same weight at the same time, which the cache serves as a broadcast.
 #include "rows.cuh"
 
-constexpr int WORDS = 4, HALO = (RADIUS * CHANNELS + 3) / 4, PAIRS = RADIUS + 1;
-using Row = Span<WORDS, HALO>;
+#ifdef CELL_WORDS
+constexpr int HALO = (RADIUS * CHANNELS + 3) / 4, PAIRS = RADIUS + 1;
+using Row = Span<CELL_WORDS, HALO>;
 
 // The bytes at x and one pixel on, then the same for x + 1: two taps for each of two results.
 INLINE u32 two_pairs(const Row& row, int x) {
@@ -16,22 +17,22 @@ INLINE u32 two_pairs(const Row& row, int x) {
 }
 
 // Line i of `pairs` weights the kernel's row rows[i]. The divisor is 2^shift / reciprocal.
-KERNEL in_pairs(Cells cells, const u8* images, u8* results, int bytes, int radius_y, int lines,
+KERNEL in_pairs(Cells cells, const u8* images, u8* results, int row_bytes, int radius_y, int lines,
                 const int* rows, const u32* pairs, int bias, int shift, float reciprocal) {
     for_each_cell(cells, [&](int column, int y, int image) {
-        const Rows in(images, image, bytes, cells.rows);
-        const int x = 4 * WORDS * column;
-        int sums[4 * WORDS];
+        const Rows in(images, image, row_bytes, cells.rows);
+        const int x = 4 * CELL_WORDS * column;
+        int sums[4 * CELL_WORDS];
 #pragma unroll
         for (int& sum : sums) sum = bias;
 #pragma unroll 1
         for (int line = 0; line < lines; ++line) {
-            const Row row(in.clamped(y - radius_y + __ldg(rows + line)), x, bytes);
+            const Row row(in.clamped(y - radius_y + __ldg(rows + line)), x, row_bytes);
 #pragma unroll
             for (int pair = 0; pair < PAIRS; ++pair) {
                 const u32 weights = __ldg(pairs + line * PAIRS + pair);
 #pragma unroll
-                for (int i = 0; i < 4 * WORDS; i += 2) {
+                for (int i = 0; i < 4 * CELL_WORDS; i += 2) {
                     const u32 pixels = two_pairs(row, i + (2 * pair - RADIUS) * CHANNELS);
                     sums[i] = dot2_low(pixels, weights, sums[i]);
                     sums[i + 1] = dot2_high(pixels, weights, sums[i + 1]);
@@ -44,28 +45,29 @@ KERNEL in_pairs(Cells cells, const u8* images, u8* results, int bytes, int radiu
 #pragma unroll
             for (int& sum : sums) sum = (sum + 0.5f) * reciprocal;
         }
-        u32 words[WORDS];
+        u32 words[CELL_WORDS];
 #pragma unroll
-        for (int i = 0; i < WORDS; ++i)
+        for (int i = 0; i < CELL_WORDS; ++i)
             words[i] =
                 pack_saturated(sums[4 * i], sums[4 * i + 1], sums[4 * i + 2], sums[4 * i + 3]);
-        store_words(Rows(results, image, bytes, cells.rows)[y], x, bytes, words);
+        store_words(Rows(results, image, row_bytes, cells.rows)[y], x, row_bytes, words);
     });
 }
-
+#else
 // The plain way, a byte a thread, for weights so large that the sum needs 64 bits.
-KERNEL wide(Cells cells, const u8* images, u8* results, int bytes, int radius_y, const i64* weights,
-            i64 bias, i64 divisor) {
+KERNEL wide(Cells cells, const u8* images, u8* results, int row_bytes, int radius_y,
+            const i64* weights, i64 bias, i64 divisor) {
     for_each_cell(cells, [&](int x, int y, int image) {
-        const Rows in(images, image, bytes, cells.rows);
+        const Rows in(images, image, row_bytes, cells.rows);
         const i64* weight = weights;
         i64 sum = bias;
         for (int j = -radius_y; j <= radius_y; ++j) {
             const u8* row = in.clamped(y + j);
 #pragma unroll 1
             for (int i = -RADIUS; i <= RADIUS; ++i)
-                sum += *weight++ * row[clamp_byte(x + i * CHANNELS, bytes)];
+                sum += *weight++ * row[clamp_byte(x + i * CHANNELS, row_bytes)];
         }
-        Rows(results, image, bytes, cells.rows)[y][x] = min(max(sum, 0ll) / divisor, 255ll);
+        Rows(results, image, row_bytes, cells.rows)[y][x] = min(max(sum, 0ll) / divisor, 255ll);
     });
 }
+#endif

@@ -4,22 +4,22 @@
 // What makes it fast:
 // - The radius is known when compiling, so the loops vanish, and each weight is an operand in
 //   constant memory that needs neither a load nor a register.
-// - Going down, a thread makes 6 rows of 4 columns. Every word that it loads serves all 6, and
+// - Vertically, a thread makes 6 rows of 4 columns. Every word that it loads serves all 6, and
 //   dp2a does two taps at once on bytes that are never unpacked.
-// - Going across, a thread makes 8 neighbours from a few 16-byte loads, free of bank conflicts.
+// - Horizontally, a thread makes 8 neighbours from a few 16-byte loads, free of bank conflicts.
 //   The weights are scaled so that the result is the sum's top byte: no shift, no clamp.
 //
-// RADIUS  of both passes, up to 18; separable.cu does the larger ones.
+// RADIUS                 of both passes. Without it, separable.cuh does large radii and "direct".
+// TILE_BYTES, TILE_ROWS  a tile's size; SPAN_BYTES is its width with the halo.
 #include "columns.cuh"
 
-constexpr int SPAN_BYTES = 512, TILE_ROWS = 6;
-constexpr int HALO = (RADIUS * CHANNELS + 15) / 16 * 16;
-constexpr int TILE_BYTES = SPAN_BYTES - 2 * HALO;
+#ifdef RADIUS
+constexpr int HALO = (SPAN_BYTES - TILE_BYTES) / 2;
 
-// After TILE_ROWS zeros, word t of `down` holds the weights of taps t - 1 and t.
+// After TILE_ROWS zeros, word t of `vertical` holds the weights of taps t - 1 and t.
 template <typename Column>
-INLINE void sum_down(const Column& column, int top, const Values<u32, 50>& down, int shift,
-                     u16* to) {
+INLINE void sum_vertical(const Column& column, int top, const Values<u32, VERTICAL_WORDS>& vertical,
+                         int shift, u16* to) {
     const u32 half = 1 << (shift - 1);
     uint4 sums[TILE_ROWS];
 #pragma unroll
@@ -36,7 +36,7 @@ INLINE void sum_down(const Column& column, int top, const Values<u32, 50>& down,
         for (int row = 0; row < TILE_ROWS; ++row) {
             const int lower_tap = j + 1 - row + RADIUS;
             if (ALIGNED && (lower_tap < 0 || lower_tap > 2 * RADIUS + 1)) continue;
-            pair.add_to(sums[row], down.at[TILE_ROWS + lower_tap]);
+            pair.add_to(sums[row], vertical.at[TILE_ROWS + lower_tap]);
         }
     }
 #pragma unroll
@@ -60,8 +60,9 @@ INLINE u32 top_bytes(const u32* sums) {
 }
 
 // The 8 results from `here` on. Each column sum is unpacked once and added to all that it reaches.
-// `across` goes from the centre outwards.
-INLINE void sum_across(const u16* here, const Values<u32, 19>& across, u32 (&words)[2]) {
+// `horizontal` goes from the centre outwards.
+INLINE void sum_horizontal(const u16* here, const Values<u32, HORIZONTAL_WORDS>& horizontal,
+                           u32 (&words)[2]) {
     constexpr int REACH = (RADIUS * CHANNELS + 7) / 8 * 8;
     u32 sums[8];
 #pragma unroll
@@ -77,27 +78,28 @@ INLINE void sum_across(const u16* here, const Values<u32, 19>& across, u32 (&wor
             for (int i = 0; i < 8; ++i) {
                 const int distance = start + k < i ? i - start - k : start + k - i;
                 if (distance % CHANNELS == 0 && distance <= RADIUS * CHANNELS)
-                    sums[i] = multiply_add(across.at[distance / CHANNELS], value, sums[i]);
+                    sums[i] = multiply_add(horizontal.at[distance / CHANNELS], value, sums[i]);
             }
         }
     }
     words[0] = top_bytes(sums), words[1] = top_bytes(sums + 4);
 }
 
-KERNEL gaussian(Cells tiles, const u8* images, u8* results, int bytes, int height,
-                Values<u32, 19> across, Values<u32, 50> down, int shift) {
+KERNEL gaussian(Cells tiles, const u8* images, u8* results, int row_bytes, int height,
+                Values<u32, HORIZONTAL_WORDS> horizontal, Values<u32, VERTICAL_WORDS> vertical,
+                int shift) {
     __shared__ __align__(16) u16 columns[TILE_ROWS][SPAN_BYTES];
     for_each_tile(tiles, [&](int tile_x, int tile_y, int image) {
-        const Rows in(images, image, bytes, height);
-        const Rows out(results, image, bytes, height);
+        const Rows in(images, image, row_bytes, height);
+        const Rows out(results, image, row_bytes, height);
         const int left = tile_x * TILE_BYTES, top = tile_y * TILE_ROWS;
-        const int groups = (min(TILE_BYTES, bytes - left) + 7) / 8;  // of 8 results, in a row
+        const int groups = (min(TILE_BYTES, row_bytes - left) + 7) / 8;  // of 8 results, in a row
 
         share_out(2 * groups + HALO / 2, [&](u32 word) {
             with_column(in, left - HALO + 4 * word, top - RADIUS, top + TILE_ROWS + RADIUS,
                         [&](auto column) {
-                            sum_down(column, unhoisted(top, word), down, shift,
-                                     &columns[0][4 * word]);
+                            sum_vertical(column, unhoisted(top, word), vertical, shift,
+                                         &columns[0][4 * word]);
                         });
         });
         __syncthreads();
@@ -106,8 +108,11 @@ KERNEL gaussian(Cells tiles, const u8* images, u8* results, int bytes, int heigh
             const int row = place / (SPAN_BYTES / 8), group = place % (SPAN_BYTES / 8);
             if (group >= groups) return;
             u32 words[2];
-            sum_across(&columns[row][HALO + 8 * group], across, words);
-            store_words(out[top + row], left + 8 * group, bytes, words);
+            sum_horizontal(&columns[row][HALO + 8 * group], horizontal, words);
+            store_words(out[top + row], left + 8 * group, row_bytes, words);
         });
     });
 }
+#else
+#include "separable.cuh"
+#endif

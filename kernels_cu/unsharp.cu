@@ -7,21 +7,21 @@
 #include "small_window.cuh"
 
 // sample + gain * (area * sample - sum), multiplied out and in fixed point: two multiply-adds.
-KERNEL small(Cells cells, const u8* images, u8* results, int bytes, int height, u32 sample_weight,
-             u32 sum_weight, int shift) {
-    small_window(cells, images, results, bytes, height, [&](int sum, int sample) {
+KERNEL small(Cells cells, const u8* images, u8* results, int row_bytes, int height,
+             u32 sample_weight, u32 sum_weight, int shift) {
+    small_window(cells, images, results, row_bytes, height, [&](int sum, int sample) {
         return int(sample * sample_weight + (1 << (shift - 1)) - sum * sum_weight) >> shift;
     });
 }
 #else
 #include "any_window.cuh"
 
-// A large window's sum leaves no room in 32 bits for a fixed-point gain. Adding 4096
+// A large window's sum leaves no room in 32 bits for a fixed-point gain. Adding `lift`
 // makes the value positive, so that cutting off its fraction rounds it.
-KERNEL running(Cells tiles, const u8* images, u8* results, const u32* strips, Values<int, 8> sizes,
-               int area, float gain) {
-    any_window(tiles, images, results, strips, sizes, [&](int sum, int sample) {
-        return sample - 4096 + int(float(area * sample - sum) * gain + 4096.5f);
+KERNEL running(Cells tiles, const u8* images, u8* results, const u32* strips, int row_bytes,
+               int height, Tiling tiling, int area, float gain, int lift) {
+    any_window(tiles, images, results, strips, row_bytes, height, tiling, [&](int sum, int sample) {
+        return sample - lift + int(float(area * sample - sum) * gain + (lift + 0.5f));
     });
 }
 #endif

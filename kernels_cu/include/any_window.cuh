@@ -2,17 +2,23 @@
 // less what leaves. A block runs down its tile's columns into shared memory, then along its rows.
 //
 // A GPU needs many short runs, and each must first sum a whole window. To keep that cheap, it takes
-// the window in large pieces: down, from strips of rows that `sum_strips` has added up beforehand,
-// and across, from chunks of 8 column sums.
+// the window in large steps: vertically, strips of rows that `sum_strips` has added up beforehand,
+// and horizontally, chunks of column sums.
 //
+// CHUNK      the pixels of a chunk.
 // TILE_ROWS  the height of tiles and strips: 8, or 4 where the halo would not fit in shared memory.
 // SKEW       what rounds the radius along x up to the halo, a multiple of 4. Knowing it lets every
 //            load be 16 aligned bytes.
 #pragma once
 #include "columns.cuh"
 
-constexpr int CHUNK = 8;                     // pixels
 constexpr int RUN = CHANNELS == 1 ? 16 : 8;  // pixels that a thread makes in a row
+
+struct Tiling {
+    int halo, radius_y, tile_width;  // in pixels
+    int pitch;                       // of a row in shared memory
+    int strip_words, strip_rows;     // the size of one image's strips
+};
 
 INLINE void add_bytes(int4& sums, u32 word, int sign) {
     sums.x = dot4(word, weights4(sign, 0, 0, 0), sums.x);
@@ -23,10 +29,10 @@ INLINE void add_bytes(int4& sums, u32 word, int sign) {
 
 // Strip s starts where the first window of tile row s does, and the strips span the halo too.
 // The even and the odd bytes of a word are added two at a time, as 16-bit halves.
-KERNEL sum_strips(Cells cells, const u8* images, u32* strips, int bytes, int height, int halo,
+KERNEL sum_strips(Cells cells, const u8* images, u32* strips, int row_bytes, int height, int halo,
                   int radius_y) {
     for_each_cell(cells, [&](int word, int strip, int image) {
-        const Rows in(images, image, bytes, height);
+        const Rows in(images, image, row_bytes, height);
         const int top = strip * TILE_ROWS - radius_y;
         uint2 sums = {};
         with_column(in, 4 * word - halo * CHANNELS, top, top + TILE_ROWS, [&](auto column) {
@@ -43,8 +49,8 @@ KERNEL sum_strips(Cells cells, const u8* images, u32* strips, int bytes, int hei
 
 // Writes four columns' sums for each row of a tile, `pitch` apart.
 template <typename Column>
-INLINE void run_down(const Column& column, int top, int radius, const uint2* strip, int strip_words,
-                     int* to, int pitch) {
+INLINE void run_vertical(const Column& column, int top, int radius, const uint2* strip,
+                         int strip_words, int* to, int pitch) {
     const int strips = u32(2 * radius) / TILE_ROWS;
     int4 sums = {};
 #pragma unroll 1
@@ -96,7 +102,7 @@ INLINE void sum_chunk(const int* columns, int* to) {
 }
 
 // The window sums of RUN pixels. `columns` and `chunks` start a halo to the left of the first.
-INLINE void run_across(const int* columns, const int* chunks, int halo, int* sums) {
+INLINE void run_horizontal(const int* columns, const int* chunks, int halo, int* sums) {
     int sum[CHANNELS] = {};
 #pragma unroll 4
     for (int i = 0; i < u32(2 * halo) / CHUNK; ++i) {
@@ -142,27 +148,27 @@ INLINE void finish_run(Rows<const u8> in, Rows<u8> out, int x, int y, const int*
 // column sums and then the chunks. Neighbouring threads take neighbouring rows, which a `pitch` of
 // 4 times an odd number puts in different banks.
 template <typename Finish>
-INLINE void any_window(Cells tiles, const u8* images, u8* results, const u32* strips,
-                       Values<int, 8> sizes, Finish finish) {
-    const int bytes = sizes.at[0], height = sizes.at[1], halo = sizes.at[2], radius_y = sizes.at[3];
-    const int tile_width = sizes.at[4], pitch = sizes.at[5];
-    const int strip_words = sizes.at[6], strip_rows = sizes.at[7];
+INLINE void any_window(Cells tiles, const u8* images, u8* results, const u32* strips, int row_bytes,
+                       int height, Tiling tiling, Finish finish) {
+    const int halo = tiling.halo, radius_y = tiling.radius_y, tile_width = tiling.tile_width;
+    const int pitch = tiling.pitch, strip_words = tiling.strip_words;
     extern __shared__ __align__(16) int columns[];
     int* chunks = columns + (tile_width + 2 * halo) * CHANNELS;
     for_each_tile(tiles, [&](int tile_x, int tile_y, int image) {
-        const Rows in(images, image, bytes, height);
-        const Rows out(results, image, bytes, height);
+        const Rows in(images, image, row_bytes, height);
+        const Rows out(results, image, row_bytes, height);
         const int left = tile_x * tile_width * CHANNELS, top = tile_y * TILE_ROWS;
-        const int runs = u32(min(tile_width * CHANNELS, bytes - left) - 1) / (RUN * CHANNELS) + 1;
+        const int runs =
+            u32(min(tile_width * CHANNELS, row_bytes - left) - 1) / (RUN * CHANNELS) + 1;
         const u32 span = runs * RUN + 2 * halo;
         const uint2* strip = reinterpret_cast<const uint2*>(strips) +
-                             (i64(image) * strip_rows + tile_y) * strip_words + left / 4;
+                             (i64(image) * tiling.strip_rows + tile_y) * strip_words + left / 4;
 
         share_out(span / 4 * CHANNELS, [&](u32 word) {
             const int x = left - halo * CHANNELS + 4 * word;
             with_column(in, x, top - radius_y, top + TILE_ROWS + radius_y, [&](auto column) {
-                run_down(column, unhoisted(top, word), radius_y, strip + word, strip_words,
-                         columns + 4 * word, pitch);
+                run_vertical(column, unhoisted(top, word), radius_y, strip + word, strip_words,
+                             columns + 4 * word, pitch);
             });
         });
         __syncthreads();
@@ -175,7 +181,7 @@ INLINE void any_window(Cells tiles, const u8* images, u8* results, const u32* st
             const int row = i % TILE_ROWS, x = i / TILE_ROWS * RUN * CHANNELS;
             if (top + row >= height) return;
             int sums[RUN * CHANNELS];
-            run_across(columns + row * pitch + x, chunks + row * pitch + x / CHUNK, halo, sums);
+            run_horizontal(columns + row * pitch + x, chunks + row * pitch + x / CHUNK, halo, sums);
             finish_run(in, out, left + x, top + row, sums, finish);
         });
     });

@@ -70,10 +70,12 @@ struct RowPair {
     }
 };
 
-// x / divisor, rounded, from the bias, multiplier and shift that the host worked out.
-INLINE u32 divided(u32 x, const Values<u32, 3>& by) {
-    return __umulhi(x + by.at[0], by.at[1]) >> by.at[2];
-}
+struct Division {
+    u32 bias, multiplier, shift;
+};
+
+// x / divisor, rounded, by the numbers that the host worked out.
+INLINE u32 divided(u32 x, Division by) { return __umulhi(x + by.bias, by.multiplier) >> by.shift; }
 
 // Calls work(column, row, image) for this block's tiles, with a barrier after each, since the next
 // overwrites shared memory.

@@ -1,12 +1,13 @@
-// Sums over a window up to 7 wide, entirely in registers. A thread makes 8 bytes of each of four
+// Sums over a window up to 7 wide, entirely in registers. A thread makes a few words of a few
 // rows. Its sums run down the image: dp4a adds the row that enters the window, four bytes at a
 // time, and the same instruction with weights of -1 drops the row that leaves.
 //
-// RADIUS_X, RADIUS_Y  up to 3. Known when compiling, so that rows can stay in registers.
+// CELL_WORDS, CELL_ROWS  what a thread makes.
+// RADIUS_X, RADIUS_Y     up to 3. Known when compiling, so that rows can stay in registers.
 #pragma once
 #include "columns.cuh"
 
-constexpr int CELL_WORDS = 2, CELL_ROWS = 4, SPAN_ROWS = CELL_ROWS + 2 * RADIUS_Y;
+constexpr int SPAN_ROWS = CELL_ROWS + 2 * RADIUS_Y;
 constexpr int HALO_WORDS = (RADIUS_X * CHANNELS + 3) / 4;
 using WindowRow = Span<CELL_WORDS, HALO_WORDS>;
 constexpr bool KEEPS_ROWS =
@@ -15,19 +16,20 @@ constexpr bool KEEPS_ROWS =
 // Loads a thread's part of any row. For RGB, what the row's ends do to the halo is costly to
 // work out, so it is done just once.
 struct RowLoader {
-    int x, bytes;
+    int x, row_bytes;
     u32 orders[WindowRow::COUNT];
 
-    INLINE RowLoader(int x, int bytes) : x(x), bytes(bytes) {
+    INLINE RowLoader(int x, int row_bytes) : x(x), row_bytes(row_bytes) {
 #pragma unroll
-        for (int i = 0; i < WindowRow::COUNT; ++i) orders[i] = edge_order(at(i), nearest(i), bytes);
+        for (int i = 0; i < WindowRow::COUNT; ++i)
+            orders[i] = edge_order(at(i), nearest(i), row_bytes);
     }
     INLINE int at(int word) const { return x + 4 * (word - HALO_WORDS); }
     INLINE int nearest(int word) const {
-        return word < HALO_WORDS ? max(at(word), 0) : min(at(word), bytes - 4);
+        return word < HALO_WORDS ? max(at(word), 0) : min(at(word), row_bytes - 4);
     }
     INLINE WindowRow operator()(const u8* row) const {
-        if (!ALIGNED || CHANNELS == 1) return WindowRow(row, x, bytes);
+        if (!ALIGNED || CHANNELS == 1) return WindowRow(row, x, row_bytes);
         WindowRow loaded;
         load_vector<CELL_WORDS>(row + x, loaded.words + HALO_WORDS);
 #pragma unroll
@@ -59,13 +61,13 @@ INLINE void add_row(int (&sums)[4 * CELL_WORDS], const WindowRow& row, int sign)
 
 // Writes finish(sum, sample), clamped to 0..255, for every byte.
 template <typename Finish>
-INLINE void small_window(Cells cells, const u8* images, u8* results, int bytes, int height,
+INLINE void small_window(Cells cells, const u8* images, u8* results, int row_bytes, int height,
                          Finish finish) {
     for_each_cell(cells, [&](int column, int cell_y, int image) {
-        const Rows in(images, image, bytes, height);
-        const Rows out(results, image, bytes, height);
+        const Rows in(images, image, row_bytes, height);
+        const Rows out(results, image, row_bytes, height);
         const int x = 4 * CELL_WORDS * column, top = CELL_ROWS * cell_y;
-        const RowLoader load(x, bytes);
+        const RowLoader load(x, row_bytes);
         WindowRow kept[SPAN_ROWS];
         const auto row = [&](int j) {
             return KEEPS_ROWS ? kept[j] : load(in.clamped(top + j - RADIUS_Y));
@@ -87,7 +89,7 @@ INLINE void small_window(Cells cells, const u8* images, u8* results, int bytes, 
 #pragma unroll
             for (int i = 0; i < CELL_WORDS; ++i)
                 words[i] = pack_saturated(at(4 * i), at(4 * i + 1), at(4 * i + 2), at(4 * i + 3));
-            store_words(out[top + made], x, bytes, words);
+            store_words(out[top + made], x, row_bytes, words);
             if (made + 1 == CELL_ROWS || top + made + 1 == height) return;
             add_row(sums, row(made), -1);
         }

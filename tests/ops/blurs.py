@@ -32,10 +32,12 @@ def pair(value):
     return value if isinstance(value, tuple) else (value, value)
 
 
-def filtered(images, across, down):
+def filtered(images, horizontal, vertical):
     """A batch under these weights, scaled to sum to 1."""
-    columns = ndimage.correlate1d(images.astype(float), down, 1, mode="nearest")
-    return ndimage.correlate1d(columns, across, 2, mode="nearest") / (across.sum() * down.sum())
+    columns = ndimage.correlate1d(images.astype(float), vertical, 1, mode="nearest")
+    return ndimage.correlate1d(columns, horizontal, 2, mode="nearest") / (
+        horizontal.sum() * vertical.sum()
+    )
 
 
 def window_mean(images, radius):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._algorithms.separable import division
+from gpu_lab._algorithms.separable.weights import division
 from tests.harness import GPU_BACKENDS, assert_exact, everywhere, hard_pictures, noise
 from tests.ops.blurs import (
     BLOCKS,

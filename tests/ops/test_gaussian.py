@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
-from gpu_lab._model.geometry import Shape
-from gpu_lab._ops.gaussian import Gaussian
+from gpu_lab._ops.gaussian.twin import whole_weights
 from tests.harness import GPU_BACKENDS, assert_close, everywhere, hard_pictures, noise
 from tests.ops.blurs import (
     BLOCKS,
@@ -98,14 +97,14 @@ def test_no_image_at_all_could_be_off_by_more(radius):
         padded = np.pad(integers, (len(exact) - len(integers)) // 2)
         return 255 * (padded / padded.sum() - exact).clip(min=0).sum()
 
-    across = down = 0
+    horizontal = vertical = 0
     for sigma in np.geomspace(0.05, 85, 600):
-        blur = Gaussian(Shape(1, 1, 1), pair(sigma), radius and pair(radius), "separable").filter
-        assert 0 <= blur.down.min() <= blur.down.max() < 2**15 > blur.across.max()
-        across = max(across, worst_error(blur.across, weights(sigma, radius)))
-        down = max(down, worst_error(blur.down, weights(sigma, radius)))
-        column_rounding = 0.5 * 2**blur.shift / blur.down.sum()
-        assert across + down + column_rounding < 0.1
+        blur = whole_weights(pair(sigma), pair(radius or math.ceil(3 * sigma)))
+        assert 0 <= blur.vertical.min() <= blur.vertical.max() < 2**15 > blur.horizontal.max()
+        horizontal = max(horizontal, worst_error(blur.horizontal, weights(sigma, radius)))
+        vertical = max(vertical, worst_error(blur.vertical, weights(sigma, radius)))
+        column_rounding = 0.5 * 2**blur.shift / blur.vertical.sum()
+        assert horizontal + vertical + column_rounding < 0.1
 
 
 @pytest.mark.parametrize(("sigma", "method"), [(3, "separable"), (85, "separable"), (1, "direct")])

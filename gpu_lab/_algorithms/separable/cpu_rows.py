@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline, primitive
+from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline, pointer_at, primitive
 from gpu_lab._simd.lanes import convert, lane_numbers, select, splat, view
 from gpu_lab._simd.memory import copy, load_lanes, store
 from gpu_lab._simd.shuffles import narrow, shuffle
 
 SHORTS, INTS = VECTOR_BYTES // 2, VECTOR_BYTES // 4  # lanes of a vector
-SLACK = 128  # elements to spare at each end of a row buffer; `scratch_bytes` allows for them
+SLACK = 128  # elements to spare at each end of a row buffer
 
-Source = tuple[Memory, Memory, int, int, int]
+InputRows = tuple[Memory, Memory, int, int, int]  # see `input_rows`
 
 
 @primitive
@@ -31,8 +31,8 @@ def room_for(elements: int) -> int:
 
 
 @inline
-def source_rows(image: Memory, row_bytes: int, height: int, scratch: Memory) -> Source:
-    """Rows that may be read in whole vectors. The last would overrun, so they are copied."""
+def input_rows(image: Memory, row_bytes: int, height: int, scratch: Memory) -> InputRows:
+    """Rows to read in whole vectors. The last would overrun, so they are copied to `scratch`."""
     first_copied = max(height - 1 - (VECTOR_BYTES - 1) // row_bytes, 0)
     start = first_copied * row_bytes
     copy(scratch, image + start, height * row_bytes - start)
@@ -40,11 +40,24 @@ def source_rows(image: Memory, row_bytes: int, height: int, scratch: Memory) -> 
 
 
 @inline
-def row_at(source: Source, y: int) -> Memory:
+def row_at(inputs: InputRows, y: int) -> Memory:
     """Row y, or the nearest there is."""
-    image, copied, first_copied, row_bytes, height = source
+    image, copied, first_copied, row_bytes, height = inputs
     y = min(max(y, 0), height - 1)
     return (image if y < first_copied else copied) + y * row_bytes
+
+
+@inline
+def row_buffer(scratch: Memory, row_bytes: int, reach: int, dtype: type) -> Memory:
+    """After the copied rows: an element for each byte of a row, and `reach` more at each end."""
+    start: Memory = pointer_at(scratch + room_for(row_bytes), dtype)
+    return start + room_for(reach)
+
+
+@inline
+def row_buffer_end(row_bytes: int, reach: int, itemsize: int) -> int:
+    """The bytes of scratch that `input_rows` and `row_buffer` take between them."""
+    return room_for(row_bytes) + itemsize * (room_for(reach) + room_for(row_bytes + reach))
 
 
 def by_channel(dtype: type) -> Any:

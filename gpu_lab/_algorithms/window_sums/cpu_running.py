@@ -13,13 +13,14 @@ import numpy as np
 
 from gpu_lab._algorithms.separable.cpu_rows import (
     INTS,
-    Source,
+    InputRows,
     by_channel,
+    input_rows,
     room_for,
     row_at,
-    source_rows,
 )
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import splat, view
 from gpu_lab._simd.memory import load, prefetch, store, store_within
 from gpu_lab._simd.pairs import dot_pairs
@@ -58,7 +59,7 @@ def _add_to_columns(planes: Planes, lane: int, even: Lanes, odd: Lanes) -> None:
 
 
 @inline
-def _sum_rows(planes: Planes, source: Source, row_bytes: int, start: int, stop: int) -> None:
+def _sum_rows(planes: Planes, inputs: InputRows, row_bytes: int, start: int, stop: int) -> None:
     for x in range(0, row_bytes, VECTOR_BYTES):
         for plane in range(4):
             store(_column(planes, plane), x >> 2, splat(0, np.int32))
@@ -66,7 +67,7 @@ def _sum_rows(planes: Planes, source: Source, row_bytes: int, start: int, stop: 
         for x in range(0, row_bytes, VECTOR_BYTES):
             even = odd = splat(0, np.int16)
             for y in range(batch, min(batch + BATCH_ROWS, stop)):
-                more = _even_and_odd(row_at(source, y), x)
+                more = _even_and_odd(row_at(inputs, y), x)
                 even, odd = even + more[0], odd + more[1]
             _add_to_columns(planes, x >> 2, even, odd)
 
@@ -113,7 +114,7 @@ def _running_total(stride: int) -> tuple[Any, Any]:
 
 
 def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
-    """The kernel that writes `finish(bias + sums, samples, *extra)`, all in int32 lanes."""
+    """The kernel that writes `finish(bias + sums, samples, /, *extra)`, all in int32 lanes."""
     start, advance = _running_total(channels)
     one_lane_back, two_lanes_back = _delayed(1), _delayed(2)
     fill_step = INTS - INTS % channels
@@ -145,12 +146,23 @@ def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
         return d - to_d - to_c - to_b, d - to_d - to_c, d - to_d, d, state
 
     @inline
+    def layout(row_bytes: int, radius_x: int) -> tuple[int, int, int, int]:
+        """In columns, a slide's reach and a run's lead; in a plane, its margin and its length."""
+        reach = (radius_x + 4) * channels
+        run_up = (reach + period - 1) // period * period
+        margin = room_for((run_up + reach) >> 2)
+        return reach, run_up, margin, margin + room_for((row_bytes + reach) >> 2) + 16
+
+    def needed(row_bytes: int, radius_x: int) -> int:
+        return room_for(row_bytes) + 4 * 4 * layout(row_bytes, radius_x)[3]  # four planes of int32
+
+    @kernel(scratch=needed, extra=finish)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
         radius_x: int,
@@ -158,16 +170,13 @@ def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
         bias: int,
         *extra: Any,
     ) -> None:
-        source = source_rows(image, row_bytes, height, scratch)
-        reach = (radius_x + 4) * channels
-        run_up = (reach + period - 1) // period * period
-        margin = room_for((run_up + reach) >> 2)
-        first_plane = pointer_at(scratch + room_for(row_bytes), np.int32) + margin
-        planes = first_plane, margin + room_for((row_bytes + reach) >> 2) + 16
-        _sum_rows(planes, source, row_bytes, top - radius_y - 1, top + radius_y)
+        inputs = input_rows(image, row_bytes, height, scratch)
+        reach, run_up, margin, pitch = layout(row_bytes, radius_x)
+        planes = pointer_at(scratch + room_for(row_bytes), np.int32) + margin, pitch
+        _sum_rows(planes, inputs, row_bytes, top - radius_y - 1, top + radius_y)
 
         for y in range(top, bottom):
-            entering, leaving = row_at(source, y + radius_y), row_at(source, y - radius_y - 1)
+            entering, leaving = row_at(inputs, y + radius_y), row_at(inputs, y - radius_y - 1)
             for x in range(0, row_bytes, VECTOR_BYTES):
                 new, old = _even_and_odd(entering, x), _even_and_odd(leaving, x)
                 _add_to_columns(planes, x >> 2, new[0] - old[0], new[1] - old[1])
@@ -186,7 +195,7 @@ def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
             for x in range(-run_up, 0, VECTOR_BYTES):
                 _, _, last_c, last_d, state = slide(planes, x >> 2, radius_x, state)
 
-            row, coming = row_at(source, y), row_at(source, y + radius_y + 1)
+            row, coming = row_at(inputs, y), row_at(inputs, y + radius_y + 1)
             for x in range(0, row_bytes, VECTOR_BYTES):
                 prefetch(coming, x)
                 a, b, c, d, state = slide(planes, x >> 2, radius_x, state)

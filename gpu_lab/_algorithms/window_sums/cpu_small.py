@@ -13,12 +13,14 @@ from gpu_lab._algorithms.separable.cpu_rows import (
     SHORTS,
     bytes_of_shorts,
     edge_repeater,
+    input_rows,
     load_shorts,
-    room_for,
     row_at,
-    source_rows,
+    row_buffer,
+    row_buffer_end,
 )
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline
 from gpu_lab._simd.lanes import splat
 from gpu_lab._simd.memory import load, prefetch, store, store_within
 
@@ -26,7 +28,7 @@ _repeat_edges = edge_repeater(np.int16)
 
 
 def small_window(finish: Callable[..., Lanes], radius_x: int) -> Band:
-    """The kernel that writes `finish(sums, samples, *extra)`, all in int16 lanes."""
+    """The kernel that writes `finish(sums, samples, /, *extra)`, all in int16 lanes."""
 
     @inline
     def window(here: Memory, channels: int) -> Lanes:
@@ -35,33 +37,36 @@ def small_window(finish: Callable[..., Lanes], radius_x: int) -> Band:
             sums += load(here, -i * channels) + load(here, i * channels)
         return sums
 
-    @inline
+    def needed(row_bytes: int, channels: int) -> int:
+        return row_buffer_end(row_bytes, radius_x * channels, 2)
+
+    @kernel(scratch=needed, extra=finish)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
         channels: int,
         radius_y: int,
         *extra: Any,
     ) -> None:
-        source = source_rows(image, row_bytes, height, scratch)
-        columns = pointer_at(scratch + room_for(row_bytes), np.int16) + room_for(0)
+        inputs = input_rows(image, row_bytes, height, scratch)
+        columns = row_buffer(scratch, row_bytes, radius_x * channels, np.int16)
         for x in range(0, row_bytes, SHORTS):
             sums = splat(0, np.int16)
             for y in range(top - radius_y - 1, top + radius_y):
-                sums += load_shorts(row_at(source, y), x)
+                sums += load_shorts(row_at(inputs, y), x)
             store(columns, x, sums)
         for y in range(top, bottom):
-            entering, leaving = row_at(source, y + radius_y), row_at(source, y - radius_y - 1)
+            entering, leaving = row_at(inputs, y + radius_y), row_at(inputs, y - radius_y - 1)
             for x in range(0, row_bytes, SHORTS):
                 change = load_shorts(entering, x) - load_shorts(leaving, x)
                 store(columns, x, load(columns, x) + change)
             _repeat_edges(columns, row_bytes, channels, radius_x * channels)
-            row, coming = row_at(source, y), row_at(source, y + radius_y + 1)
+            row, coming = row_at(inputs, y), row_at(inputs, y + radius_y + 1)
             for x in range(0, row_bytes, VECTOR_BYTES):
                 prefetch(coming, x)
                 first = finish(window(columns + x, channels), load_shorts(row, x), *extra)

@@ -1,25 +1,23 @@
 """Box blur: the exact mean of a window, by three methods."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from gpu_lab._algorithms.separable import Separable, division, scratch_bytes
-from gpu_lab._algorithms.window_sums import WindowSums
-from gpu_lab._backends.kernel import Kernel
+from gpu_lab._algorithms.separable import launch_direct
+from gpu_lab._algorithms.separable.weights import Separable, division
+from gpu_lab._algorithms.window_sums import launch_running, launch_small
+from gpu_lab._algorithms.window_sums.window import Window
+from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Choice, Integer, Pair
+from gpu_lab._ops.box import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Alpha, Taps
-
-if TYPE_CHECKING:
-    from gpu_lab._backends.cpu.launcher import Cpu
-    from gpu_lab._backends.cuda.device import DeviceArray
-    from gpu_lab._backends.cuda.launcher import Gpu
+from gpu_lab._runtime.plan import Alpha, Plan, Taps
 
 
 def box(
@@ -37,59 +35,55 @@ def box(
 
 
 @dataclass(frozen=True)
-class Box(WindowSums):
+class Box(Plan):
     radius: tuple[int, int]
     method: str
 
     alpha = Alpha.FILTERED
-    family = "box"
+
+    @property
+    def halo(self) -> Window:
+        return Window(*self.radius)
 
     def taps(self) -> tuple[Taps, Taps]:
-        across, down = (
+        horizontal, vertical = (
             Taps(np.arange(size) - radius, np.ones((1, 2 * radius + 1), np.int32))
             for size, radius in zip(self.source[:2], self.radius, strict=True)
         )
-        return across, down
+        return horizontal, vertical
 
     def twin(self, images: np.ndarray) -> np.ndarray:
-        return ((self.sums(images) + self.area // 2) // self.area).astype(np.uint8)
+        return twin.box(images, self.halo)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        window = self.halo
         if self.method == "direct":
-            self._filter.direct_on_cpu(cpu, images, out)
-        elif self.method == "separable":
-            self._separable_on_cpu(cpu, images, out)
-        elif self.is_small:
-            self.small_on_cpu(cpu, images, out, *division(self.area, bits=16))
+            launch_direct(cpu, images, out, self._weights)
+        elif self.method == "running" and window.is_small:
+            by_area = division(window.area, bits=16)._asdict()
+            launch_small(cpu, __package__, images, out, window, **by_area)
         else:
             reciprocal, bits = self._reciprocal
-            self.running_on_cpu(cpu, images, out, self.area // 2, reciprocal, float_bits=bits)
+            mean: dict[str, Any] = {"bias": window.area // 2, "reciprocal": reciprocal}
+            if self.method == "running":
+                kernel = CpuKernel(
+                    __package__, "running", channels=images.shape[3], float_bits=bits
+                )
+                launch_running(cpu, kernel, images, out, window, **mean)
+            else:
+                kernel = CpuKernel(__package__, "separable", float_bits=bits)
+                rows, cost = self.source.height, 2 + sum(window)
+                cpu.launch(
+                    kernel, rows, image=images, out=out, cost=cost, **window._asdict(), **mean
+                )
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        if self.method == "direct":
-            self._filter.direct_on_gpu(gpu, images, out)
-        elif self.method == "separable":
-            self._filter.two_passes_on_gpu(gpu, images, out)
-        else:
-            launch = self.small_on_gpu if self.is_small else self.running_on_gpu
-            launch(gpu, images, out, np.array(division(self.area), np.uint32))
-
-    def _separable_on_cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
-        _, height, channels = frame = self.source
-        reciprocal, bits = self._reciprocal
-        cpu.launch(
-            Kernel("box", "separable", float_bits=bits),
-            height,
-            *(images, out, frame.row_bytes, height, channels, *self.radius),
-            *(self.area // 2, reciprocal),
-            scratch=scratch_bytes(frame.row_bytes, self.radius),
-            cost=2 + sum(self.radius),
-        )
+        cuda.box(gpu, images, out, self._weights, self.method)
 
     @cached_property
-    def _filter(self) -> Separable:
-        across, down = (np.ones(2 * radius + 1, np.int64) for radius in self.radius)
-        return Separable(across, down, shift=0)
+    def _weights(self) -> Separable:
+        horizontal, vertical = (np.ones(2 * radius + 1, np.int64) for radius in self.radius)
+        return Separable(horizontal, vertical, shift=0)
 
     @cached_property
     def _reciprocal(self) -> tuple[float, int]:
@@ -97,13 +91,13 @@ class Box(WindowSums):
 
         The product never falls as the sum grows, so it is enough to try both sides of each step.
         """
-        levels = np.arange(1, 256)
-        sums = (levels * self.area - [[1], [0]]).astype(np.float32)
-        nearest = np.float32(1 / self.area)
+        levels, area = np.arange(1, 256), self.halo.area
+        sums = (levels * area - [[1], [0]]).astype(np.float32)
+        nearest = np.float32(1 / area)
         for reciprocal in nearest, np.nextafter(nearest, np.float32(2)):
             if ((sums * reciprocal).astype(int) == levels - [[1], [0]]).all():
                 return float(reciprocal), 32
-        return (1 + 2**-40) / self.area, 64
+        return (1 + 2**-40) / area, 64
 
 
 BOX = Operation(

@@ -8,14 +8,16 @@ from gpu_lab._algorithms.separable.cpu_rows import (
     INTS,
     bytes_of_ints,
     edge_repeater,
+    input_rows,
     load_ints,
-    room_for,
     row_at,
-    source_rows,
+    row_buffer,
+    row_buffer_end,
 )
 from gpu_lab._algorithms.window_sums.cpu_running import any_window
 from gpu_lab._algorithms.window_sums.cpu_small import small_window
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, inline
 from gpu_lab._simd.lanes import convert, multiply_high, splat, view
 from gpu_lab._simd.memory import load, store, store_within
 
@@ -24,7 +26,7 @@ _repeat_edges = edge_repeater(np.int32)
 
 def small(radius_x: int) -> Band:
     @inline
-    def mean(sums: Lanes, _samples: Lanes, bias: int, multiplier: int, shift: int) -> Lanes:
+    def mean(sums: Lanes, _samples: Lanes, /, bias: int, multiplier: int, shift: int) -> Lanes:
         return view(multiply_high(view(sums + bias, np.uint16), multiplier) >> shift, np.int16)
 
     return small_window(mean, radius_x)
@@ -34,7 +36,7 @@ def _mean(float_bits: int) -> Callable[..., Lanes]:
     real = np.float32 if float_bits == 32 else np.float64
 
     @inline
-    def mean(sums: Lanes, _samples: Lanes, reciprocal: float) -> Lanes:
+    def mean(sums: Lanes, _samples: Lanes, /, reciprocal: float) -> Lanes:
         return convert(convert(sums, real) * reciprocal, np.int32)
 
     return mean
@@ -47,36 +49,39 @@ def running(channels: int, float_bits: int) -> Band:
 def separable(float_bits: int) -> Band:
     mean = _mean(float_bits)
 
-    @inline
+    def needed(row_bytes: int, channels: int, radius_x: int) -> int:
+        return row_buffer_end(row_bytes, radius_x * channels, 4)
+
+    @kernel(scratch=needed)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
         channels: int,
         radius_x: int,
         radius_y: int,
-        half: int,
+        bias: int,
         reciprocal: float,
     ) -> None:
-        source = source_rows(image, row_bytes, height, scratch)
+        inputs = input_rows(image, row_bytes, height, scratch)
         reach = radius_x * channels
-        columns = pointer_at(scratch + room_for(row_bytes), np.int32) + room_for(reach)
+        columns = row_buffer(scratch, row_bytes, reach, np.int32)
         for y in range(top, bottom):
             for x in range(0, row_bytes, VECTOR_BYTES):
                 a = b = c = d = splat(0, np.int32)
                 for j in range(y - radius_y, y + radius_y + 1):
-                    row = row_at(source, j) + x
+                    row = row_at(inputs, j) + x
                     a, b = a + load_ints(row, 0), b + load_ints(row, INTS)
                     c, d = c + load_ints(row, 2 * INTS), d + load_ints(row, 3 * INTS)
                 for i, sums in enumerate((a, b, c, d)):
                     store(columns, x + i * INTS, sums)
             _repeat_edges(columns, row_bytes, channels, reach)
             for x in range(0, row_bytes, VECTOR_BYTES):
-                a = b = c = d = splat(half, np.int32)
+                a = b = c = d = splat(bias, np.int32)
                 for i in range(2 * radius_x + 1):
                     tap = columns + (x - reach + i * channels)
                     a, b = a + load(tap, 0), b + load(tap, INTS)

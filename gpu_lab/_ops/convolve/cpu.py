@@ -8,13 +8,15 @@ unpacked rows stays in L1.
 import numpy as np
 
 from gpu_lab._algorithms.stencil.cpu import Row, stencil
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, splat, view
 from gpu_lab._simd.memory import load, load_lanes, prefetch, store, store_within
 from gpu_lab._simd.pairs import dot_pairs, weighted_bytes
 from gpu_lab._simd.rows import copy_extended
 from gpu_lab._simd.shuffles import narrow, shuffle, widen
 
+STRIP_BYTES = 512  # of a row at a time, so that the rows in use stay in L1
 LANES = VECTOR_BYTES // 4
 # `narrow` works within groups of 16 bytes, which deals out the words of four vectors in turn.
 _in_order = shuffle([i % (LANES // 4) * 4 + i // (LANES // 4) for i in range(LANES)])
@@ -74,39 +76,48 @@ def in_bytes() -> Band:
     return stencil(combine)
 
 
+@inline
+def _pitch(reach: int) -> int:
+    """Room for a strip, its halo and a spare vector."""
+    return (STRIP_BYTES + 2 * reach + 127) & ~63
+
+
 def in_pairs(unrolled: int) -> Band:
     """`unrolled` is the radius along x, or 0 for any."""
 
-    @inline
+    def needed(channels: int, radius_x: int, radius_y: int, lines: int) -> int:
+        """The samples and the ring's rows, a pitch of int32 each, and then where lines start."""
+        return 4 * _pitch(radius_x * channels) * (2 * radius_y + 2) + 8 * lines
+
+    @kernel(scratch=needed)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
         channels: int,
-        rx: int,
-        ry: int,
+        radius_x: int,
+        radius_y: int,
         lines: int,
-        strip_bytes: int,
-        rows: Memory,
-        weights: Memory,
+        rows: Memory[np.int32],
+        pairs: Memory[np.uint32],
         bias: int,
         shift: int,
         reciprocal: float,
     ) -> None:
-        rx = unrolled or rx
-        reach, side = rx * channels, 2 * ry + 1
-        pitch = (strip_bytes + 2 * reach + 127) & ~63
+        radius_x = unrolled or radius_x
+        reach, side = radius_x * channels, 2 * radius_y + 1
+        pitch = _pitch(reach)
         samples, ring = scratch, pointer_at(scratch, np.int32) + pitch
         line_starts = pointer_at(ring + side * pitch, np.int64)
-        for strip in range((row_bytes + strip_bytes - 1) // strip_bytes):
-            left = strip * strip_bytes
-            count, oldest = min(strip_bytes, row_bytes - left), 0
-            for y in range(top - 2 * ry, bottom):
-                row = image + min(max(y + ry, 0), height - 1) * row_bytes
+        for strip in range((row_bytes + STRIP_BYTES - 1) // STRIP_BYTES):
+            left = strip * STRIP_BYTES
+            count, oldest = min(STRIP_BYTES, row_bytes - left), 0
+            for y in range(top - 2 * radius_y, bottom):
+                row = image + min(max(y + radius_y, 0), height - 1) * row_bytes
                 for x in range(left - 64, left + count + 64, 64):
                     prefetch(row, 2 * row_bytes + x)
                     prefetch(out, (y + 2) * row_bytes + x)
@@ -121,14 +132,15 @@ def in_pairs(unrolled: int) -> Band:
                 for x in range(0, count, VECTOR_BYTES):
                     a = b = c = d = splat(bias, np.int32)
                     for line in range(lines):
-                        pairs = ring + (line_starts[line] + x)
-                        for i in range(rx + 1):
-                            weight = view(splat(weights[line * (rx + 1) + i], np.uint32), np.int16)
-                            a += _weighted(pairs, 0, weight)
-                            b += _weighted(pairs, 1, weight)
-                            c += _weighted(pairs, 2, weight)
-                            d += _weighted(pairs, 3, weight)
-                            pairs = pairs + 2 * channels
+                        taps = ring + (line_starts[line] + x)
+                        for i in range(radius_x + 1):
+                            pair = pairs[line * (radius_x + 1) + i]
+                            weight = view(splat(pair, np.uint32), np.int16)
+                            a += _weighted(taps, 0, weight)
+                            b += _weighted(taps, 1, weight)
+                            c += _weighted(taps, 2, weight)
+                            d += _weighted(taps, 3, weight)
+                            taps = taps + 2 * channels
                     a, b = _divided(a, shift, reciprocal), _divided(b, shift, reciprocal)
                     c, d = _divided(c, shift, reciprocal), _divided(d, shift, reciprocal)
                     low, high = narrow(a, b, np.int16), narrow(c, d, np.int16)
@@ -142,31 +154,32 @@ def in_pairs(unrolled: int) -> Band:
 def wide() -> Band:
     """The plain way, for weights so large that the sum needs 64 bits."""
 
-    @inline
+    @kernel(scratch=lambda row_bytes, channels, radius_x: 9 * row_bytes + 2 * radius_x * channels)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
         channels: int,
-        rx: int,
-        ry: int,
-        weights: Memory,
+        radius_x: int,
+        radius_y: int,
+        weights: Memory[np.int64],
         bias: int,
         divisor: int,
     ) -> None:
-        sums, samples, reach = pointer_at(scratch, np.int64), scratch + 8 * row_bytes, rx * channels
+        sums, samples = pointer_at(scratch, np.int64), scratch + 8 * row_bytes
+        reach = radius_x * channels
         for y in range(top, bottom):
             for x in range(row_bytes):
                 sums[x] = bias
-            for j in range(2 * ry + 1):
-                row = image + min(max(y + j - ry, 0), height - 1) * row_bytes
+            for j in range(2 * radius_y + 1):
+                row = image + min(max(y + j - radius_y, 0), height - 1) * row_bytes
                 copy_extended(samples, row, -reach, row_bytes + reach, row_bytes, channels)
-                for i in range(2 * rx + 1):
-                    weight = weights[j * (2 * rx + 1) + i]
+                for i in range(2 * radius_x + 1):
+                    weight = weights[j * (2 * radius_x + 1) + i]
                     for x in range(row_bytes):
                         sums[x] += weight * samples[x + i * channels]
             for x in range(row_bytes):

@@ -4,14 +4,16 @@ import numpy as np
 
 from gpu_lab._algorithms.window_sums.cpu_running import any_window
 from gpu_lab._algorithms.window_sums.cpu_small import small_window
-from gpu_lab._simd.kinds import Band, Lanes, inline
+from gpu_lab._ops.unsharp.twin import LIFT
+from gpu_lab._simd.kernel import Band
+from gpu_lab._simd.kinds import Lanes, inline
 from gpu_lab._simd.lanes import convert, multiply_high, multiply_rounded
 
 
 def small(radius_x: int) -> Band:
     @inline
     def sharpened(
-        sums: Lanes, samples: Lanes, area: int, scale: int, factor: int, shift: int
+        sums: Lanes, samples: Lanes, /, area: int, scale: int, factor: int, shift: int
     ) -> Lanes:
         # The first multiplication does 16 bits of the shift; the second does the rest, and rounds.
         boost = multiply_high((samples * area - sums) * scale, factor)
@@ -22,8 +24,8 @@ def small(radius_x: int) -> Band:
 
 def running(channels: int) -> Band:
     @inline
-    def sharpened(sums: Lanes, samples: Lanes, area: int, gain: float) -> Lanes:
+    def sharpened(sums: Lanes, samples: Lanes, /, area: int, gain: float) -> Lanes:
         boost = convert(samples * area - sums, np.float32) * gain
-        return samples - 4096 + convert(boost + 4096.5, np.int32)
+        return samples - LIFT + convert(boost + (LIFT + 0.5), np.int32)
 
     return any_window(sharpened, channels)

@@ -1,0 +1,17 @@
+from gpu_lab._algorithms.separable.cuda import launch_direct, launch_two_passes
+from gpu_lab._algorithms.separable.weights import Separable, division
+from gpu_lab._algorithms.window_sums.cuda import launch_running, launch_small
+from gpu_lab._algorithms.window_sums.window import Window
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Gpu
+
+
+def box(gpu: Gpu, images: DeviceArray, out: DeviceArray, weights: Separable, method: str) -> None:
+    if method == "direct":
+        launch_direct(gpu, "box", images, out, weights)
+    elif method == "separable":
+        launch_two_passes(gpu, "box", images, out, weights)
+    else:
+        window = Window(*weights.radius)
+        launch = launch_small if window.is_small else launch_running
+        launch(gpu, "box", images, out, window, division=division(window.area))
