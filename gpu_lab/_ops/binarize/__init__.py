@@ -78,7 +78,7 @@ class Windows(Halftone):
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         kernel, rows = CpuKernel(__package__, "windows", side=self.side), self.source.height
-        bands = {"min_rows": self.side, "cost": self.side**2 / 4}
+        bands: dict[str, Any] = {"min_rows": self.side, "cost": self.side**2 / 4}
         cpu.launch(kernel, rows, image=images, out=out, **self.cpu_arguments | bands)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:

@@ -1,5 +1,4 @@
 import math
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +33,9 @@ def restore(
     planes = gpu.empty((count, PLANES, height, tiles.runs, run), real)
     seams = gpu.empty((tasks, tiles.seam_rows, 4), real)
     sizes = {"CHANNELS": channels, "RUN": run, "PLANES": PLANES, "WEIGHTS": weights.size}
-    kernel = partial(CudaKernel, "restore", Real=real, MIDDLE=MIDDLE, **sizes, **_LAB)
+
+    def kernel(name: str) -> CudaKernel:
+        return CudaKernel("restore", name, Real=real, MIDDLE=MIDDLE, **sizes, **_LAB)
 
     cells = Cells(tiles.runs * run // 4, height, count)
     pixels: dict[str, Any] = {"images": images, "lab_table": lab.TABLE.astype(real)}
