@@ -24,7 +24,7 @@ X86_VECTORS = instruction_set() in ("avx2", "avx512")
 ARM_VECTORS = instruction_set() == "neon"
 
 _Element = TypeVar("_Element", covariant=True)
-_Operator = Callable[[Any], Any]
+_Operator = Callable[..., Any]
 
 
 class Memory(Protocol[_Element]):

@@ -53,7 +53,7 @@ class Halftone(Plan):
 
     def moved_to(self, source: Region) -> Plan:
         origin = (self.origin[0] + source.left, self.origin[1] + source.top)
-        return replace(self, source=source.frame(self.source.channels), origin=origin)
+        return replace(self, source=source.shape(self.source.channels), origin=origin)
 
     @cached_property
     def keys(self) -> Keys:
