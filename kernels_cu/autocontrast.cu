@@ -68,12 +68,12 @@ struct Stretch {
     }
 };
 
-// An image's `samples` are what find_ranges wrote, or the image itself if it is a single part.
-KERNEL stretch(const u8* images, u8* results, i64 size, u32 parts, u32 tasks, const u8* samples,
-               i64 sample_count) {
+// An image's `ranges` are what find_ranges wrote, or the image itself if it is a single part.
+KERNEL stretch(const u8* images, u8* results, i64 size, u32 parts, u32 tasks, const u8* ranges,
+               i64 range_bytes) {
     for (u32 task = blockIdx.x; task < tasks; task += gridDim.x) {
         const u32 index = task / parts;
-        const uchar2 extremes = extremes_of(samples + index * sample_count, sample_count, 0, 1);
+        const uchar2 extremes = extremes_of(ranges + index * range_bytes, range_bytes, 0, 1);
         const Stretch stretched(extremes.x, extremes.y);
         const u8* image = images + index * size;
         u8* out = results + index * size;

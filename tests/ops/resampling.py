@@ -32,9 +32,9 @@ def lanczos3(t):
 
 def applied(matrix_of, images, size=(None, None)):
     """`matrix_of(input side, result side)` along both axes of a batch, in float64."""
-    down, across = matrix_of(images.shape[1], size[1]), matrix_of(images.shape[2], size[0])
+    vertical, horizontal = matrix_of(images.shape[1], size[1]), matrix_of(images.shape[2], size[0])
     planes = np.moveaxis(images.astype(float), 3, 1)
-    return np.moveaxis(down @ planes @ across.T, 1, 3)
+    return np.moveaxis(vertical @ planes @ horizontal.T, 1, 3)
 
 
 def translucent(channels, height=19, width=23):
@@ -56,11 +56,11 @@ def assert_premultiplied(result, images, filtered):
     assert np.abs(result[..., :-1][seen] - colour).max() <= 0.6
 
 
-def stage_of(step, frame):
-    return pipeline_of([step]).stages(frame)[0]
+def stage_of(step, shape):
+    return pipeline_of([step]).stages(shape)[0]
 
 
-def made_in_pieces(step, images, backend, columns=3, rows=3):
+def made_in_tiles(step, images, backend, columns=3, rows=3):
     """The result, put together from regions that each see only the input they ask for."""
     stage = stage_of(step, Shape.of(images.shape))
     engine = backend_for(Options(backend=backend))

@@ -68,14 +68,14 @@ def test_gpu_views_at_different_alignments(cupy):
     assert_exact(gl.autocontrast(source).get(), definition(image))
 
 
-def test_a_piece_is_stretched_by_the_range_of_the_whole(backend):
+def test_a_tile_is_stretched_by_the_range_of_the_whole(backend):
     plan = Autocontrast(Shape(3, 1, 1))
-    piece = np.uint8([20, 30, 40]).reshape(1, 1, 3, 1)
+    tile = np.uint8([20, 30, 40]).reshape(1, 1, 3, 1)
     plan = plan.with_statistics(
-        [plan.statistics(piece[0]), plan.statistics(np.uint8([[[10], [61]]]))]
+        [plan.statistics(tile[0]), plan.statistics(np.uint8([[[10], [61]]]))]
     )
-    out = np.empty_like(piece)
-    apply_stages(backend_for(Options(backend)), (Stage("autocontrast", plan, False),), piece, out)
+    out = np.empty_like(tile)
+    apply_stages(backend_for(Options(backend)), (Stage("autocontrast", plan, False),), tile, out)
     assert out.ravel().tolist() == [50, 100, 150]
 
 

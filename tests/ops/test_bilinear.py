@@ -10,7 +10,7 @@ from tests.ops.resampling import (
     applied,
     assert_premultiplied,
     batches,
-    made_in_pieces,
+    made_in_tiles,
     translucent,
 )
 
@@ -66,10 +66,10 @@ def test_colour_is_weighted_by_alpha(channels):
 
 
 @pytest.mark.parametrize(("factor", "channels"), [(1, 1), (2, 1), (5, 3), (3, 4)])
-def test_pieces_equal_the_whole(backend, factor, channels):
+def test_tiles_equal_the_whole(backend, factor, channels):
     images = noise(1, 14, 17, channels)
-    pieces = made_in_pieces((gl.bilinear, {"factor": factor}), images, backend)
-    np.testing.assert_array_equal(pieces, gl.bilinear(images, factor, backend="numpy"))
+    tiles = made_in_tiles((gl.bilinear, {"factor": factor}), images, backend)
+    np.testing.assert_array_equal(tiles, gl.bilinear(images, factor, backend="numpy"))
 
 
 @pytest.mark.parametrize("factor", [0, 65, 2.0])

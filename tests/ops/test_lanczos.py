@@ -12,7 +12,7 @@ from tests.ops.resampling import (
     assert_premultiplied,
     batches,
     lanczos3,
-    made_in_pieces,
+    made_in_tiles,
     stage_of,
     translucent,
 )
@@ -71,13 +71,13 @@ def test_colour_is_weighted_by_alpha(channels):
 
 
 @pytest.mark.parametrize(("factor", "channels"), [(1, 1), (4, 1), (3, 3), (2, 4)])
-def test_pieces_equal_the_whole(backend, factor, channels):
+def test_tiles_equal_the_whole(backend, factor, channels):
     images = noise(1, 20, 25, channels)
-    pieces = made_in_pieces((gl.lanczos, {"factor": factor}), images, backend)
-    np.testing.assert_array_equal(pieces, gl.lanczos(images, factor, backend="numpy"))
+    tiles = made_in_tiles((gl.lanczos, {"factor": factor}), images, backend)
+    np.testing.assert_array_equal(tiles, gl.lanczos(images, factor, backend="numpy"))
 
 
-def test_a_piece_asks_for_its_taps_only():
+def test_a_tile_asks_for_its_taps_only():
     stage = stage_of("lanczos", Shape(40_000, 40_000, 3))
     assert stage.tile(Region(400, 0, 800, 4))[0] == Region(98, 0, 203, 4)
 

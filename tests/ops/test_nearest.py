@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import gpu_lab as gl
 from gpu_lab._model.geometry import Region, Shape
 from tests.harness import everywhere, noise
-from tests.ops.resampling import batches, made_in_pieces, stage_of
+from tests.ops.resampling import batches, made_in_tiles, stage_of
 
 
 def definition(images, size):
@@ -46,13 +46,13 @@ def test_alpha_moves_with_its_pixel(channels):
 
 
 @pytest.mark.parametrize(("size", "channels"), [((70, 11), 1), ((13, 60), 3), ((29, 29), 4)])
-def test_pieces_equal_the_whole(backend, size, channels):
+def test_tiles_equal_the_whole(backend, size, channels):
     images = noise(1, 23, 31, channels)
-    pieces = made_in_pieces((gl.nearest, {"size": size}), images, backend)
-    np.testing.assert_array_equal(pieces, definition(images, size))
+    tiles = made_in_tiles((gl.nearest, {"size": size}), images, backend)
+    np.testing.assert_array_equal(tiles, definition(images, size))
 
 
-def test_a_piece_asks_for_its_own_pixels_only():
+def test_a_tile_asks_for_its_own_pixels_only():
     stage = stage_of("nearest --size 10000x", Shape(40_000, 40_000, 3))
     assert stage.tile(Region(100, 0, 200, 3))[0] == Region(400, 0, 797, 9)
 

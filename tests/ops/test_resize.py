@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import gpu_lab as gl
-from gpu_lab._algorithms import shrink
 from gpu_lab._model.geometry import Region, Shape
-from gpu_lab._ops.resize import _rounded
+from gpu_lab._ops.resize import tables
+from gpu_lab._ops.resize.twin import rounded
 from tests.harness import assert_close, everywhere, hard_pictures, noise, photograph
 from tests.ops.resampling import (
     LEVELS,
@@ -17,7 +17,7 @@ from tests.ops.resampling import (
     assert_premultiplied,
     batches,
     lanczos3,
-    made_in_pieces,
+    made_in_tiles,
     stage_of,
     translucent,
 )
@@ -87,7 +87,7 @@ def test_no_image_can_pass_the_error_bound(source, result, filter):
     step = gl.resize, {"size": (result, 1), "filter": filter}
     taps = stage_of(step, Shape(source, 1, 1)).plan.taps()[0]
     exact = taps.weights / taps.weights.sum(axis=1, keepdims=True)
-    _, values, bits = _rounded(taps)
+    _, values, bits = rounded(taps)
     assert (values.sum(axis=1) == 2**bits).all()
     stretch = np.abs(values / 2**bits).sum(axis=1).max()
     one_pass = 127.5 * np.abs(values / 2**bits - exact).sum(axis=1).max()
@@ -154,13 +154,13 @@ def test_opaque_rgba_gives_the_rgb_result():
         ((13, 11), "nearest", 2),
     ],
 )
-def test_pieces_equal_the_whole(backend, size, filter, channels):
+def test_tiles_equal_the_whole(backend, size, filter, channels):
     images = noise(1, 50, 70, channels)
-    pieces = made_in_pieces((gl.resize, {"size": size, "filter": filter}), images, backend)
-    np.testing.assert_array_equal(pieces, gl.resize(images, size, filter, backend="numpy"))
+    tiles = made_in_tiles((gl.resize, {"size": size, "filter": filter}), images, backend)
+    np.testing.assert_array_equal(tiles, gl.resize(images, size, filter, backend="numpy"))
 
 
-def test_a_piece_of_a_vast_image_is_small():
+def test_a_tile_of_a_vast_image_is_small():
     stage = stage_of(f"resize --size {10**9}x", Shape(2 * 10**9, 2 * 10**9, 1))
     source, part, _ = stage.tile(Region(10**9 - 30, 100, 10**9, 120))
     assert source == Region(2 * 10**9 - 65, 195, 2 * 10**9, 245)
@@ -170,7 +170,7 @@ def test_a_piece_of_a_vast_image_is_small():
 
 
 def test_strips_equal_the_whole(monkeypatch):
-    monkeypatch.setattr(shrink, "STRIP_SAMPLES", 2000)
+    monkeypatch.setattr(tables, "STRIP_SAMPLES", 2000)
     images = noise(2, 50, 70, 3)
     assert_close(everywhere(gl.resize, images, (31, 27)), definition(images, (31, 27)))
 

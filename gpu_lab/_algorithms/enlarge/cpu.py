@@ -1,4 +1,4 @@
-"""Enlarging with 2 or 6 taps. Each input row is filtered across once, into a ring of rows.
+"""Enlarging with 2 or 6 taps. Each input row is filtered horizontally once, into a ring.
 
 The result rows that share the ring's rows are then made together, from pairs that are formed
 once and stay in registers.
@@ -8,16 +8,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpu_lab._algorithms.resampling.cpu_windows import BLOCK, GROUP, GROUPS, load_groups, readable
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._algorithms.resampling.cpu import GROUPS, load_groups, readable
+from gpu_lab._algorithms.resampling.weights import FRACTION_BITS, WEIGHT_BITS, first_bias
+from gpu_lab._algorithms.resampling.windows import BLOCK, GROUP
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import splat, view
 from gpu_lab._simd.memory import load, store, store_within
 from gpu_lab._simd.pairs import dot_pairs, pair_up, weigh
 from gpu_lab._simd.shuffles import look_up, narrow
 
 HALF = VECTOR_BYTES // 2
-WEIGHT_BITS, FRACTION_BITS = 14, 6
-BIAS = (1 << WEIGHT_BITS - FRACTION_BITS - 1) + (1 << WEIGHT_BITS - 1)  # as `first_bias`
+BIAS = first_bias(WEIGHT_BITS)
 ROWS_TOGETHER = 8  # each is a stream of stores for the processor to follow
 
 Pairs = tuple[tuple[Lanes, Lanes], ...]
@@ -39,7 +41,7 @@ def _paired(ring: Ring, x: int) -> Pairs:
     )
 
 
-def _across(pairs: int) -> Callable[..., None]:
+def _horizontal(pairs: int) -> Callable[..., None]:
     entry_bytes = BLOCK * (1 + pairs)  # a shuffle, and weights for each pair of taps
 
     @inline
@@ -54,7 +56,7 @@ def _across(pairs: int) -> Callable[..., None]:
         return narrow(low >> shift, high >> shift, np.int16)
 
     @inline
-    def across(
+    def horizontal(
         row: Memory, channels: int, starts: Memory, table: Memory, size: int, to: Memory
     ) -> None:
         for block in range((size + BLOCK - 1) // BLOCK):
@@ -66,17 +68,23 @@ def _across(pairs: int) -> Callable[..., None]:
                 start, entry = start + BLOCK // GROUP, entry + 2 * entry_bytes
                 store(to, at + HALF, eight(row, channels, start, entry))
 
-    return across
+    return horizontal
+
+
+@inline
+def _pitch(samples: int) -> int:
+    """Of the ring's rows, which are filtered in whole blocks."""
+    return (samples + BLOCK - 1) & -BLOCK
 
 
 def enlarge(taps: int) -> Band:
     pairs = taps // 2
-    across = _across(pairs)
+    horizontal = _horizontal(pairs)
     # A result row's entry in `rows`: its pairs of weights, its first tap, and whether it is a copy.
     first_at, copy_at, entry = pairs, pairs + 1, pairs + 2
 
     @inline
-    def down(rows: Pairs, weights: Memory) -> Lanes:
+    def vertical(rows: Pairs, weights: Memory) -> Lanes:
         low, high = weigh(rows[0][0], weights[0]), weigh(rows[0][1], weights[0])
         if pairs == 3:
             low += weigh(rows[1][0], weights[1]) + weigh(rows[2][0], weights[2])
@@ -94,25 +102,28 @@ def enlarge(taps: int) -> Band:
                     low = load(ring[pairs - 1], x) >> FRACTION_BITS
                     high = load(ring[pairs - 1], x + HALF) >> FRACTION_BITS
                 else:
-                    low, high = down(left, row), down(right, row)
+                    low, high = vertical(left, row), vertical(right, row)
                 store_within(to + j * size, x, narrow(low, high, np.uint8), size)
 
-    @inline
+    def scratch_bytes(row_bytes: int, out_row_bytes: int) -> int:
+        return 2 * taps * _pitch(out_row_bytes) + row_bytes + BLOCK  # the ring, and a spare row
+
+    @kernel(scratch=scratch_bytes)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
         channels: int,
-        out_bytes: int,
-        starts: Memory,
-        table: Memory,
-        rows: Memory,
+        out_row_bytes: int,
+        starts: Memory[np.int64],
+        table: Bytes,
+        rows: Memory[np.int32],
     ) -> None:
-        pitch = (out_bytes + BLOCK - 1) & -BLOCK
+        pitch = _pitch(out_row_bytes)
         slots, spare = pointer_at(scratch, np.int16), scratch + 2 * taps * pitch
         y, ready = top, 0
         while y < bottom:
@@ -120,7 +131,7 @@ def enlarge(taps: int) -> Band:
             for r in range(max(ready, first), first + taps):
                 start = min(r, height - 1) * row_bytes
                 row = readable(image, height * row_bytes, start, row_bytes + BLOCK, spare)
-                across(row, channels, starts, table, out_bytes, slots + r % taps * pitch)
+                horizontal(row, channels, starts, table, out_row_bytes, slots + r % taps * pitch)
             ready, count, most = first + taps, 1, min(ROWS_TOGETHER, bottom - y)
             while count < most and rows[(y + count) * entry + first_at] == first:
                 count += 1
@@ -132,7 +143,7 @@ def enlarge(taps: int) -> Band:
                 slots + (first + 4) % taps * pitch,
                 slots + (first + 5) % taps * pitch,
             )
-            make_rows(ring, rows + y * entry, count, out + y * out_bytes, out_bytes)
+            make_rows(ring, rows + y * entry, count, out + y * out_row_bytes, out_row_bytes)
             y += count
 
     return band

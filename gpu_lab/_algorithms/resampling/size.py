@@ -1,4 +1,4 @@
-"""The `size` parameter, and what the plans that take one have in common."""
+"""The `size` and `factor` parameters, and what the plans that take a size have in common."""
 
 import math
 from abc import abstractmethod
@@ -42,6 +42,7 @@ class Size(Parameter):
 
 
 SIZE = Size(help="Width and height; 800x or x600 keeps the proportions.", example="1280x720")
+FACTOR = Integer(1, 64, help="Steps from one input pixel to the next.")
 
 
 class Axis(NamedTuple):
@@ -58,7 +59,7 @@ class Axis(NamedTuple):
 
 
 def axes(source: Shape, size: Sides) -> tuple[Axis, Axis]:
-    """Across and down, for a whole image."""
+    """The horizontal and the vertical one, for a whole image."""
     width, height = size
     width = width or _scaled(source.width, height, source.height)
     height = height or _scaled(source.height, width, source.width)
@@ -72,14 +73,14 @@ def _scaled(side: int, numerator: int | None, denominator: int) -> int:
 
 @dataclass(frozen=True)
 class Sized(Plan):
-    """A plan for any size. It builds its tables when it first runs, and for its own piece only."""
+    """A plan for any size. It builds its tables when it first runs, and for its own tile only."""
 
-    across: Axis
-    down: Axis
+    horizontal: Axis
+    vertical: Axis
 
     @property
     def result(self) -> Shape:
-        width, height = (axis.stop - axis.start for axis in (self.across, self.down))
+        width, height = (axis.stop - axis.start for axis in (self.horizontal, self.vertical))
         return Shape(width, height, self.source.channels)
 
     @abstractmethod
@@ -87,12 +88,13 @@ class Sized(Plan):
         """The pixels of the whole source that the outputs of `axis` read."""
 
     def tile(self, region: Region) -> Tile:
-        across, columns = self._part(self.across, region.left, region.right)
-        down, rows = self._part(self.down, region.top, region.bottom)
+        horizontal, columns = self._part(self.horizontal, region.left, region.right)
+        vertical, rows = self._part(self.vertical, region.top, region.bottom)
         source = Region(columns.start, rows.start, columns.stop, rows.stop)
-        plan = replace(self, source=source.frame(self.source.channels), across=across, down=down)
+        shape = source.shape(self.source.channels)
+        plan = replace(self, source=shape, horizontal=horizontal, vertical=vertical)
         return Tile(
-            source.moved(-self.across.origin, -self.down.origin),
+            source.moved(-self.horizontal.origin, -self.vertical.origin),
             plan,
             region.moved(-region.left, -region.top),
         )

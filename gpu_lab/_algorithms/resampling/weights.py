@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lab._base.arithmetic import ceil_div, round_up
-from gpu_lab._runtime.plan import Taps
 
 FRACTION_BITS = 6
-LEAST_BITS = 14
+WEIGHT_BITS = 14  # of a filter with up to seven taps
 
 
 class Weights(NamedTuple):
@@ -43,10 +42,10 @@ def lanczos3(distance: np.ndarray) -> np.ndarray:
 
 def weight_bits(taps: int) -> int:
     """A wider filter has smaller weights, so they take more bits and still fit in 16."""
-    return LEAST_BITS + (ceil_div(taps, 7) - 1).bit_length()
+    return WEIGHT_BITS + (ceil_div(taps, 7) - 1).bit_length()
 
 
-def in_integers(weights: np.ndarray, bits: int) -> np.ndarray:
+def quantized(weights: np.ndarray, bits: int) -> np.ndarray:
     """Rows that add up to 2^bits: rounded down, except for those with the largest remainders."""
     scaled = weights * (2**bits / weights.sum(axis=1, keepdims=True))
     whole = np.floor(scaled)
@@ -59,12 +58,3 @@ def in_integers(weights: np.ndarray, bits: int) -> np.ndarray:
 def first_bias(bits: int) -> int:
     """Rounds the first pass, and adds half a level. The second pass then rounds by a bare shift."""
     return (1 << (bits - FRACTION_BITS - 1)) + (1 << (bits - 1))
-
-
-def two_passes(images: np.ndarray, *passes: tuple[Weights, int]) -> np.ndarray:
-    """Filter by (weights, axis), twice."""
-    (one, one_axis), (other, other_axis) = passes
-    sums = Taps(one.first, one.values).sums(images, one_axis)
-    between = (sums + first_bias(one.bits)) >> (one.bits - FRACTION_BITS)
-    sums = Taps(other.first, other.values).sums(between, other_axis)
-    return (sums >> (other.bits + FRACTION_BITS)).clip(0, 255).astype(np.uint8)

@@ -10,7 +10,6 @@ from gpu_lab._base.arithmetic import round_up
 
 GROUP = 16  # bytes that a CPU shuffles among
 BLOCK = 64  # output bytes that CPU tables are arranged by, to suit every width of vector
-GROUPS = BLOCK // GROUP
 NOTHING = 128  # the place that a CPU shuffle reads as zero
 
 
@@ -38,5 +37,5 @@ def by_block(table: np.ndarray, vectors: int) -> np.ndarray:
     `table` holds each group's entries (its last axis) for several `vectors` in turn. Within a
     block, the result has the groups of each vector side by side.
     """
-    blocks = table.reshape(-1, GROUPS, vectors, table.shape[-1])
+    blocks = table.reshape(-1, BLOCK // GROUP, vectors, table.shape[-1])
     return blocks.swapaxes(1, 2).ravel()

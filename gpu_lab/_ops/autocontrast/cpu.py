@@ -7,7 +7,8 @@ result is the two quotients, plus 1 where the remainders together reach the divi
 
 import numpy as np
 
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, inline
 from gpu_lab._simd.lanes import maximum, minimum, select, splat, view
 from gpu_lab._simd.memory import load, load_within, store, store_within
 from gpu_lab._simd.shuffles import look_up
@@ -21,7 +22,7 @@ def _start_of(part: int, parts: int, size: int) -> int:
 
 
 @inline
-def _range_of(levels: Memory, size: int, scratch: Memory) -> tuple[int, int]:
+def _range_of(levels: Bytes, size: int, scratch: Bytes) -> tuple[int, int]:
     lows, highs = splat(255, np.uint8), splat(0, np.uint8)
     whole = size & -2 * VECTOR_BYTES
     for at in range(0, whole, 2 * VECTOR_BYTES):
@@ -38,9 +39,9 @@ def _range_of(levels: Memory, size: int, scratch: Memory) -> tuple[int, int]:
 
 
 def find_ranges() -> Band:
-    @inline
+    @kernel(scratch=lambda: 2 * VECTOR_BYTES)
     def band(
-        first: int, last: int, scratch: Memory, image: Memory, ranges: Memory, size: int, parts: int
+        first: int, last: int, scratch: Bytes, image: Bytes, ranges: Bytes, size: int, parts: int
     ) -> None:
         start, stop = _start_of(first, parts, size), _start_of(last, parts, size)
         low, high = _range_of(image + start, stop - start, scratch)
@@ -51,7 +52,7 @@ def find_ranges() -> Band:
 
 
 @inline
-def _tables(scratch: Memory, low: int, span: int) -> Tables:
+def _tables(scratch: Bytes, low: int, span: int) -> Tables:
     """For ((16·h + l − low)·255 + span // 2) // span. Quotients may wrap; their sum is right."""
     for i in range(16):
         upper = divmod((16 * i - low) * 255 + span // 2, span)
@@ -80,19 +81,21 @@ def _stretched(levels: Lanes, tables: Tables) -> Lanes:
 
 
 def stretch() -> Band:
-    @inline
+    """`ranges` are the extremes of each part, or the image itself if it is a single part."""
+
+    @kernel(scratch=lambda: 4 * VECTOR_BYTES)
     def band(
         first: int,
         last: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         size: int,
         parts: int,
-        samples: Memory,
-        sample_count: int,
+        ranges: Bytes,
+        range_bytes: int,
     ) -> None:
-        low, high = _range_of(samples, sample_count, scratch)
+        low, high = _range_of(ranges, range_bytes, scratch)
         if low == high:
             low, high = 0, 255
         tables = _tables(scratch, low, high - low)

@@ -8,8 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpu_lab._algorithms.resampling.cpu_windows import BLOCK, GROUP, GROUPS, load_groups, readable
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._algorithms.resampling.cpu import GROUPS, load_groups, readable
+from gpu_lab._algorithms.resampling.windows import BLOCK, GROUP
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, multiply_high, multiply_rounded, view
 from gpu_lab._simd.memory import copy, load, store
 from gpu_lab._simd.pairs import dot_pairs, pair_up, weigh
@@ -78,6 +80,16 @@ def _stretched(row: Memory, starts: Memory, entry: Memory) -> Lanes:
     return dot_pairs(pairs, view(load(entry, BLOCK), np.int8))
 
 
+@inline
+def _spare_at(out_row_bytes: int, factor: int) -> int:
+    """The scratch has the last block of `factor` rows, a stretched row, and a spare input row."""
+    return BLOCK * factor + 2 * ((out_row_bytes & -BLOCK) + BLOCK)
+
+
+def _scratch(row_bytes: int, out_row_bytes: int, factor: int) -> int:
+    return _spare_at(out_row_bytes, factor) + row_bytes + GROUP
+
+
 def bilinear(small_factor: int) -> Band:
     """`small_factor` is 0 for the kernel that takes any."""
     steps = _small_steps(small_factor) if small_factor else _any_steps
@@ -98,35 +110,37 @@ def bilinear(small_factor: int) -> Band:
             store(kept, at + HALF, right)
             steps(upper, (left, right), to + VECTOR_BYTES * i, pitch, factor)
 
-    @inline
+    @kernel(scratch=_scratch)
     def band(
         top: int,
         bottom: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
-        out_bytes: int,
+        out_row_bytes: int,
         factor: int,
-        starts: Memory,
-        table: Memory,
+        starts: Memory[np.int64],
+        table: Bytes,
     ) -> None:
-        whole = out_bytes & -BLOCK
-        ends, kept = scratch, scratch + BLOCK * factor
-        tables, spare = (starts, table, pointer_at(kept, np.int16)), kept + 2 * (whole + BLOCK)
+        whole = out_row_bytes & -BLOCK
+        ends, spare = scratch, scratch + _spare_at(out_row_bytes, factor)
+        kept = pointer_at(ends + BLOCK * factor, np.int16)
+        tables = starts, table, kept
         for y in range(top - 1, bottom):
             start = min(y + 1, height - 1) * row_bytes
             row = readable(image, height * row_bytes, start, row_bytes + GROUP, spare)
             # With no pitch, the rows land on one another. The first round only fills `kept`, and
             # its row is made again; below the last input row there is just one to make.
             rows = factor if top <= y < height - 1 else 1
-            to, pitch = out + max(y, top) * factor * out_bytes, out_bytes if rows > 1 else 0
+            to = out + max(y, top) * factor * out_row_bytes
+            pitch = out_row_bytes if rows > 1 else 0
             for x in range(0, whole, BLOCK):
                 block(row, tables, x, to + x, pitch, factor)
-            if whole < out_bytes:
+            if whole < out_row_bytes:
                 block(row, tables, whole, ends, BLOCK, factor)
                 for j in range(rows):
-                    copy(to + (j * pitch + whole), ends + j * BLOCK, out_bytes - whole)
+                    copy(to + (j * pitch + whole), ends + j * BLOCK, out_row_bytes - whole)
 
     return band

@@ -1,20 +1,20 @@
 // Enlarging with a separable filter, for `lanczos` and `resize`. Both passes are one kernel.
 //
-// A thread walks down a column four bytes wide. It filters each input row across just once, two
-// taps to a dp2a, and keeps the last TAPS such rows in a ring of registers. Every result row is a
-// weighted sum of the ring. The host has moved the weights of taps beyond the image onto pixels
-// inside it, so there is no border code. gpu_lab/_ops/weights.py explains the arithmetic.
+// A thread walks down a column four bytes wide. It filters each input row horizontally just once,
+// two taps to a dp2a, and keeps the last TAPS such rows in a ring of registers. Every result row is
+// a weighted sum of the ring. The host has moved the weights of taps beyond the image onto pixels
+// inside it, so there is no border code.
 //
-// CHANNELS  1 or 3.
-// TAPS      2 or 6.
-// ROWS      rows that a thread makes.
-// ALIGNED   whether the result's rows start on whole words.
+// CHANNELS     1 or 3.
+// TAPS         2 or 6.
+// ROWS         rows that a thread makes.
+// ALIGNED      whether the result's rows start on whole words.
+// INTERLEAVED  cells whose entries in `columns` lie side by side.
+// WEIGHT_BITS, FRACTION_BITS, BIAS  see gpu_lab/_algorithms/resampling/weights.py.
+#pragma once
 #include "rows.cuh"
 #include "words.cuh"
 
-constexpr int WEIGHT_BITS = 14, FRACTION_BITS = 6;
-// Rounds the first pass, and adds the half level that lets the second round by a bare shift.
-constexpr int BIAS = (1 << (WEIGHT_BITS - FRACTION_BITS - 1)) + (1 << (WEIGHT_BITS - 1));
 // When enlarging, the first taps of four neighbouring bytes lie within four bytes.
 constexpr int WORDS = ((TAPS - 1) * CHANNELS + 4 + 3) / 4;
 
@@ -33,7 +33,7 @@ INLINE int shifted_here(int value) {
     return value;
 }
 
-// Four bytes' share of the `columns` table. It is arranged by 32 cells, so that a warp's loads are
+// Four bytes' share of the `columns` table. It is interleaved, so that a warp's loads are
 // contiguous: first their starts and selectors, and then their weights for each pair of taps.
 struct Column {
     const uint4* entry;
@@ -41,7 +41,8 @@ struct Column {
     u32 selectors[2];  // each picks two taps for two bytes
 
     INLINE Column(const int* columns, u32 cell)
-        : entry(reinterpret_cast<const uint4*>(columns) + cell + cell / 32 * 32 * (TAPS / 2)) {
+        : entry(reinterpret_cast<const uint4*>(columns) + cell +
+                cell / INTERLEAVED * INTERLEAVED * (TAPS / 2)) {
         const uint4 head = *entry;
         start = head.x, selectors[0] = head.y, selectors[1] = head.z;
     }
@@ -53,7 +54,7 @@ struct Column {
             const u32 even = pixels.at(2 * k * CHANNELS), odd = pixels.at((2 * k + 1) * CHANNELS);
             const u32 left = __byte_perm(even, odd, selectors[0]);
             const u32 right = __byte_perm(even, odd, selectors[1]);
-            const uint4 weights = entry[32 * (1 + k)];  // from L1: the ring has the registers
+            const uint4 weights = entry[INTERLEAVED * (1 + k)];  // from L1, to spare registers
             sums[0] = dot2_low(left, weights.x, sums[0]);
             sums[1] = dot2_high(left, weights.y, sums[1]);
             sums[2] = dot2_low(right, weights.z, sums[2]);
@@ -65,7 +66,7 @@ struct Column {
 };
 
 // One word of a result row. The ring's first row is in slot `oldest`.
-INLINE u32 filter_down(const int (&ring)[TAPS][4], int oldest, const Row& row) {
+INLINE u32 filter_vertical(const int (&ring)[TAPS][4], int oldest, const Row& row) {
     int levels[4] = {};
     if (row.is_copy) {
 #pragma unroll
@@ -92,24 +93,25 @@ INLINE void put(u8* to, int room, u32 word) {
 }
 
 // `spans` has the first and the last input row of each stripe of ROWS result rows.
-KERNEL enlarge(Cells cells, const u8* images, u8* results, int bytes, int height, int out_bytes,
-               int out_height, const int* columns, const int* rows, const int* spans) {
-    const u8* end = images + i64(cells.images) * height * bytes;
+INLINE void enlarge_cells(Cells cells, const u8* images, u8* results, int row_bytes, int height,
+                          int out_row_bytes, int out_height, const int* columns, const int* rows,
+                          const int* spans) {
+    const u8* end = images + i64(cells.images) * height * row_bytes;
     for_each_cell(cells, [&](int cell, int stripe, int image) {
         const Column column(columns, cell);
         const Row* row = reinterpret_cast<const Row*>(rows) + stripe * ROWS;
         const int2 span = __ldg(reinterpret_cast<const int2*>(spans) + stripe);
-        const u8* from = Rows(images, image, bytes, height)[span.x] + column.start;
+        const u8* from = Rows(images, image, row_bytes, height)[span.x] + column.start;
         const bool inside =
-            Window<WORDS>(from).lies_in(images, end, i64(span.y - span.x) * bytes + 3);
-        u8* to = Rows(results, image, out_bytes, out_height)[stripe * ROWS] + 4 * cell;
+            Window<WORDS>(from).lies_in(images, end, i64(span.y - span.x) * row_bytes + 3);
+        u8* to = Rows(results, image, out_row_bytes, out_height)[stripe * ROWS] + 4 * cell;
 
         int ring[TAPS][4];
         const auto take_row = [&](int slot) {
             Span<WORDS> pixels;
             Window<WORDS>(from).read(pixels.words, !inside, end);
             column.filter(pixels, ring[slot]);
-            from += bytes;
+            from += row_bytes;
         };
 #pragma unroll
         for (int slot = 1; slot < TAPS; ++slot) take_row(slot);
@@ -122,8 +124,8 @@ KERNEL enlarge(Cells cells, const u8* images, u8* results, int bytes, int height
 #pragma unroll 1
                 do {
                     entry = *row++;
-                    put(to, out_bytes - 4 * cell, filter_down(ring, slot + 1, entry));
-                    to += out_bytes;
+                    put(to, out_row_bytes - 4 * cell, filter_vertical(ring, slot + 1, entry));
+                    to += out_row_bytes;
                 } while (entry.advance == 0);
                 if (entry.advance < 0) return;
             }

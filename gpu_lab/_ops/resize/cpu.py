@@ -1,25 +1,26 @@
-"""Filtering with any number of taps: down, and then across.
+"""Shrinking, with any number of taps: vertically, and then horizontally.
 
-Down, a vector is a stretch of a row and all its lanes share a weight. Several such rows are then
-transposed, so that the same holds across: a vector is two neighbouring pixels in each of the rows.
-Neither pass gathers or adds up lanes.
+In the first pass, a vector is a stretch of a row and all its lanes share a weight. Several such
+rows are then transposed, so that the same holds in the second: a vector is two neighbouring pixels
+in each of the rows. Neither pass gathers or adds up lanes.
 """
 
 from typing import Any
 
 import numpy as np
 
-from gpu_lab._algorithms.resampling.cpu_windows import BLOCK, GROUP, GROUPS
-from gpu_lab._algorithms.shrink.cpu_transposed import LANES, transpose, write_rows
-from gpu_lab._simd.kinds import VECTOR_BYTES, Band, Lanes, Memory, inline, pointer_at
+from gpu_lab._algorithms.resampling.cpu import GROUPS
+from gpu_lab._algorithms.resampling.windows import BLOCK, GROUP
+from gpu_lab._ops.resize.cpu_transposed import LANES, transpose, write_rows
+from gpu_lab._ops.resize.tables import CHUNK, MOST_LANES
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, splat, view
 from gpu_lab._simd.memory import load, prefetch, store
 from gpu_lab._simd.pairs import dot_pairs, pair_up_bytes, weigh
 from gpu_lab._simd.shuffles import narrow, shuffle
 
-MOST_LANES = BLOCK // 4  # bands are counted in so many rows
-CHUNK = 48  # samples made across at a time: whole groups, and whole RGB pixels
-STRIP = 2048  # bytes filtered down in all the rows before the next, while their inputs are cached
+SPAN = 2048  # bytes of the first pass made in all the rows together, while their inputs are cached
 AHEAD = 128  # the processor cannot follow so many rows by itself
 
 Rounding = tuple[int, int]  # what is added to a sum, and the shift after that
@@ -31,7 +32,7 @@ _in_order = shuffle(
 )
 
 
-def _filter_down(total: Any) -> Any:
+def _filter_vertical(total: Any) -> Any:
     """`total` is the type of a sum."""
 
     @inline
@@ -51,7 +52,7 @@ def _filter_down(total: Any) -> Any:
         return _in_order(narrow(a, b, np.int16), narrow(c, d, np.int16))
 
     @inline
-    def filter_down(
+    def filter_vertical(
         rows: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding, to: Memory
     ) -> None:
         """Two vectors. Of an odd number of taps, the first is paired with itself."""
@@ -68,11 +69,11 @@ def _filter_down(total: Any) -> Any:
         store(to, 0, finish(left, by[1]))
         store(to, VECTOR_BYTES, finish(right, by[1]))
 
-    return filter_down
+    return filter_vertical
 
 
 @inline
-def _one_down(column: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding) -> int:
+def _one_sample(column: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding) -> int:
     """The same for one sample."""
     total = by[0]
     for t in range(taps):
@@ -80,7 +81,7 @@ def _one_down(column: Memory, row_bytes: int, weights: Memory, taps: int, by: Ro
     return total >> by[1]
 
 
-def _filter_across(channels: int, total: Any) -> Any:
+def _filter_horizontal(channels: int, total: Any) -> Any:
     step = 2 * LANES * channels  # from one pair of taps to the next
 
     @inline
@@ -88,7 +89,7 @@ def _filter_across(channels: int, total: Any) -> Any:
         return convert(dot_pairs(load(pairs, 0), view(splat(weights, np.int32), np.int16)), total)
 
     @inline
-    def filter_across(
+    def filter_horizontal(
         columns: Memory, starts: Memory, weights: Memory, pairs: int, shift: int, to: Memory
     ) -> None:
         """A chunk, three samples at a time: one RGB pixel, or three grey ones."""
@@ -108,58 +109,65 @@ def _filter_across(channels: int, total: Any) -> Any:
             store(to, (3 * i + 1) * LANES, convert(b >> shift, np.int32))
             store(to, (3 * i + 2) * LANES, convert(c >> shift, np.int32))
 
-    return filter_across
+    return filter_horizontal
 
 
-def shrink(channels: int, wide_down: int, wide_across: int) -> Band:
+@inline
+def _pitch(row_bytes: int, channels: int) -> int:
+    """Room for the last vectors and the zero weights; and rows that differ in their cache sets."""
+    return ((row_bytes + 3 * channels + 2 * BLOCK - 1) & -2 * BLOCK) + BLOCK // 2
+
+
+def shrink(channels: int, wide_horizontal: bool, wide_vertical: bool) -> Band:
     """A `wide` pass has so many taps that its sums need 64 bits."""
-    filter_down = _filter_down(np.int64 if wide_down else np.int32)
-    filter_across = _filter_across(channels, np.int64 if wide_across else np.int32)
+    filter_vertical = _filter_vertical(np.int64 if wide_vertical else np.int32)
+    filter_horizontal = _filter_horizontal(channels, np.int64 if wide_horizontal else np.int32)
 
-    @inline
+    @kernel(scratch=lambda row_bytes: LANES * (4 * CHUNK + 2 * 2 * _pitch(row_bytes, channels)))
     def band(
         start: int,
         stop: int,
-        scratch: Memory,
-        image: Memory,
-        out: Memory,
+        scratch: Bytes,
+        image: Bytes,
+        out: Bytes,
         row_bytes: int,
         height: int,
-        out_bytes: int,
+        out_row_bytes: int,
         out_height: int,
-        pitch: int,
-        tops: Memory,
-        down: Memory,
+        tops: Memory[np.int64],
+        vertical: Memory[np.int32],
         taps: int,
-        starts: Memory,
-        across: Memory,
+        starts: Memory[np.int64],
+        horizontal: Memory[np.int32],
         pairs: int,
         bias: int,
-        down_shift: int,
-        across_shift: int,
+        first_shift: int,
+        second_shift: int,
     ) -> None:
-        levels = pointer_at(scratch, np.int32)
+        levels, pitch = pointer_at(scratch, np.int32), _pitch(row_bytes, channels)
         between = pointer_at(levels + CHUNK * LANES, np.int16)
         columns = between + LANES * pitch
         for top in range(start * MOST_LANES, min(stop * MOST_LANES, out_height), LANES):
             rows = min(LANES, out_height - top)
-            for left in range(0, row_bytes, STRIP):
+            for left in range(0, row_bytes, SPAN):
                 for y in range(top, top + rows):
-                    window, weights = image + tops[y] * row_bytes, down + y * ((taps + 1) >> 1)
-                    to, by = between + (y - top) * pitch, (bias, down_shift)
+                    window = image + tops[y] * row_bytes
+                    weights = vertical + y * ((taps + 1) >> 1)
+                    to, by = between + (y - top) * pitch, (bias, first_shift)
                     # Vectors may run on into the next row, but not past the image.
                     room = (height - tops[y] - taps + 1) * row_bytes & -(2 * VECTOR_BYTES)
-                    right = min(left + STRIP, row_bytes)
+                    right = min(left + SPAN, row_bytes)
                     for x in range(left, min(right, room), 2 * VECTOR_BYTES):
-                        filter_down(window + x, row_bytes, weights, taps, by, to + x)
+                        filter_vertical(window + x, row_bytes, weights, taps, by, to + x)
                     for x in range(max(left, room), right):
-                        to[x] = _one_down(window + x, row_bytes, weights, taps, by)
+                        to[x] = _one_sample(window + x, row_bytes, weights, taps, by)
             transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
-            for left in range(0, out_bytes, CHUNK):
+            for left in range(0, out_row_bytes, CHUNK):
                 x = left // channels
-                filter_across(columns, starts + x, across + x * pairs, pairs, across_shift, levels)
-                for at in range(left, min(left + CHUNK, out_bytes), GROUP):
-                    place = out + (top * out_bytes + at)
-                    write_rows(levels + (at - left) * LANES, place, out_bytes, rows, out_bytes - at)
+                weights = horizontal + x * pairs
+                filter_horizontal(columns, starts + x, weights, pairs, second_shift, levels)
+                for at in range(left, min(left + CHUNK, out_row_bytes), GROUP):
+                    made, place = levels + (at - left) * LANES, out + (top * out_row_bytes + at)
+                    write_rows(made, place, out_row_bytes, rows, out_row_bytes - at)
 
     return band

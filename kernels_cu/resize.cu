@@ -1,15 +1,26 @@
-// Resizing when an axis shrinks, so that a filter may have any number of taps: one kernel filters
-// down, and one across. gpu_lab/_ops/weights.py explains the arithmetic.
+// Resizing. When neither axis shrinks, enlarge.cuh does it all. Otherwise a filter may have any
+// number of taps: one kernel filters vertically, and then one horizontally.
+// gpu_lab/_algorithms/resampling/weights.py explains the arithmetic.
 //
-// Both make four rows at once. Down, their windows mostly overlap, so each input word is loaded and
-// shuffled once for sixteen dp2a. The four rows of a sample are stored side by side; across, one
-// load then fetches a tap for all of them, and they share its weight.
+// Both make four rows at once. Vertically, their windows mostly overlap, so each input word is
+// loaded and shuffled once for sixteen dp2a. The four rows of a sample are stored side by side; one
+// load then fetches a horizontal tap for all of them, and they share its weight.
 //
-// CHANNELS                1 or 3.
-// ALIGNED                 whether the input's rows start on whole words.
-// WIDE_DOWN, WIDE_ACROSS  whether that pass has so many taps that its sums need 64 bits.
+// CHANNELS                        1 or 3.
+// ALIGNED                         whether the input's rows start on whole words.
+// WIDE_VERTICAL, WIDE_HORIZONTAL  whether that pass has so many taps that its sums need 64 bits.
 #include "words.cuh"
 
+#ifdef TAPS
+#include "enlarge.cuh"
+
+KERNEL enlarge(Cells cells, const u8* images, u8* results, int row_bytes, int height,
+               int out_row_bytes, int out_height, const int* columns, const int* rows,
+               const int* spans) {
+    enlarge_cells(cells, images, results, row_bytes, height, out_row_bytes, out_height, columns,
+                  rows, spans);
+}
+#else
 // Adds two taps of two neighbouring bytes.
 INLINE void add_taps(int* sums, u32 pixels, u32 weights) {
     sums[0] = dot2_low(pixels, weights, sums[0]), sums[1] = dot2_high(pixels, weights, sums[1]);
@@ -18,28 +29,28 @@ INLINE void add_taps(i64* sums, u32 pixels, u32 weights) {
     sums[0] += dot2_low(pixels, weights, 0), sums[1] += dot2_high(pixels, weights, 0);
 }
 
-#if WIDE_DOWN
-using SumDown = i64;
+#if WIDE_VERTICAL
+using VerticalSum = i64;
 #else
-using SumDown = int;
+using VerticalSum = int;
 #endif
-#if WIDE_ACROSS
-using SumAcross = i64;
+#if WIDE_HORIZONTAL
+using HorizontalSum = i64;
 #else
-using SumAcross = int;
+using HorizontalSum = int;
 #endif
 
 // A cell is four bytes of four rows. Their weights are padded with zeros to one common window, of
 // `pairs` pairs of rows from `tops[quad]` on.
-KERNEL filter_down(Cells cells, const u8* images, i16* between, int bytes, int height,
-                   int first_quad, const int* tops, const u32* weights, int pairs, i64 bias,
-                   int shift) {
-    const u8* end = images + i64(cells.images) * height * bytes;
+KERNEL filter_vertical(Cells cells, const u8* images, i16* between, int row_bytes, int height,
+                       int first_quad, const int* tops, const u32* weights, int pairs, i64 bias,
+                       int first_shift) {
+    const u8* end = images + i64(cells.images) * height * row_bytes;
     for_each_cell(cells, [&](int column, int row, int image) {
         const int quad = first_quad + row;
         const uint4* weight = reinterpret_cast<const uint4*>(weights) + i64(quad) * pairs;
-        const u8* from = images + (i64(image) * height + tops[quad]) * bytes + 4 * column;
-        SumDown sums[4][4];
+        const u8* from = images + (i64(image) * height + tops[quad]) * row_bytes + 4 * column;
+        VerticalSum sums[4][4];
 #pragma unroll
         for (int i = 0; i < 16; ++i) sums[i / 4][i % 4] = bias;
 
@@ -57,14 +68,14 @@ KERNEL filter_down(Cells cells, const u8* images, i16* between, int bytes, int h
                 word[0] = __ldg(reinterpret_cast<const u32*>(from));
             else
                 Window<1>(from).read(word, with_care, end);
-            from += bytes;
+            from += row_bytes;
             return word[0];
         };
         // The pairs of rows that surely lie in the batch: all, except at its ends. Wide sums leave
         // no registers for this faster loop.
         int k = 0;
-        if (!WIDE_DOWN && Window<1>(from).lies_in(images, end)) {
-            const int safe = min((end - from - 8 + bytes) / (2 * i64(bytes)), i64(pairs));
+        if (!WIDE_VERTICAL && Window<1>(from).lies_in(images, end)) {
+            const int safe = min((end - from - 8 + row_bytes) / (2 * i64(row_bytes)), i64(pairs));
 #pragma unroll 2
             for (; k < safe; ++k) {
                 const u32 a = next_word(false);
@@ -73,13 +84,13 @@ KERNEL filter_down(Cells cells, const u8* images, i16* between, int bytes, int h
         }
 #pragma unroll 1
         for (; k < pairs; ++k) {
-            const bool with_care = !Window<1>(from).lies_in(images, end, i64(bytes) + 3);
+            const bool with_care = !Window<1>(from).lies_in(images, end, i64(row_bytes) + 3);
             const u32 a = next_word(with_care);
             add_rows(a, next_word(with_care));
         }
 
         const auto two_rows = [&](int r, int i) {
-            return __byte_perm(sums[r][i] >> shift, sums[r + 1][i] >> shift, 0x5410);
+            return __byte_perm(sums[r][i] >> first_shift, sums[r + 1][i] >> first_shift, 0x5410);
         };
         uint4* to = reinterpret_cast<uint4*>(between) +
                     2 * ((i64(image) * cells.rows + row) * cells.columns + column);
@@ -89,14 +100,15 @@ KERNEL filter_down(Cells cells, const u8* images, i16* between, int bytes, int h
 }
 
 // A cell is one sample of four rows. Weights come four taps at a time, `fours` times.
-KERNEL filter_across(Cells cells, const i16* between, u8* results, int pitch, int out_height,
-                     int top, const int* lefts, const i16* weights, int fours, int shift) {
+KERNEL filter_horizontal(Cells cells, const i16* between, u8* results, int pitch, int out_height,
+                         int top, const int* lefts, const i16* weights, int fours,
+                         int second_shift) {
     for_each_cell(cells, [&](int sample, int row, int image) {
         const u32 x = u32(sample) / CHANNELS, channel = sample - x * CHANNELS;
         const short4* weight = reinterpret_cast<const short4*>(weights) + x;
         const short4* tap = reinterpret_cast<const short4*>(between) +
                             (i64(image) * cells.rows + row) * pitch + lefts[x] * CHANNELS + channel;
-        SumAcross sums[4] = {};
+        HorizontalSum sums[4] = {};
 #pragma unroll 1
         for (int k = 0; k < fours; ++k, weight += cells.columns / CHANNELS, tap += 4 * CHANNELS) {
             const short4 four = __ldg(weight);
@@ -112,6 +124,7 @@ KERNEL filter_across(Cells cells, const i16* between, u8* results, int pitch, in
         u8* to = results + (i64(image) * out_height + y) * cells.columns + sample;
 #pragma unroll
         for (int r = 0; r < 4; ++r, to += cells.columns)
-            if (y + r < out_height) *to = clamp(sums[r] >> shift, 0, 255);
+            if (y + r < out_height) *to = clamp(sums[r] >> second_shift, 0, 255);
     });
 }
+#endif

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._algorithms.resampling.cpu_windows import GROUP, GROUPS, load_groups
+from gpu_lab._algorithms.resampling.cpu import GROUPS, load_groups
+from gpu_lab._algorithms.resampling.windows import GROUP
 from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import view
 from gpu_lab._simd.memory import copy, load, load_lanes, store
@@ -65,7 +66,7 @@ def _group_of(vectors: Memory, row: int) -> Memory:
 
 
 @inline
-def write_rows(levels: Memory, out: Memory, out_bytes: int, rows: int, count: int) -> None:
+def write_rows(levels: Memory, out: Memory, pitch: int, rows: int, count: int) -> None:
     """Sixteen samples of each row, or `count` of them, from a vector for each sample."""
     vectors = _transposed(
         _four_samples(levels),
@@ -77,7 +78,7 @@ def write_rows(levels: Memory, out: Memory, out_bytes: int, rows: int, count: in
         store(levels, i * LANES, vectors[i])
     if rows == LANES and count >= GROUP:
         for r in range(LANES):
-            store(out, r * out_bytes, load_lanes(_group_of(levels, r), 0, GROUP))
+            store(out, r * pitch, load_lanes(_group_of(levels, r), 0, GROUP))
     else:
         for r in range(rows):
-            copy(out + r * out_bytes, _group_of(levels, r), min(count, GROUP))
+            copy(out + r * pitch, _group_of(levels, r), min(count, GROUP))

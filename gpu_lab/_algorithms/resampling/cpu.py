@@ -1,23 +1,14 @@
-"""Vectors whose groups of 16 bytes come from different places. `_ops/windows.py` has the idea."""
+"""Vectors whose groups of 16 bytes come from different places. `windows.py` has the idea."""
 
 from typing import Any
 
 from numba import types
 
-from gpu_lab._simd.kinds import (
-    VECTOR_BYTES,
-    Memory,
-    Pointer,
-    Vector,
-    inline,
-    pick,
-    primitive,
-)
+from gpu_lab._algorithms.resampling.windows import GROUP
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Pointer, Vector, inline, pick, primitive
 from gpu_lab._simd.memory import copy
 
-GROUP = 16
-BLOCK = 64
-GROUPS = VECTOR_BYTES // GROUP
+GROUPS = VECTOR_BYTES // GROUP  # in a vector
 
 
 @primitive
@@ -43,7 +34,7 @@ def load_groups(_: Any, pointer: Any, starts: Any) -> Any:
 
 
 @inline
-def readable(image: Memory, size: int, start: int, count: int, spare: Memory) -> Memory:
+def readable(image: Bytes, size: int, start: int, count: int, spare: Bytes) -> Bytes:
     """`count` bytes from `start` on. Windows overhang their row, so the image's end is a copy."""
     if start + count <= size:
         return image + start

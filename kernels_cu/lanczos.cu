@@ -1,0 +1,9 @@
+// Lanczos enlargement by a whole factor. The filter is all in the tables; the header tells how.
+#include "enlarge.cuh"
+
+KERNEL enlarge(Cells cells, const u8* images, u8* results, int row_bytes, int height,
+               int out_row_bytes, int out_height, const int* columns, const int* rows,
+               const int* spans) {
+    enlarge_cells(cells, images, results, row_bytes, height, out_row_bytes, out_height, columns,
+                  rows, spans);
+}
