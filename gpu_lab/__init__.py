@@ -11,8 +11,6 @@ from gpu_lab._base.errors import FitError as FitError
 from gpu_lab._base.errors import GpuLabWarning as GpuLabWarning
 from gpu_lab._base.errors import LimitError as LimitError
 from gpu_lab._base.version import __version__ as __version__
-from gpu_lab._io import read as read
-from gpu_lab._io import write as write
 from gpu_lab._ops.autocontrast import autocontrast as autocontrast
 from gpu_lab._ops.bilinear import bilinear as bilinear
 from gpu_lab._ops.binarize import binarize as binarize
@@ -27,7 +25,6 @@ from gpu_lab._ops.nearest import nearest as nearest
 from gpu_lab._ops.resize import resize as resize
 from gpu_lab._ops.restore import restore as restore
 from gpu_lab._ops.restore.filter import RestoreFilter as RestoreFilter
-from gpu_lab._ops.restore.fitting.fit import fit_restore as fit_restore
 from gpu_lab._ops.roberts import roberts as roberts
 from gpu_lab._ops.sharpen import sharpen as sharpen
 from gpu_lab._ops.sobel import sobel as sobel
@@ -44,6 +41,9 @@ if _typing.TYPE_CHECKING:
     from gpu_lab._folders import chain_folder as chain_folder
     from gpu_lab._inspect import Inspection as Inspection
     from gpu_lab._inspect import inspect as inspect
+    from gpu_lab._io import read as read
+    from gpu_lab._io import write as write
+    from gpu_lab._ops.restore.fitting.fit import fit_restore as fit_restore
     from gpu_lab._report import report as report
     from gpu_lab._sweep import Sweep as Sweep
     from gpu_lab._sweep import sweep as sweep
@@ -54,6 +54,8 @@ else:
         "_doctor": ("Diagnosis", "doctor"),
         "_folders": ("FolderSummary", "chain_folder"),
         "_inspect": ("Inspection", "inspect"),
+        "_io": ("read", "write"),
+        "_ops.restore.fitting.fit": ("fit_restore",),
         "_report": ("report",),
         "_sweep": ("Sweep", "sweep"),
     }

@@ -7,13 +7,11 @@ import threading
 from collections.abc import Mapping
 from typing import Any
 
-import llvmlite
-
 from gpu_lab._backends.cpu import cache
 from gpu_lab._base.deferred import deferred
 from gpu_lab._simd import target
 
-llvm = deferred("llvmlite.binding")
+llvmlite, llvm = deferred("llvmlite"), deferred("llvmlite.binding")
 
 Entry = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 
