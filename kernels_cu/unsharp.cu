@@ -16,12 +16,12 @@ KERNEL small(Cells cells, const u8* images, u8* results, int row_bytes, int heig
 #else
 #include "any_window.cuh"
 
-// A large window's sum leaves no room in 32 bits for a fixed-point gain. Adding `lift`
+// A large window's sum leaves no room in 32 bits for a fixed-point gain. Adding LIFT
 // makes the value positive, so that cutting off its fraction rounds it.
 KERNEL running(Cells tiles, const u8* images, u8* results, const u32* strips, int row_bytes,
-               int height, Tiling tiling, int area, float gain, int lift) {
+               int height, Tiling tiling, int area, float gain) {
     any_window(tiles, images, results, strips, row_bytes, height, tiling, [&](int sum, int sample) {
-        return sample - lift + int(float(area * sample - sum) * gain + (lift + 0.5f));
+        return sample - LIFT + int(float(area * sample - sum) * gain + (LIFT + 0.5f));
     });
 }
 #endif

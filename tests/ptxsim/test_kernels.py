@@ -71,7 +71,7 @@ def test_the_variants_launch_every_kernel():
     written = {
         (path.name, name)
         for path in sources.FOLDER.rglob("*.cu")
-        for name in re.findall(r"^KERNEL\s+(\w+)", path.read_text("utf-8"), re.MULTILINE)
+        for name in re.findall(r"(?m)^KERNEL\s+(\w+)", sources.program(path.stem, ()).source)
     }
     launched = {
         (re.search(r'#line 1 "(.*)"', launch.program.source)[1], launch.name)

@@ -22,8 +22,9 @@ def launch_direct(
     # Most of the window's columns start in the middle of a word, whatever the rows do.
     kernel = CudaKernel(file, "direct", CHANNELS=channels, ALIGNED=False, CELL_ROWS=CELL_ROWS)
     cells = Cells(ceil_div(width * channels, 4), ceil_div(height, CELL_ROWS), count)
-    along_x = {"horizontal": weights.horizontal.astype(np.uint32), "radius_x": weights.radius[0]}
-    gpu.launch(kernel, cells, images=images, results=out, **_common(weights) | along_x)
+    horizontal, radius_x = weights.horizontal.astype(np.uint32), weights.radius[0]
+    arguments = _common(weights) | {"horizontal": horizontal, "radius_x": radius_x}
+    gpu.launch(kernel, cells, images=images, results=out, **arguments)
 
 
 def launch_two_passes(

@@ -27,13 +27,19 @@ def launch_small(
 
 
 def launch_running(
-    gpu: Gpu, file: str, images: DeviceArray, out: DeviceArray, window: Window, **extra: Any
+    gpu: Gpu,
+    file: str,
+    images: DeviceArray,
+    out: DeviceArray,
+    window: Window,
+    macros: dict[str, int],
+    **extra: Any,
 ) -> None:
     count, height, width, channels = images.shape
     halo, radius_y = round_up(window.radius_x, 4), window.radius_y
     tile_width, tile_rows, pitch = _tile(width, channels, halo)
     tiles = Cells(ceil_div(width, tile_width), ceil_div(height, tile_rows), count)
-    macros = {"CHANNELS": channels, "ALIGNED": aligned(images, out), "CHUNK": CHUNK}
+    macros = macros | {"CHANNELS": channels, "ALIGNED": aligned(images, out), "CHUNK": CHUNK}
     macros |= {"TILE_ROWS": tile_rows, "SKEW": halo - window.radius_x}
 
     strip_words = (round_up(width, 16) + 2 * halo) * channels // 4

@@ -7,11 +7,12 @@ from gpu_lab._backends.cuda.launcher import Gpu
 
 
 def box(gpu: Gpu, images: DeviceArray, out: DeviceArray, weights: Separable, method: str) -> None:
+    window = Window(*weights.radius)
     if method == "direct":
         launch_direct(gpu, "box", images, out, weights)
     elif method == "separable":
         launch_two_passes(gpu, "box", images, out, weights)
+    elif window.is_small:
+        launch_small(gpu, "box", images, out, window, division=division(window.area))
     else:
-        window = Window(*weights.radius)
-        launch = launch_small if window.is_small else launch_running
-        launch(gpu, "box", images, out, window, division=division(window.area))
+        launch_running(gpu, "box", images, out, window, {}, division=division(window.area))

@@ -50,5 +50,7 @@ def _unrolled_weights(weights: Separable) -> tuple[int, np.ndarray, np.ndarray]:
     """Radii go up in threes, so that few kernels are ever compiled."""
     radius = round_up(max(*weights.radius, 1), 3)
     horizontal = widened(weights.horizontal, radius)[radius:] * (2**24 // weights.divisor)
-    vertical = np.pad(overlapping_pairs(widened(weights.vertical, radius)), TILE_ROWS)
+    # Always the longest table: with a short one, unaligned rows take 6% more instructions.
+    room = TILE_ROWS + 2 * (MOST_UNROLLED_RADIUS - radius)
+    vertical = np.pad(overlapping_pairs(widened(weights.vertical, radius)), (TILE_ROWS, room))
     return radius, horizontal.astype(np.uint32), vertical

@@ -14,5 +14,5 @@ def unsharp(gpu: Gpu, images: DeviceArray, out: DeviceArray, amount: float, wind
         launch_small(gpu, "unsharp", images, out, window, shift=shift, **weights)
     else:
         launch_running(
-            gpu, "unsharp", images, out, window, area=area, gain=amount / area, lift=LIFT
+            gpu, "unsharp", images, out, window, {"LIFT": LIFT}, area=area, gain=amount / area
         )
