@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpu_lab._base.errors import ArgumentError, FileError
+from gpu_lab._io.formats import EXTENSIONS, READ_ONLY_EXTENSIONS
 from gpu_lab._io.reading import is_image
-from gpu_lab._io.writing import EXTENSIONS
 
-_READ_ONLY_EXTENSIONS = {".gif", ".webp", ".pam"}
 # These start as TIFF does, but their first page is only a preview.
 _CAMERA_RAW = {".3fr", ".arw", ".cr2", ".dng", ".iiq", ".nef", ".nrw", ".pef", ".sr2", ".srw"}
 
@@ -86,7 +85,7 @@ def _is_wanted(path: Path) -> bool:
     extension = path.suffix.lower()
     if path.name[0] == "." or extension in _CAMERA_RAW:
         return False
-    is_named_so = extension in EXTENSIONS or extension in _READ_ONLY_EXTENSIONS
+    is_named_so = extension in EXTENSIONS or extension in READ_ONLY_EXTENSIONS
     try:
         if path.is_file():
             return is_named_so or is_image(path)
@@ -99,7 +98,7 @@ def _result_name(path: Path, extension: str | None) -> Path:
     own = path.suffix.lower()
     if own in EXTENSIONS:
         return path.with_suffix(extension) if extension else path
-    stem = path.stem if own in _READ_ONLY_EXTENSIONS else path.name  # scan.001 keeps its number
+    stem = path.stem if own in READ_ONLY_EXTENSIONS else path.name  # scan.001 keeps its number
     return path.with_name(stem + (extension or ".png"))
 
 

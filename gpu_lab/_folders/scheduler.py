@@ -20,7 +20,7 @@ from gpu_lab._backends.backend import Streams
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.errors import BackendError, Error, LimitError
 from gpu_lab._folders.listing import Outcome
-from gpu_lab._io.picture import Metadata, Picture
+from gpu_lab._io import Metadata, Picture, ReadOptions, WriteOptions
 from gpu_lab._io.reading import decode_file
 from gpu_lab._io.writing import encode_file
 from gpu_lab._model.options import Options, usable_cores
@@ -135,7 +135,7 @@ class Scheduler:
     ) -> FileInHand:
         with file.attempt():
             source, limit = file.outcome.source, self.options.max_pixels
-            picture, notes = decode_file(source, gray=self.gray, max_pixels=limit)
+            picture, notes = decode_file(source, ReadOptions(self.gray, limit))
             file.pixels, file.metadata = place(picture.pixels), picture.metadata
             file.outcome.notes += tuple(notes)
             self.largest = max(self.largest, file.pixels.nbytes)
@@ -148,6 +148,8 @@ class Scheduler:
                 target, picture = Path(file.outcome.target), Picture(file.pixels, file.metadata)
                 if not target.parent.is_dir():
                     target.parent.mkdir(parents=True, exist_ok=True)
-                file.outcome.notes += tuple(encode_file(target, picture, self.jpeg_quality))
+                file.outcome.notes += tuple(
+                    encode_file(target, picture, WriteOptions(self.jpeg_quality))
+                )
             file.pixels = None
         return file.outcome

@@ -1,30 +1,37 @@
-"""Reading and writing image files. Uncompressed TGA needs neither Pillow nor Numba."""
+"""Reading and writing image files.
 
-import numbers
+Reading: a module in `formats` decodes the samples as they are stored, and `viewing` reduces them
+to 8 bits. Writing: `destination` checks the name, `writing` leaves out what the format cannot hold,
+and its module encodes the rest. `metadata` travels from the one to the other.
+"""
+
 import os
 import warnings
 from typing import Any
 
 import numpy as np
 
-from gpu_lab._base.errors import ArgumentError, GpuLabWarning
+from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._base.storage import PathLike
-from gpu_lab._io.picture import Metadata, Picture
+from gpu_lab._io.destination import check_output
+from gpu_lab._io.metadata import Metadata
+from gpu_lab._io.options import JPEG_QUALITY, ReadOptions, WriteOptions, check_jpeg_quality
+from gpu_lab._io.picture import Picture
 from gpu_lab._io.reading import decode_file
-from gpu_lab._io.samples import to_gray
-from gpu_lab._io.writing import JPEG_QUALITY, check_jpeg_quality, check_output, encode_file
+from gpu_lab._io.writing import encode_file
 
 __all__ = [
     "JPEG_QUALITY",
     "Metadata",
     "Picture",
+    "ReadOptions",
+    "WriteOptions",
     "check_jpeg_quality",
     "check_output",
     "load",
     "read",
     "save",
-    "to_gray",
     "write",
 ]
 
@@ -51,10 +58,8 @@ def write(
         raise TypeError(
             f"path must be a file's name, not {type(path).__name__}; image comes second."
         )
-    metadata = Metadata()
-    if like is not None:
-        metadata = decode_file(like, gray=False, max_pixels=MAX_PIXELS)[0].metadata
-    _warn(encode_file(path, Picture(image, metadata), jpeg_quality), depth=3)
+    metadata = Metadata() if like is None else decode_file(like, ReadOptions())[0].metadata
+    _warn(encode_file(path, Picture(image, metadata), WriteOptions(jpeg_quality)), depth=3)
 
 
 def load(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) -> Picture:
@@ -64,13 +69,11 @@ def load(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) ->
 
 def save(path: PathLike, picture: Picture, *, jpeg_quality: int = JPEG_QUALITY) -> None:
     """`write`, keeping the resolution and a profile that still describes the pixels."""
-    _warn(encode_file(path, picture, jpeg_quality), depth=3)
+    _warn(encode_file(path, picture, WriteOptions(jpeg_quality)), depth=3)
 
 
 def _load(path: PathLike, gray: bool, max_pixels: int) -> Picture:
-    if not isinstance(max_pixels, numbers.Real) or not max_pixels >= 1:
-        raise ArgumentError(f"max_pixels must be a number from 1 up, not {max_pixels!r}.")
-    picture, notes = decode_file(path, gray=gray, max_pixels=max_pixels)
+    picture, notes = decode_file(path, ReadOptions(gray, max_pixels))
     _warn(notes, depth=4)
     return picture
 

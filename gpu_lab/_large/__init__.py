@@ -1,1 +1,1 @@
-"""Images larger than memory: files read and written in pieces, and Dask."""
+"""Images larger than memory: files read and written in tiles, and Dask."""

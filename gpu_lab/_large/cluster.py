@@ -9,11 +9,14 @@ from importlib import metadata
 from typing import Any
 from urllib.parse import urlsplit
 
+from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._large.extra import need
 from gpu_lab._large.local import local_cluster
 from gpu_lab._large.pools import Pool
 from gpu_lab._model.options import Options
+
+distributed = deferred("distributed")
 
 DISTRIBUTION = "gpu-lab"
 CONNECT_SECONDS = 4.0
@@ -33,7 +36,7 @@ def check_address(address: str) -> None:
 
 @contextmanager
 def cluster_pool(address: str, options: Options) -> Iterator[Pool]:
-    distributed = need("distributed", "--cluster")
+    need("distributed", "--cluster")
     with ExitStack() as stack:
         where = stack.enter_context(local_cluster(options)) if address == "local" else address
         client = stack.enter_context(_connected(where))
@@ -53,8 +56,6 @@ def cluster_pool(address: str, options: Options) -> Iterator[Pool]:
 
 
 def _connected(where: Any) -> Any:
-    import distributed
-
     if not isinstance(where, str):
         return distributed.Client(where, set_as_default=False)
     try:
@@ -69,8 +70,6 @@ def _connected(where: Any) -> Any:
 
 async def _shake_hands(address: str) -> None:
     """A client's own timeout does not cover this, and a port may accept and then stay silent."""
-    import distributed
-
     security = distributed.Security().get_connection_args("client")
     connection = await distributed.comm.connect(address, CONNECT_SECONDS, **security)
     await connection.close()

@@ -14,9 +14,10 @@ from gpu_lab._base.errors import ArgumentError, GpuLabWarning
 from gpu_lab._io import JPEG_QUALITY
 from gpu_lab._large.cluster import check_address, cluster_pool
 from gpu_lab._large.inputs import open_scene
-from gpu_lab._large.outputs import Target, cell_side, check_target, is_tiff, writing
+from gpu_lab._large.outputs import cell_side, check_target, is_tiff, writing
 from gpu_lab._large.pools import THREADS_PER_GPU, Pool, thread_pool
 from gpu_lab._large.scene import Scene
+from gpu_lab._large.target import Target
 from gpu_lab._large.tasks import Done, Excerpt, SharedFile, Task
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options, usable_cores
@@ -54,12 +55,12 @@ def process_in_tiles(
         check_address(cluster)
     check_target(out)
     scene = open_scene(source, gray, options.max_pixels)
-    stages = pipeline.stages(scene.frame)
+    stages = pipeline.stages(scene.shape)
     result = stages[-1].result
     tile = min(tile or DEFAULT_TILE, math.isqrt(options.max_pixels))
     cell = cell_side(out, _side_for(result, scene, tile))
     metadata, notes = scene.metadata.for_output(str(out), result[:2], is_tiff(out))
-    shape = result_shape(scene.shape, result)
+    shape = result_shape(scene.array_shape, result)
     target = Target(out, shape, cell, metadata, jpeg_quality, options.max_pixels)
 
     passes = [stage.source for stage in stages if stage.plan.needs_statistics] + [result]
@@ -120,7 +121,7 @@ def _excerpt(scene: Scene, tile_plan: TilePlan) -> Excerpt:
 
 def _side_for(frame: Shape, scene: Scene, tile: int) -> int:
     """A shrunk image gets smaller tiles, or there would be too few to share out."""
-    scale = (frame.width * frame.height / (scene.frame.width * scene.frame.height)) ** 0.5
+    scale = (frame.width * frame.height / (scene.shape.width * scene.shape.height)) ** 0.5
     side = max(round(tile * scale), SMALLEST_SHRUNK_TILE)
     return min(side, tile, max(frame.width, frame.height))
 
@@ -129,9 +130,9 @@ def _tile_size(frame: Shape, scene: Scene, tile: int, target: Target) -> tuple[i
     """Whole cells. Over strips a tile is a band, so that each strip is read about once."""
     side = round_up(_side_for(frame, scene, tile), target.cell)
     largest = max(side * side, min(LARGEST_BAND, target.max_pixels))
-    if frame.width > side and scene.block[0] >= scene.frame.width:
+    if frame.width > side and scene.block[0] >= scene.shape.width:
         return _band(frame.width, side, target.cell, largest)
-    if frame.height > side and scene.block[1] >= scene.frame.height:  # strips turned sideways
+    if frame.height > side and scene.block[1] >= scene.shape.height:  # strips turned sideways
         return _band(frame.height, side, target.cell, largest)[::-1]
     return side, side
 

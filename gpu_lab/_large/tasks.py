@@ -68,12 +68,12 @@ class SharedFile:
     path: Path
     gray: bool
     max_pixels: int
-    shape: tuple[int, ...]
+    array_shape: tuple[int, ...]
     run: bytes  # a worker outlives a run, and the file may change before the next
 
     @classmethod
     def of(cls, path: Path, gray: bool, max_pixels: int, scene: Scene) -> SharedFile:
-        return cls(path.absolute(), gray, max_pixels, scene.shape, os.urandom(8))
+        return cls(path.absolute(), gray, max_pixels, scene.array_shape, os.urandom(8))
 
     def __call__(self, region: Region) -> np.ndarray:
         with _opening:
@@ -86,7 +86,7 @@ def _opened(file: SharedFile) -> Scene:
     if file.path.exists():
         with warnings.catch_warnings(action="ignore"):  # the client has given them
             scene = open_scene(file.path, file.gray, file.max_pixels)
-        if scene.shape == file.shape:
+        if scene.array_shape == file.array_shape:
             return scene
     raise FileError(
         f"A worker on {socket.gethostname()} does not see the same image at {file.path}; "

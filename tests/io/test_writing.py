@@ -8,7 +8,7 @@ from PIL import Image, ImageCms
 
 import gpu_lab
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning, LimitError
-from gpu_lab._io import load, save, tga
+from gpu_lab._io import load, samples, save
 from tests.io.builders import noise, png
 
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -169,13 +169,12 @@ def test_full_disk_keeps_the_old_file(tmp_path, extension, short_by):
 
 
 def test_interrupt_keeps_the_old_file(tmp_path, monkeypatch):
-    def interrupted(file, pixels):
-        file.write(b"half")
+    def interrupted(pixels):  # after the header is written
         raise KeyboardInterrupt
 
     path = tmp_path / "a.tga"
     path.write_bytes(b"old")
-    monkeypatch.setattr(tga, "encode", interrupted)
+    monkeypatch.setattr(samples, "bands", interrupted)
     with pytest.raises(KeyboardInterrupt):
         gpu_lab.write(path, noise(1, 1))
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"old"

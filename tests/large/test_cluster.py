@@ -143,7 +143,7 @@ def test_workers_read_their_tiles_themselves(on_cluster, monkeypatch):
     monkeypatch.setattr("gpu_lab._large.scene.Scene.upright", lambda scene, _: unreadable(scene))
 
     def unreadable(scene):
-        return type(scene)(scene.shape, read=None, block=scene.block)
+        return type(scene)(scene.array_shape, read=None, block=scene.block)
 
     assert on_cluster(CHAINS[2], "numpy")
 

@@ -138,7 +138,6 @@ def test_what_is_set_aside_is_said(gpulab, flags, other):
 @pytest.mark.parametrize(
     ("package", "words"),
     [
-        ("tifffile", ["out.tif"]),
         ("zarr", ["out.zarr"]),
         ("distributed", ["out.npy", "--cluster", "local"]),
     ],

@@ -45,19 +45,19 @@ KINDS = {
 }
 
 
-def in_pieces(path, max_pixels=10**6, gray=False):
+def in_tiles(path, max_pixels=10**6, gray=False):
     scene = open_scene(path, gray, max_pixels)
     assert not scene.is_held
-    out = np.empty(scene.frame.batch(1)[1:], np.uint8)
-    for region in tiles(scene.frame, 23, 19):
+    out = np.empty(scene.shape.batch(1)[1:], np.uint8)
+    for region in tiles(scene.shape, 23, 19):
         out[region.slices] = scene.read(region)
-    return out.reshape(scene.shape)
+    return out.reshape(scene.array_shape)
 
 
 def assert_as_read(path, gray=False):
     with warnings.catch_warnings(action="ignore"):
         expected = gl.read(path, gray=gray)
-    np.testing.assert_array_equal(in_pieces(path, gray=gray), expected, strict=True)
+    np.testing.assert_array_equal(in_tiles(path, gray=gray), expected, strict=True)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -98,7 +98,7 @@ def test_the_empty_tiles_of_a_sparse_tiff_are_black(tmp_path):
     cells = iter([GREY[:16, :16].copy(), None])
     tifffile.imwrite(tmp_path / "a", cells, shape=(16, 32), dtype="u1", tile=(16, 16))
     np.testing.assert_array_equal(
-        in_pieces(tmp_path / "a"), np.pad(GREY[:16, :16], [(0, 0), (0, 16)])
+        in_tiles(tmp_path / "a"), np.pad(GREY[:16, :16], [(0, 0), (0, 16)])
     )
 
 
@@ -106,29 +106,29 @@ def test_the_empty_tiles_of_a_sparse_tiff_are_black(tmp_path):
 @pytest.mark.parametrize("pixels", [GREY, GREY[..., None], RGB, noise(3, 9000)])
 def test_npy(pixels, order, tmp_path):
     np.save(tmp_path / "a.npy", np.asarray(pixels, order=order))
-    np.testing.assert_array_equal(in_pieces(tmp_path / "a.npy", 100), pixels, strict=True)
+    np.testing.assert_array_equal(in_tiles(tmp_path / "a.npy", 100), pixels, strict=True)
 
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_zarr(version, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpu_lab._large.inputs.SMALLEST_ZARR_READ", 25)
+    monkeypatch.setattr("gpu_lab._large.formats.zarr.SMALLEST_ZARR_READ", 25)
     zarr.create_array(tmp_path / "a", data=RGB, chunks=(20, 33, 2), zarr_format=version)
-    np.testing.assert_array_equal(in_pieces(tmp_path / "a", 1000), RGB, strict=True)
+    np.testing.assert_array_equal(in_tiles(tmp_path / "a", 1000), RGB, strict=True)
 
 
 def test_only_a_compressed_strip_must_fit_the_limit(tmp_path):
     tifffile.imwrite(tmp_path / "raw", GREY, **LAYOUTS["one strip"])
-    np.testing.assert_array_equal(in_pieces(tmp_path / "raw", 1000), GREY)
+    np.testing.assert_array_equal(in_tiles(tmp_path / "raw", 1000), GREY)
     tifffile.imwrite(tmp_path / "packed", GREY, **LAYOUTS["one deflated strip"])
     with pytest.raises(gl.LimitError, match="blocks of 70x53"):
-        in_pieces(tmp_path / "packed", 1000)
+        in_tiles(tmp_path / "packed", 1000)
 
 
 @pytest.mark.filterwarnings("ignore::gpu_lab.GpuLabWarning")
 def test_floats_are_held_whole_or_refused(tmp_path):
     tifffile.imwrite(tmp_path / "a", GREY.astype(np.float32), tile=(16, 16))
     scene = open_scene(tmp_path / "a", False, 10**6)
-    np.testing.assert_array_equal(scene.read(next(tiles(scene.frame, 99, 99)))[..., 0], GREY)
+    np.testing.assert_array_equal(scene.read(next(tiles(scene.shape, 99, 99)))[..., 0], GREY)
     with pytest.raises(gl.LimitError, match=r"70x53.*8-bit tiled TIFF"):
         open_scene(tmp_path / "a", False, 1000)
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from gpu_lab._base.errors import FileError, GpuLabWarning
-from gpu_lab._io import pnm
+from gpu_lab._io.formats import pnm
 from tests.io.builders import bmp, bmp_rows, noise, packed, scaled
 
 GREYS = [(level,) * 3 for level in range(16)]

@@ -1,4 +1,4 @@
-"""Writing a Zarr array. It is a folder, so replacing one takes more care than a file does."""
+"""A Zarr array. It is a folder, so replacing one takes more care than a file does."""
 
 import os
 import re
@@ -10,13 +10,56 @@ from pathlib import Path
 
 import numpy as np
 
-from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.arithmetic import round_up
+from gpu_lab._base.errors import ArgumentError, FileError
+from gpu_lab._io.blocks import parts_of
+from gpu_lab._large.blocks import Decoded
 from gpu_lab._large.extra import need
-from gpu_lab._large.outputs import Target, Writer
+from gpu_lab._large.scene import Scene, check_array, check_block
+from gpu_lab._large.target import Target, Writer
 from gpu_lab._model.geometry import Region
-from gpu_lab._runtime.tiling import tiles
+from gpu_lab._runtime.tiling import empty, tiles
 
+ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
+SMALLEST_ZARR_READ = 512  # each call into Zarr costs as much as decoding a chunk of this side
 _PART_OF_AN_ARRAY = re.compile(r"zarr\.json|\.zarray|\.zattrs|\.DS_Store|(c|\d+)(\.\d+)*")
+
+
+def open_scene(path: Path, max_pixels: int) -> Scene:
+    if not any((path / name).is_file() for name in ZARR_MARKS):
+        raise ArgumentError(f"{path} is a folder but no Zarr store; tiles are for one image.")
+    zarr = need("zarr", "Reading Zarr")
+    damaged = FileError(f"{path} is damaged (Zarr cannot decode it); copy or save it again.")
+    try:
+        array = zarr.open(path, mode="r")
+    except Exception as error:
+        raise damaged from error
+    if isinstance(array, zarr.Group):
+        example = path / min(array.keys(), default="NAME")
+        raise FileError(f"{path} is a Zarr group; name one of its arrays, such as {example}.")
+    shape = check_array(path, array.shape, array.dtype)
+    height = min(round_up(SMALLEST_ZARR_READ, array.chunks[0]), shape.height)
+    width = min(round_up(SMALLEST_ZARR_READ, array.chunks[1]), shape.width)
+    check_block(path, array.chunks[1::-1], max_pixels)
+
+    def decode(column: int, row: int) -> np.ndarray:
+        block = Region(0, 0, width, height).moved(column * width, row * height)
+        try:
+            return np.atleast_3d(array[block.slices])
+        except (MemoryError, PermissionError):
+            raise
+        except Exception as error:  # each codec has its own kind
+            raise damaged from error
+
+    decoded = Decoded(decode, width * height * shape.channels)
+
+    def read(region: Region) -> np.ndarray:
+        out = empty(region, shape.channels)
+        for column, row, wanted, part in parts_of(region, (width, height), out):
+            part[...] = decoded(column, row)[wanted.slices]
+        return out
+
+    return Scene(array.shape, read, block=(width, height))
 
 
 def check_replaceable(path: Path) -> None:
@@ -40,9 +83,9 @@ def _is_an_array(folder: Path) -> bool:
 
 
 @contextmanager
-def writing_zarr(target: Target) -> Iterator[Writer]:
+def writing(target: Target) -> Iterator[Writer]:
     zarr = need("zarr", "Writing Zarr")
-    shape = target.shape
+    shape = target.array_shape
     chunks = (min(target.cell, shape[0]), min(target.cell, shape[1]), *shape[2:])
     # Zarr works on in the background after an interruption, or after one of several chunks fails.
     # Given a chunk at a time, by threads that are waited for, it cannot outlast the folder.
@@ -64,7 +107,7 @@ def writing_zarr(target: Target) -> Iterator[Writer]:
 
 @contextmanager
 def _replacing_folder(path: Path) -> Iterator[Path]:
-    """`_storage.replacing` for a folder."""
+    """`replacing` for a folder."""
     target = Path(os.path.realpath(path))
     new = target.with_name(f".gpulab-{os.urandom(6).hex()}.part")
     old = new.with_suffix(".old")

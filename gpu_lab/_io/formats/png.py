@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from PIL import Image
-from PIL.PngImagePlugin import PngImageFile
 
-from gpu_lab._io import pillow, samples
-from gpu_lab._io.picture import Picture, Source
+from gpu_lab._base.deferred import deferred
+from gpu_lab._io import pillow
+from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.picture import Photometric, Picture, Stored
+
+plugin = deferred("PIL.PngImagePlugin")
 
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _CHANNELS = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGBA: 4}
@@ -28,37 +30,48 @@ _PASSES = [
 ]
 
 
-def decode(source: Source) -> Picture:
-    width, height, depth, kind, interlaced = struct.unpack(">IIBB2xB", source.take(16, 13).data)
-    if source.peek(12, 4) != b"IHDR" or kind not in _CHANNELS:
-        raise source.damaged("its header is not valid")
-    source.check_size(width, height)
+def recognise(start: bytes) -> bool:
+    return start.startswith(b"\x89PNG\r\n\x1a\n")
+
+
+def decode(file: InputFile) -> Stored:
+    width, height, depth, kind, interlaced = struct.unpack(">IIBB2xB", file.take(16, 13).data)
+    if file.peek(12, 4) != b"IHDR" or kind not in _CHANNELS:
+        raise file.damaged("its header is not valid")
+    file.check_size(width, height)
     needed = _filtered_length(width, height, depth * _CHANNELS[kind], interlaced)
-    source.require(needed // _BEST_DEFLATE_RATIO)
+    file.require(needed // _BEST_DEFLATE_RATIO)
     small_chunks = {
-        name: source.peek(offset, length)
-        for name, offset, length in _chunks(source)
+        name: file.peek(offset, length)
+        for name, offset, length in _chunks(file)
         if name in (b"tRNS", *_COLOUR_CHUNKS)
     }
 
-    image = pillow.open_as(PngImageFile, source)
-    if getattr(image, "is_animated", False):
-        source.note_more_frames()
-    values = _deep_samples(source, image, kind) if depth == 16 else pillow.pixels_of(image)
+    image = pillow.open_as(plugin.PngImageFile, file)
+    stored = pillow.stored(image, _deep_samples(file, image, kind) if depth == 16 else None)
     # Pillow leaves rows blank when the compressed stream ends early, and does not say so.
-    if _ends_blank(image) and _inflated_length(source, needed) < needed:
-        raise source.cut_off()
-    pixels = samples.reduce_depth(source, values, 65535 if depth == 16 else 255)
+    if _ends_blank(image) and _inflated_length(file, needed) < needed:
+        raise file.cut_off()
+    values = stored.samples
     if (key := small_chunks.pop(b"tRNS", None)) and kind in (_GREY, _RGB):
-        pixels = np.dstack([pixels, _alpha_from_key(values, key, depth)])
-    metadata = replace(pillow.metadata_of(image), png_colour=tuple(small_chunks.items()))
-    return pillow.turned_upright(pixels, metadata, pillow.orientation_of(image))
+        values = np.dstack([values, _alpha_from_key(values, key, depth)])
+    photometric = Photometric(65535) if depth == 16 else stored.photometric
+    metadata = replace(stored.metadata, png_colour=tuple(small_chunks.items()))
+    return Stored(values, photometric, metadata, stored.orientation)
 
 
-def _chunks(source: Source) -> Iterator[tuple[bytes, int, int]]:
+def encode(file: OutputFile, picture: Picture) -> None:
+    chunks = plugin.PngInfo()
+    for name, data in picture.metadata.png_colour:
+        chunks.add(name, data)
+    # Run-length matching is as small on photographs, and much quicker.
+    pillow.save(file, picture, "PNG", compress_type=zlib.Z_RLE, pnginfo=chunks)
+
+
+def _chunks(file: InputFile) -> Iterator[tuple[bytes, int, int]]:
     """The name, offset and length of each chunk's data."""
     offset = 8
-    while len(head := source.peek(offset, 8)) == 8 and head[4:] != b"IEND":
+    while len(head := file.peek(offset, 8)) == 8 and head[4:] != b"IEND":
         length = int.from_bytes(head[:4])
         if not head[4:].isalpha():
             return
@@ -66,7 +79,7 @@ def _chunks(source: Source) -> Iterator[tuple[bytes, int, int]]:
         offset += length + 12
 
 
-def _deep_samples(source: Source, image: Image.Image, kind: int) -> np.ndarray:
+def _deep_samples(file: InputFile, image: pillow.PillowImage, kind: int) -> np.ndarray:
     """All 16 bits. Pillow keeps one byte of a colour sample, so ask it for each in turn."""
     if kind == _GREY:
         return pillow.array_of(image)
@@ -74,12 +87,11 @@ def _deep_samples(source: Source, image: Image.Image, kind: int) -> np.ndarray:
         return _unpacked_as(image, "RGBA").view(">u2")
     values = pillow.array_of(image).astype(np.uint16)
     values <<= 8
-    values |= _unpacked_as(pillow.open_as(PngImageFile, source), f"{image.mode};16L")
+    values |= _unpacked_as(pillow.open_as(plugin.PngImageFile, file), f"{image.mode};16L")
     return values
 
 
-def _unpacked_as(image: Image.Image, raw_mode: str) -> np.ndarray:
-    assert isinstance(image, PngImageFile)
+def _unpacked_as(image: pillow.PillowImage, raw_mode: str) -> np.ndarray:
     image.tile = [tile._replace(args=raw_mode) for tile in image.tile]
     return pillow.array_of(image)
 
@@ -89,7 +101,7 @@ def _alpha_from_key(values: np.ndarray, chunk: bytes, depth: int) -> np.ndarray:
     key = np.frombuffer(chunk, ">u2", values.shape[2]) & white
     if depth < 8:
         key = key * (255 // white)  # as Pillow has scaled the pixels
-    return (values != key).any(axis=2) * np.uint8(255)
+    return (values != key).any(axis=2) * values.dtype.type(max(white, 255))
 
 
 def _filtered_length(width: int, height: int, bits: int, interlaced: bool) -> int:
@@ -99,17 +111,17 @@ def _filtered_length(width: int, height: int, bits: int, interlaced: bool) -> in
     return sum(rows * (1 + (columns * bits + 7) // 8) for columns, rows in sizes if columns)
 
 
-def _ends_blank(image: Image.Image) -> bool:
+def _ends_blank(image: pillow.PillowImage) -> bool:
     """Whether either of the last two rows, one of which is stored last, is all zero."""
     return not all(row.any() for row in pillow.rows_of(image, image.height - 2, 2))
 
 
-def _inflated_length(source: Source, enough: int) -> int:
+def _inflated_length(file: InputFile, enough: int) -> int:
     stream, total, step = zlib.decompressobj(), 0, 1 << 14
-    for name, offset, length in _chunks(source):
+    for name, offset, length in _chunks(file):
         for start in range(0, length if name == b"IDAT" else 0, step):
-            piece = source.peek(offset + start, min(step, length - start))
-            total += len(stream.decompress(piece, enough - total))
+            data = file.peek(offset + start, min(step, length - start))
+            total += len(stream.decompress(data, enough - total))
             if total >= enough or stream.eof:
                 return total
     return total

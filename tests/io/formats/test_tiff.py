@@ -142,5 +142,5 @@ def test_overlapping_strips_cannot_multiply_a_small_file(read_bytes):
     with tifffile.TiffFile(io.BytesIO(data)) as file:
         first, tag = file.pages[0].dataoffsets[0], file.pages[0].tags["StripOffsets"]
     data[tag.valueoffset : tag.valueoffset + 36] = np.full(9, first, "u4").tobytes()
-    with pytest.raises(FileError, match="overlap"):
+    with pytest.raises(FileError, match="cut off"):
         read_bytes(data[: first + 999])

@@ -1,7 +1,7 @@
-"""Reading Windows and OS/2 bitmaps.
+"""Windows and OS/2 bitmaps.
 
-Pillow refuses most bit fields, 2-bit pixels, short OS/2 headers and run-length data that ends
-early, and leaves out the colour profile.
+Pillow only writes them: it refuses most bit fields, 2-bit pixels, short OS/2 headers and run-length
+data that ends early, and leaves out the colour profile.
 """
 
 import struct
@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._io import samples
-from gpu_lab._io.picture import INCHES_PER_METRE, Metadata, Picture, Source, resolution
+from gpu_lab._io import pillow, samples
+from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.metadata import Metadata, resolution
+from gpu_lab._io.picture import Photometric, Picture, Stored
 
+_INCHES_PER_METRE = 1 / 0.0254
 _FILE_HEADER = 14
 _CORE_HEADER = 12  # OS/2 1.x: 16-bit sizes and 3-byte palette entries
 _INFO = struct.Struct("<IiiHHIIiiII4I4s48xIII4x")  # version 5; older headers are its first part
@@ -49,43 +52,48 @@ class _Header(NamedTuple):
     profile_length: int = 0
 
 
-def accepts(start: bytes) -> bool:
+def recognise(start: bytes) -> bool:
     return start[:2] == b"BM" and not any(start[15:18])
 
 
-def decode(source: Source) -> Picture:
-    offset, header = _header(source)
-    source.check_size(header.width, abs(header.height))
+def decode(file: InputFile) -> Stored:
+    offset, header = _header(file)
+    file.check_size(header.width, abs(header.height))
     if header.depth not in _DEPTHS.get(header.compression, ()):
-        raise source.unsupported(f"a {header.depth}-bit BMP with compression {header.compression}")
+        raise file.unsupported(f"a {header.depth}-bit BMP with compression {header.compression}")
     if header.depth <= 8:
-        pixels = _mapped_pixels(source, header, offset)
+        pixels, palette = _indices_and_palette(file, header, offset)
     else:
-        pixels = _direct_pixels(header, _rows(source, header, offset))
+        pixels, palette = _direct_pixels(header, _rows(file, header, offset)), None
     profile = None
     if header.colour_space == b"DEBM":  # "MBED", little-endian
-        profile = source.peek(_FILE_HEADER + header.profile_offset, header.profile_length)
-    dpi = resolution(header.x_per_metre / INCHES_PER_METRE, header.y_per_metre / INCHES_PER_METRE)
-    return Picture(pixels if header.height < 0 else pixels[::-1], Metadata(profile, dpi))
+        profile = file.peek(_FILE_HEADER + header.profile_offset, header.profile_length)
+    dpi = resolution(header.x_per_metre / _INCHES_PER_METRE, header.y_per_metre / _INCHES_PER_METRE)
+    pixels = pixels if header.height < 0 else pixels[::-1]
+    return Stored(pixels, Photometric(palette=palette), Metadata(profile, dpi))
 
 
-def _header(source: Source) -> tuple[int, _Header]:
-    offset, length = struct.unpack("<II", source.take(10, 8).data)
+def encode(file: OutputFile, picture: Picture) -> None:
+    pillow.save(file, picture, "BMP")
+
+
+def _header(file: InputFile) -> tuple[int, _Header]:
+    offset, length = struct.unpack("<II", file.take(10, 8).data)
     if length == _CORE_HEADER:
-        return offset, _Header(*struct.unpack("<IHHHH", source.take(_FILE_HEADER, length).data))
+        return offset, _Header(*struct.unpack("<IHHHH", file.take(_FILE_HEADER, length).data))
     if length < 16:
-        raise source.damaged("its header is too short")
-    source.require(_FILE_HEADER + length)
-    compression = int.from_bytes(source.peek(30, 4), "little") if length >= 40 else _PLAIN
+        raise file.damaged("its header is too short")
+    file.require(_FILE_HEADER + length)
+    compression = int.from_bytes(file.peek(30, 4), "little") if length >= 40 else _PLAIN
     with_masks = {_FIELDS: 52, _ALPHA_FIELDS: 56}.get(compression, 0)  # they may follow the header
-    info = source.peek(_FILE_HEADER, max(length, with_masks))
+    info = file.peek(_FILE_HEADER, max(length, with_masks))
     return offset, _Header(*_INFO.unpack_from(info.ljust(_INFO.size, b"\0")))
 
 
-def _rows(source: Source, header: _Header, offset: int) -> np.ndarray:
+def _rows(file: InputFile, header: _Header, offset: int) -> np.ndarray:
     height, bits = abs(header.height), header.width * header.depth
     used, stride = (bits + 7) // 8, (bits + 31) // 32 * 4
-    data = source.take(offset, (height - 1) * stride + used)  # the last padding may be missing
+    data = file.take(offset, (height - 1) * stride + used)  # the last padding may be missing
     return np.ndarray((height, used), np.uint8, data, strides=(stride, 1))
 
 
@@ -102,32 +110,32 @@ def _direct_pixels(header: _Header, rows: np.ndarray) -> np.ndarray:
     return pixels if pixels[..., 3].any() else pixels[..., :3]
 
 
-def _mapped_pixels(source: Source, header: _Header, offset: int) -> np.ndarray:
+def _indices_and_palette(file: InputFile, header: _Header, offset: int) -> tuple[np.ndarray, ...]:
     start, size = _FILE_HEADER + header.length, 3 if header.length == _CORE_HEADER else 4
     count = min(header.colours or 256, 1 << header.depth)
     if offset <= start:  # some writers forget the palette when they count
         offset = start + count * size
     count = min(count, (offset - start) // size)
     if not count:
-        raise source.damaged("it has no palette")
-    palette = source.take(start, count * size).reshape(count, size)[:, 2::-1]
+        raise file.damaged("it has no palette")
+    palette = file.take(start, count * size).reshape(count, size)[:, 2::-1]
     if header.compression == _PLAIN:
-        indices = samples.unpack_bits(_rows(source, header, offset), header.depth, header.width)
+        indices = samples.unpack_bits(_rows(file, header, offset), header.depth, header.width)
     else:
-        indices = _expand_runs(source, header, offset)
-    return samples.expand_palette(indices, palette)
+        indices = _expand_runs(file, header, offset)
+    return indices[..., None], palette
 
 
-def _expand_runs(source: Source, header: _Header, offset: int) -> np.ndarray:
+def _expand_runs(file: InputFile, header: _Header, offset: int) -> np.ndarray:
     """Palette indices from RLE8 or RLE4 codes. Pixels that the codes skip take entry 0."""
-    codes, width, height = source.peek(offset, source.length), header.width, abs(header.height)
+    codes, width, height = file.peek(offset, file.length), header.width, abs(header.height)
     per_byte = 8 // header.depth
     unpacked = [bytes([byte] if per_byte == 1 else divmod(byte, 16)) for byte in range(256)]
     indices = np.zeros((height, width), np.uint8)
     flat, at, x, y = indices.reshape(-1).data, 0, 0, 0
     while y < height and (y < height - 1 or x < width):
         if at + 2 > len(codes):
-            raise source.cut_off()
+            raise file.cut_off()
         count, value = codes[at : at + 2]
         at, run = at + 2, b""
         if count:
@@ -138,7 +146,7 @@ def _expand_runs(source: Source, header: _Header, offset: int) -> np.ndarray:
             break
         else:
             length = 2 if value == _MOVE else ceil_div(value, per_byte)
-            source.require(offset + at + length)
+            file.require(offset + at + length)
             body, at = codes[at : at + length], at + length + length % 2
             if value == _MOVE:
                 x, y = x + body[0], y + body[1]

@@ -2,16 +2,15 @@
 
 import struct
 from contextlib import suppress
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._base.deferred import deferred
-from gpu_lab._io import samples
-from gpu_lab._io.picture import Picture, Source
-
-Image = deferred("PIL.Image")
+from gpu_lab._io import pillow, samples
+from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.picture import Photometric, Picture, Stored
+from gpu_lab._io.viewing import expand_palette
 
 _HEADER = struct.Struct("<BBBHHBHHHHBB")
 _FOOTER = struct.Struct("<II18s")
@@ -55,7 +54,7 @@ class _Header(NamedTuple):
         return self.has_map * self.map_length * _whole_bytes(self.map_depth)
 
 
-def accepts(start: bytes) -> bool:
+def recognise(start: bytes) -> bool:
     """TGA has no signature at its start, so see whether the header makes sense."""
     if len(start) < _HEADER.size:
         return False
@@ -63,51 +62,49 @@ def accepts(start: bytes) -> bool:
     return header.has_map <= 1 and header.depth in _DEPTHS.get(header.kind, ())
 
 
-def decode(source: Source) -> Picture:
-    header = _Header(*_HEADER.unpack(source.peek(0, _HEADER.size)))
-    source.check_size(header.width, header.height)
-    pixels = _in_order(_stored_pixels(source, header), header.descriptor)
+def decode(file: InputFile) -> Stored:
+    header = _Header(*_HEADER.unpack(file.peek(0, _HEADER.size)))
+    file.check_size(header.width, header.height)
+    pixels = _in_order(_stored_pixels(file, header), header.descriptor)
     if header.kind == _COLOUR:
         pixels = _colours(pixels)
     elif header.kind == _MAPPED:
-        pixels = _mapped_colours(source, header, pixels)
-    if pixels.shape[2] in (2, 4):
-        pixels = _interpret_alpha(pixels, _attribute_type(source))
-    return Picture(pixels)
+        pixels = _mapped_colours(file, header, pixels)
+    return (
+        _with_alpha(pixels, _attribute_type(file)) if pixels.shape[2] % 2 == 0 else Stored(pixels)
+    )
 
 
 def _whole_bytes(bits: int) -> int:
     return (bits + 7) // 8
 
 
-def _stored_pixels(source: Source, header: _Header) -> np.ndarray:
+def _stored_pixels(file: InputFile, header: _Header) -> np.ndarray:
     """Height × width × bytes of a pixel, in the file's order."""
     offset, size = header.map_offset + header.map_bytes, _whole_bytes(header.depth)
     count = header.height * (_whole_bytes(header.width) if header.depth == 1 else header.width)
     if header.image_type & _RUN_LENGTH:
-        rows = _expand_packets(source, offset, count, size, header.height).reshape(
-            header.height, -1
-        )
+        rows = _expand_packets(file, offset, count, size, header.height).reshape(header.height, -1)
     else:
-        rows = source.take(offset, count * size).reshape(header.height, -1)
+        rows = file.take(offset, count * size).reshape(header.height, -1)
     if header.depth == 1:
         rows = samples.unpack_bits(rows, 1, header.width) * np.uint8(255)
     return rows.reshape(header.height, header.width, size)
 
 
-def _expand_packets(source: Source, offset: int, count: int, size: int, rows: int) -> np.ndarray:
+def _expand_packets(file: InputFile, offset: int, count: int, size: int, rows: int) -> np.ndarray:
     """The bytes of `count` pixels of `size` bytes each."""
-    source.require(offset + ceil_div(count, _LONGEST_RUN) * (1 + size))
-    packets, mode = source.peek(offset, count * (1 + size)), _PILLOW_MODES[size]
+    file.require(offset + ceil_div(count, _LONGEST_RUN) * (1 + size))
+    packets, mode = file.peek(offset, count * (1 + size)), _PILLOW_MODES[size]
     # Pillow refuses a run that passes the end of a row, so it is given one row where it can be.
     shape = (count, 1) if count <= _PILLOW_LONGEST_ROW else (count // rows, rows)
     with suppress(ValueError):
-        image = Image.frombytes(mode, shape, packets, "tga_rle", mode, 1, 8 * size)
+        image = pillow.Image.frombytes(mode, shape, packets, "tga_rle", mode, 1, 8 * size)
         return np.frombuffer(image.tobytes(), np.uint8)
     pixels, at = bytearray(), 0
     while len(pixels) < count * size:
         if at >= len(packets):
-            raise source.cut_off()
+            raise file.cut_off()
         code = packets[at]
         stored, repeats = (1, code - 127) if code >= 128 else (code + 1, 1)
         body = packets[at + 1 : at + 1 + stored * size]
@@ -131,45 +128,44 @@ def _colours(stored: np.ndarray) -> np.ndarray:
     return samples.swap_red_and_blue(stored)
 
 
-def _mapped_colours(source: Source, header: _Header, stored: np.ndarray) -> np.ndarray:
+def _mapped_colours(file: InputFile, header: _Header, stored: np.ndarray) -> np.ndarray:
     if not header.map_bytes or header.map_depth not in _COLOUR_DEPTHS:
-        raise source.damaged("it has no usable colour map")
-    entries = source.take(header.map_offset, header.map_bytes).reshape(1, header.map_length, -1)
+        raise file.damaged("it has no usable colour map")
+    entries = file.take(header.map_offset, header.map_bytes).reshape(1, header.map_length, -1)
     indices = stored.view(f"<u{stored.shape[2]}")[..., 0]
     if indices.min() < header.map_first or indices.max() >= header.map_first + header.map_length:
-        raise source.damaged("a pixel lies outside its colour map")
-    return samples.expand_palette(indices - header.map_first, _colours(entries)[0])
+        raise file.damaged("a pixel lies outside its colour map")
+    return expand_palette(indices - header.map_first, _colours(entries)[0])
 
 
-def _attribute_type(source: Source) -> int | None:
-    if source.length < _HEADER.size + _EXTENSION_LENGTH + _FOOTER.size:
+def _attribute_type(file: InputFile) -> int | None:
+    if file.length < _HEADER.size + _EXTENSION_LENGTH + _FOOTER.size:
         return None
-    offset, _, signature = _FOOTER.unpack(source.peek(source.length - _FOOTER.size, _FOOTER.size))
-    area = source.peek(offset, _EXTENSION_LENGTH)
+    offset, _, signature = _FOOTER.unpack(file.peek(file.length - _FOOTER.size, _FOOTER.size))
+    area = file.peek(offset, _EXTENSION_LENGTH)
     if signature != _SIGNATURE or offset < _HEADER.size or len(area) < _EXTENSION_LENGTH:
         return None
     return area[-1]
 
 
-def _interpret_alpha(pixels: np.ndarray, attribute_type: int | None) -> np.ndarray:
-    if attribute_type == _PREMULTIPLIED_ALPHA:
-        return samples.unpremultiply(pixels)
-    if attribute_type == _STRAIGHT_ALPHA:
-        return pixels
+def _with_alpha(pixels: np.ndarray, attribute_type: int | None) -> Stored:
+    if attribute_type in (_STRAIGHT_ALPHA, _PREMULTIPLIED_ALPHA):
+        return Stored(pixels, Photometric(is_premultiplied=attribute_type == _PREMULTIPLIED_ALPHA))
     unused = attribute_type in (0, 1, 2) or not pixels[..., -1].any()
-    return pixels[..., :-1] if unused else pixels
+    return Stored(pixels[..., :-1] if unused else pixels)
 
 
-def encode(file: BinaryIO, pixels: np.ndarray) -> None:
+def encode(file: OutputFile, picture: Picture) -> None:
     """Uncompressed, bottom row first and with no ID field, which minimal readers take."""
+    pixels, write = picture.pixels, file.stream.write
     height, width, channels = pixels.shape
     kind, alpha_bits = _GREY if channels < 3 else _COLOUR, 0 if channels % 2 else 8
-    file.write(_HEADER.pack(0, 0, kind, 0, 0, 0, 0, 0, width, height, 8 * channels, alpha_bits))
+    write(_HEADER.pack(0, 0, kind, 0, 0, 0, 0, 0, width, height, 8 * channels, alpha_bits))
     for band in samples.bands(pixels):
         rows = pixels[::-1][band]
-        file.write((rows.copy() if kind == _GREY else samples.swap_red_and_blue(rows)).data)
+        write((rows.copy() if kind == _GREY else samples.swap_red_and_blue(rows)).data)
     if alpha_bits and not pixels[..., -1].any():
         # Without an extension area, alpha that is 0 everywhere would be read as unused.
         offset = _HEADER.size + pixels.size
-        file.write(struct.pack("<H492xB", _EXTENSION_LENGTH, _STRAIGHT_ALPHA))
-        file.write(_FOOTER.pack(offset, 0, _SIGNATURE))
+        write(struct.pack("<H492xB", _EXTENSION_LENGTH, _STRAIGHT_ALPHA))
+        write(_FOOTER.pack(offset, 0, _SIGNATURE))

@@ -1,0 +1,35 @@
+"""Whether a name can be written to, and in which format."""
+
+import errno
+import os
+from pathlib import Path
+
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.storage import PathLike
+from gpu_lab._io.formats import EXTENSIONS, Format
+
+
+def check_output(path: PathLike) -> Format:
+    """Refuse a name that cannot be written, so that no work is done in vain."""
+    if Path(path).is_dir():
+        raise ArgumentError(f"{os.fspath(path)} is a folder; name the file to write.")
+    extension = Path(path).suffix
+    if extension.lower() not in EXTENSIONS:
+        cause = f"the unknown extension {extension}" if extension else "no extension"
+        raise ArgumentError(
+            f"{os.fspath(path)} has {cause}; end it in .tga, .bmp, .png, .jpg, .tif, .pgm or .ppm."
+        )
+    check_writable(path)
+    return EXTENSIONS[extension.lower()]
+
+
+def check_writable(path: PathLike, *, as_folder: bool = False) -> None:
+    """`check_output` for any kind of content."""
+    name, target = os.fspath(path), Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        folder = (target if Path(path).is_symlink() else Path(path)).parent
+        raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(folder))
+    if not as_folder and target.exists() and not target.is_file():
+        raise ArgumentError(f"{name} is not an ordinary file; choose another name.")
+    if not all(os.access(part, os.W_OK) for part in (target.parent, target) if part.exists()):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)

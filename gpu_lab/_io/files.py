@@ -1,0 +1,87 @@
+"""The open files that decoders and encoders are given, and the words for damage."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from gpu_lab._base.errors import Error, FileError
+from gpu_lab._base.limits import check_size
+from gpu_lab._base.storage import PathLike
+from gpu_lab._io.options import ReadOptions, WriteOptions
+
+
+class OutputFile(NamedTuple):
+    stream: BinaryIO
+    name: str
+    options: WriteOptions
+    notes: list[str]  # a sentence for each thing that the format could not hold
+
+
+class InputFile:
+    """Checked reads, errors that name the file, and notes on what was set aside."""
+
+    def __init__(self, stream: BinaryIO, name: str, options: ReadOptions) -> None:
+        self.stream = stream
+        self.name = name
+        self.options = options
+        self.length = stream.seek(0, io.SEEK_END)
+        self.notes: list[str] = []
+
+    def peek(self, offset: int, count: int) -> bytes:
+        """Up to `count` bytes: fewer where the file ends."""
+        self.stream.seek(min(offset, self.length))
+        return self.stream.read(max(0, min(count, self.length - offset)))
+
+    def take(self, offset: int, count: int) -> np.ndarray:
+        """Exactly `count` bytes. Nothing is allocated for bytes that the file lacks."""
+        self.require(offset + count)
+        data = np.empty(count, np.uint8)
+        self.stream.seek(offset)
+        if self.stream.readinto(data) != count:  # type: ignore[attr-defined]
+            raise self.cut_off()
+        return data
+
+    def require(self, length: int) -> None:
+        if length > self.length:
+            raise self.cut_off()
+
+    def check_size(self, width: int, height: int) -> None:
+        if width < 1 or height < 1:
+            raise self.damaged(f"its size is given as {width}x{height}")
+        check_size(self.name, width, height, self.options.max_pixels)
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.name} {text}.")
+
+    def note_more_frames(self) -> None:
+        self.note("has several frames or pages; only the first frame was used")
+
+    @contextmanager
+    def decoding(self) -> Iterator[None]:
+        """Libraries meet damage with almost any type of exception. Make it one sentence."""
+        try:
+            yield
+        except (Error, MemoryError):
+            raise
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno is not None:
+                raise
+            if "truncated" in str(error).lower():
+                raise self.cut_off() from error
+            raise self.damaged("its content cannot be decoded") from error
+
+    def cut_off(self) -> FileError:
+        return cut_off(self.name)
+
+    def damaged(self, cause: str) -> FileError:
+        return FileError(f"{self.name} is damaged ({cause}); copy or save it again.")
+
+    def unsupported(self, kind: str) -> FileError:
+        return FileError(f"{self.name} is {kind}, which gpulab does not read; convert it to PNG.")
+
+
+def cut_off(path: PathLike) -> FileError:
+    return FileError(f"{path} is cut off (truncated) before its last pixel; copy or save it again.")

@@ -1,0 +1,135 @@
+"""The first page of a TIFF file: what its tags say of its samples."""
+
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._base.deferred import deferred
+from gpu_lab._io.files import InputFile
+from gpu_lab._io.geotiff import georeference_of
+from gpu_lab._io.metadata import Metadata, resolution
+from gpu_lab._io.picture import Model, Photometric
+from gpu_lab._io.samples import rescale
+
+tifffile = deferred("tifffile")
+Page = Any  # tifffile's TiffPage
+
+UNCOMPRESSED, OLD_JPEG, JPEG, PACKBITS = 1, 6, 7, 32773
+WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, CMYK, YCBCR, LAB = 0, 1, 2, 3, 5, 6, 8
+_MODELS: dict[int, tuple[Model, int]] = {  # with the samples that a colour takes
+    WHITE_IS_ZERO: ("inverted", 1),
+    BLACK_IS_ZERO: ("plain", 1),
+    RGB: ("plain", 3),
+    PALETTE: ("plain", 1),
+    CMYK: ("CMYK", 4),
+    YCBCR: ("YCbCr", 3),
+    LAB: ("LAB", 3),
+}
+_DEPTHS = {"b": (1,), "u": range(1, 33), "i": (8, 16, 32), "f": (16, 24, 32, 64)}
+_UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
+_MOST_SAMPLES = 16  # the limit on pixels would not bound more
+_UNITS_PER_INCH = {2: 1.0, 3: 2.54}
+
+_is_parsing = ContextVar("is_parsing", default=False)
+
+
+def first_page(file: InputFile) -> tuple[Page, Metadata]:
+    """tifffile logs the damage that it gets past or then fails on, so it is muted for this call."""
+    tifffile.logger().addFilter(_is_for_others)
+    token = _is_parsing.set(True)
+    try:
+        page = _parse(file)
+        return page, _metadata(file, page)
+    finally:
+        _is_parsing.reset(token)
+
+
+def _is_for_others(_record: object) -> bool:
+    return not _is_parsing.get()
+
+
+def _parse(file: InputFile) -> Page:
+    try:  # with these dialects on, every page would be loaded
+        dialects = {"is_lsm": False, "is_ndpi": False, "is_scanimage": False}
+        pages = tifffile.TiffFile(file.stream, offset=0, **dialects).pages
+        page = pages.first
+    except (tifffile.TiffFileError, IndexError):
+        page = None
+    if page is None or not page.dataoffsets or min(page.imagewidth, page.imagelength) < 1:
+        raise file.damaged("its directory is incomplete or cut off")
+    if page.samplesperpixel > _MOST_SAMPLES:
+        raise file.unsupported(f"a TIFF with {page.samplesperpixel} samples a pixel")
+    with suppress(Exception):  # no second page, or a damaged one
+        if pages[1].offset != page.offset:
+            file.note_more_frames()
+    # What is left out or meaningless is taken as libtiff takes it.
+    if "PhotometricInterpretation" not in page.tags and page.compression != OLD_JPEG:
+        page.photometric = RGB if page.samplesperpixel >= 3 else BLACK_IS_ZERO
+    if page.photometric == YCBCR and page.samplesperpixel == 1:
+        page.photometric = BLACK_IS_ZERO
+    is_predictable = page.bitspersample % 8 == 0 and page.compression not in (
+        UNCOMPRESSED,
+        PACKBITS,
+        JPEG,
+    )
+    if not is_predictable or page.predictor not in tifffile.TIFF.UNPREDICTORS:
+        page.predictor = 1
+    page.rowsperstrip = page.rowsperstrip or page.imagelength
+    depths = () if page.dtype is None else _DEPTHS.get(page.dtype.kind, ())
+    if (
+        page.bitspersample not in ((8,) if page.photometric == LAB else depths)
+        or page.photometric not in _MODELS
+    ):
+        raise file.unsupported("a TIFF with an unusual compression or colour model")
+    return page
+
+
+def orientation_of(page: Page) -> Any:
+    return page.tags.valueof("Orientation", 1)
+
+
+def photometric_of(file: InputFile, page: Page) -> Photometric:
+    is_made_rgb = page.photometric == YCBCR and page.compression == JPEG  # by the JPEG decoder
+    model, colours = _MODELS[RGB if is_made_rgb else page.photometric]
+    if page.samplesperpixel < colours:
+        raise file.damaged("its pixels have too few samples")
+    # With no word on it, one sample beyond the colours is alpha.
+    unstated = _STRAIGHT if page.samplesperpixel == colours + 1 else _UNSPECIFIED
+    extra = (*page.extrasamples, unstated)[0] if page.samplesperpixel > colours else _UNSPECIFIED
+    palette = _palette(page) if page.photometric == PALETTE else None
+    shown = colours + (extra != _UNSPECIFIED)
+    return Photometric(
+        (1 << page.bitspersample) - 1, model, palette, extra == _PREMULTIPLIED, shown
+    )
+
+
+def _palette(page: Page) -> np.ndarray:
+    entries = np.array(page.colormap, np.uint16).reshape(3, -1).T
+    if entries.max() < 256:  # old writers store 8-bit levels as they are
+        return entries.astype(np.uint8)
+    if not (entries & 255).any():  # others, Pillow among them, multiply by 256 and not 257
+        return (entries >> 8).astype(np.uint8)
+    return rescale(entries, 65535)
+
+
+def _number(value: Any) -> float:
+    return value[0] / value[1] if isinstance(value, tuple) else float(value)
+
+
+def _metadata(file: InputFile, page: Page) -> Metadata:
+    dpi = None
+    with suppress(TypeError, ValueError, ZeroDivisionError):  # absent or damaged
+        scale = _UNITS_PER_INCH.get(page.tags.valueof("ResolutionUnit", 2), 0)
+        values = page.tags.valueof("XResolution"), page.tags.valueof("YResolution")
+        dpi = resolution(*(_number(value) * scale for value in values))
+    is_bytes = (page.bitspersample, page.sampleformat) == (8, 1)
+    georeference = georeference_of(
+        page, is_bytes and page.photometric in (BLACK_IS_ZERO, RGB, YCBCR)
+    )
+    if georeference and orientation_of(page) != 1:
+        file.note("was turned upright, so its GeoTIFF tags were left out")
+        georeference = None
+    profile = page.iccprofile if isinstance(page.iccprofile, bytes) else None
+    return Metadata(profile, dpi, georeference=georeference)

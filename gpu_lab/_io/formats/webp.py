@@ -1,0 +1,17 @@
+"""WebP, through Pillow."""
+
+from gpu_lab._base.deferred import deferred
+from gpu_lab._io import pillow
+from gpu_lab._io.files import InputFile
+from gpu_lab._io.picture import Stored
+
+plugin = deferred("PIL.WebPImagePlugin")
+
+
+def recognise(start: bytes) -> bool:
+    return start[8:15] == b"WEBPVP8"
+
+
+def decode(file: InputFile) -> Stored:
+    file.require(8 + int.from_bytes(file.peek(4, 4), "little"))
+    return pillow.stored(pillow.open_as(plugin.WebPImageFile, file))

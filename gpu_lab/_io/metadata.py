@@ -1,0 +1,33 @@
+"""What is carried from an input file to the output file, besides the pixels."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from gpu_lab._io.geotiff import Georeference
+from gpu_lab._io.samples import is_sideways
+
+
+@dataclass(frozen=True)
+class Metadata:
+    profile: bytes | None = None  # ICC
+    dpi: tuple[float, float] | None = None
+    png_colour: tuple[tuple[bytes, bytes], ...] = ()  # chunks that stand in for a profile
+    georeference: Georeference | None = None
+
+    def profile_for(self, channels: int) -> bytes | None:
+        """The profile, if it describes pixels of this kind. Its header names their space."""
+        space = b"GRAY" if channels < 3 else b"RGB "
+        return self.profile if self.profile and self.profile[16:20] == space else None
+
+    def upright(self, orientation: object) -> Self:
+        return replace(self, dpi=self.dpi[::-1]) if self.dpi and is_sideways(orientation) else self
+
+    def for_output(self, name: str, size: tuple[int, int], is_tiff: bool) -> tuple[Self, list[str]]:
+        """Without GeoTIFF tags that would not hold, and a sentence if so."""
+        notes = self.georeference.why_lost(name, size, is_tiff) if self.georeference else []
+        return (replace(self, georeference=None) if notes else self), notes
+
+
+def resolution(x: float, y: float) -> tuple[float, float] | None:
+    """Dots per inch, or None for the zeros and nonsense that files use for 'unknown'."""
+    return (float(x), float(y)) if 0 < x < 1e7 and 0 < y < 1e7 else None
