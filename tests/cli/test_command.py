@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._backends.choice import cuda_obstacle
+from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._cli import file, main
 from gpu_lab._runtime.operation import OPERATIONS
 from tests.harness import noise

@@ -9,7 +9,7 @@ import zarr
 from PIL import Image
 
 import gpu_lab as gl
-from gpu_lab._large import blocks
+from gpu_lab._large.cache import CACHE_BYTES, BlockCache
 from gpu_lab._large.inputs import open_scene
 from gpu_lab._runtime.tiling import tiles
 from tests.harness import noise, photograph
@@ -141,6 +141,6 @@ def test_too_many_samples_are_refused_as_they_are_by_read(tmp_path):
 
 def test_decoded_blocks_are_reused_but_not_hoarded():
     decoded = []
-    cache = blocks.Decoded(lambda key: decoded.append(key) or key, blocks.CACHE_BYTES // 2)
+    cache = BlockCache(lambda key: decoded.append(key) or key, CACHE_BYTES // 2)
     assert [cache(key) for key in (1, 2, 1, 3, 2)] == [1, 2, 1, 3, 2]
     assert decoded == [1, 2, 3, 2]

@@ -15,7 +15,7 @@ from gpu_lab._io.formats import tiff
 from gpu_lab._io.formats.tiff.page import first_page, orientation_of, photometric_of, tifffile
 from gpu_lab._io.formats.tiff.segments import Segments
 from gpu_lab._io.viewing import as_viewed, needs_whole_image
-from gpu_lab._large.blocks import Decoded
+from gpu_lab._large.cache import BlockCache
 from gpu_lab._large.scene import Scene, check_block
 from gpu_lab._large.target import Target, Writer
 from gpu_lab._model.geometry import Region
@@ -33,7 +33,7 @@ def open_scene(path: Path, max_pixels: int) -> Scene | None:
             segments = Segments(file, page, lambda: path.open("rb"))
     if not segments.is_raw:
         check_block(path, segments.block, max_pixels)
-        segments.decoded = Decoded(segments.decoded, segments.block_bytes, least=segments.planes)
+        segments.decoded = BlockCache(segments.decoded, segments.block_bytes, least=segments.planes)
     if segments.dtype.kind == "i":
         file.note("has signed samples, of which any negative ones were taken as 0")
     # One pixel tells the channels, and what will be set aside.

@@ -13,7 +13,7 @@ import numpy as np
 from gpu_lab._base.arithmetic import round_up
 from gpu_lab._base.errors import ArgumentError, FileError
 from gpu_lab._io.blocks import parts_of
-from gpu_lab._large.blocks import Decoded
+from gpu_lab._large.cache import BlockCache
 from gpu_lab._large.extra import need
 from gpu_lab._large.scene import Scene, check_array, check_block
 from gpu_lab._large.target import Target, Writer
@@ -51,7 +51,7 @@ def open_scene(path: Path, max_pixels: int) -> Scene:
         except Exception as error:  # each codec has its own kind
             raise damaged from error
 
-    decoded = Decoded(decode, width * height * shape.channels)
+    decoded = BlockCache(decode, width * height * shape.channels)
 
     def read(region: Region) -> np.ndarray:
         out = empty(region, shape.channels)

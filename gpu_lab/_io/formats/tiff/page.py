@@ -115,7 +115,9 @@ def _palette(page: Page) -> np.ndarray:
 
 
 def _number(value: Any) -> float:
-    return value[0] / value[1] if isinstance(value, tuple) else float(value)
+    """A fraction, as it should be, or a plain number."""
+    numerator, denominator = [*np.ravel(value).tolist(), 1][:2]
+    return numerator / denominator
 
 
 def _metadata(file: InputFile, page: Page) -> Metadata:

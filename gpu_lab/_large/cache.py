@@ -6,18 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpu_lab._model.geometry import Region
-
 CACHE_BYTES = 256 << 20  # of decoded blocks, which neighbouring tiles need for their halos
 
 
-def overlap(a: Region, b: Region) -> Region:
-    return Region(
-        max(a.left, b.left), max(a.top, b.top), min(a.right, b.right), min(a.bottom, b.bottom)
-    )
-
-
-class Decoded:
+class BlockCache:
     """The blocks decoded last. Threads that want the same one wait for each other."""
 
     def __init__(self, decode: Callable[..., np.ndarray], block_bytes: int, least: int = 1) -> None:
