@@ -22,7 +22,7 @@ struct Range {
 // warp, then one shared-memory atomic a warp.
 INLINE uchar2 extremes_of(const u8* levels, i64 size, u32 part, u32 parts) {
     Range range;
-    for_each_piece(
+    for_each_slice(
         size, bytes_before_vector(levels, size), part, parts,
         [&](i64 at) {
             const uint4 v = __ldg(reinterpret_cast<const uint4*>(levels + at));
@@ -77,7 +77,7 @@ KERNEL stretch(const u8* images, u8* results, i64 size, u32 parts, u32 tasks, co
         const Stretch stretched(extremes.x, extremes.y);
         const u8* image = images + index * size;
         u8* out = results + index * size;
-        for_each_piece(
+        for_each_slice(
             size, bytes_before_vectors(image, out, size), task % parts, parts,
             [&](i64 at) {
                 const uint4 v = __ldg(reinterpret_cast<const uint4*>(image + at));

@@ -38,7 +38,7 @@ KERNEL add_moments(const u8* images, const u8* others, i64* totals, i64 size, u3
             moments[1] += dot(x, ones), moments[2] += dot(y, ones);
             moments[3] += dot(x, x), moments[4] += dot(y, y), moments[RADIUS] += dot(x, y);
         };
-        for_each_piece(
+        for_each_slice(
             size, bytes_before_vectors(a, b, size), task % parts, parts,
             [&](i64 at) {
                 add(__ldg(reinterpret_cast<const uint4*>(a + at)),

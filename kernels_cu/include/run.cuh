@@ -6,7 +6,7 @@
 // Calls on_vector(offset) for this thread's aligned 16 bytes of an image, and on_byte(offset) for
 // its share of the `head` bytes before them and of those left at the end.
 template <typename OnVector, typename OnByte>
-INLINE void for_each_piece(i64 size, i64 head, u32 part, u32 parts, OnVector on_vector,
+INLINE void for_each_slice(i64 size, i64 head, u32 part, u32 parts, OnVector on_vector,
                            OnByte on_byte) {
     const u32 first = part * threads_in_block() + thread_in_block();
     const u32 threads = parts * threads_in_block();
