@@ -58,9 +58,13 @@ class Backend(ABC):
     ) -> None:
         """Run `routine` on these arrays. Outputs are contiguous and overlap no input.
 
-        A `key` promises one input, one output, and the same work whenever the key is the same.
+        A `key` names this very work, from one input to one output, for `repeat`.
         """
         routine(self, [np.ascontiguousarray(array) for array in inputs], outputs)
+
+    def repeat(self, key: Hashable, image: Any, out: Any) -> bool:
+        """Do again what `apply` did with this key, if the backend has a quicker way to."""
+        return False
 
     def accept(self, array: Any) -> Any:
         """The array as the other methods take it, without a copy."""

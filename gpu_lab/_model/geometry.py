@@ -43,8 +43,6 @@ class Region(NamedTuple):
     def shape(self, channels: int) -> Shape:
         return Shape(self.right - self.left, self.bottom - self.top, channels)
 
-    frame = shape
-
     @property
     def slices(self) -> tuple[slice, slice]:
         """Rows, then columns."""

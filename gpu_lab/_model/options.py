@@ -67,7 +67,10 @@ class Options(NamedTuple):
                     checked[name] = OPTIONS[name].check(name, value)
             elif name != "out":
                 raise TypeError(f"There is no argument named {name!r}.")
-        return cls(**checked)
+        return cls(**checked) if checked else _DEFAULTS
+
+
+_DEFAULTS = Options()
 
 
 def usable_cores() -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.limits import check_size
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.arrays import accept, is_lazy
@@ -22,7 +23,10 @@ def call(pipeline: Pipeline, image: Any, keywords: Mapping[str, Any]) -> Any:
 
 
 def call_eagerly(pipeline: Pipeline, image: Any, options: Options, out: Any = None) -> Any:
-    backend, (image,) = accept({"image": image}, options, "NumPy, CuPy or Dask")
+    if type(image) is np.ndarray:  # `accept` would add a tenth to a small image's time
+        backend = backend_for(options)
+    else:
+        backend, (image,) = accept({"image": image}, options, "NumPy, CuPy or Dask")
     work = prepare(pipeline, image.shape, image.dtype, options.max_pixels)
     target = None
     if out is not None:
@@ -30,9 +34,9 @@ def call_eagerly(pipeline: Pipeline, image: Any, options: Options, out: Any = No
         check_out(target, work.shape)
     direct = target is not None and target.flags.c_contiguous and not backend.overlap(image, target)
     result = target if direct else backend.new_array(work.shape)
-    apply_within_memory(
-        backend, work.whole, work.in_tiles, [as_batch(image)], [as_batch(result)], work
-    )
+    if not backend.repeat(work, image, result):
+        batches = [as_batch(image)], [as_batch(result)]
+        apply_within_memory(backend, work.whole, work.in_tiles, *batches, key=work)
     if out is None:
         return result
     if not direct:

@@ -51,8 +51,8 @@ class Operation:
         self.parameters = {p.name: parameters[p.name] for p in own}
         self.defaults = {p.name: p.default for p in own}
         self._rules = [
-            (name, self.parameters[name].check, default, self._checked_default(name))
-            for name, default in self.defaults.items()
+            (i, name, self.parameters[name].check, default, self._checked_default(name))
+            for i, (name, default) in enumerate(self.defaults.items())
         ]
         show_keywords(function)
         OPERATIONS[self.name] = self
@@ -88,10 +88,8 @@ class Operation:
 
     def _step(self, values: tuple[Any, ...]) -> Step:
         checked = [
-            checked_default if value is default else check(name, value)
-            for (name, check, default, checked_default), value in zip(
-                self._rules, values, strict=True
-            )
+            checked_default if values[i] is default else check(name, values[i])
+            for i, name, check, default, checked_default in self._rules
         ]
         return Step(self, tuple(checked))
 

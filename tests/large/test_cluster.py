@@ -22,7 +22,7 @@ from gpu_lab._large import cluster, local, tasks
 from gpu_lab._large.run import process_in_tiles
 from gpu_lab._model.options import Options
 from tests.double.hooks import why_not
-from tests.large.recipes import CHAINS, assert_as_untiled, picture, pipeline, untiled
+from tests.runtime.pipelines import CHAINS, assert_as_untiled, picture, pipeline, untiled
 
 IMAGE = picture(1, 130, 170)
 WORKER = """

@@ -14,7 +14,7 @@ from PIL import Image, ImageCms
 import gpu_lab as gl
 from gpu_lab._large import tasks
 from tests.harness import noise
-from tests.large.recipes import CHAINS, assert_as_untiled, picture
+from tests.runtime.pipelines import CHAINS, assert_as_untiled, picture
 
 GEO_TAGS = [
     (33550, "d", 3, (30.0, 30.0, 0.0)),

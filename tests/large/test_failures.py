@@ -12,7 +12,7 @@ import tifffile
 import zarr
 
 from tests.harness import noise
-from tests.large.recipes import picture
+from tests.runtime.pipelines import picture
 
 OUTPUTS = ["out.tif", "out.zarr", "out.npy", "out.png"]
 

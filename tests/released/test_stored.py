@@ -14,9 +14,8 @@ def test_a_version_1_filter_opens_whole():
     assert filter.b.tolist() == [quadrant["b"] for quadrant in quadrants]
 
 
-def test_a_version_1_sweep_opens_whole(tmp_path, monkeypatch):
+def test_a_version_1_sweep_opens_whole_though_the_kernels_have_changed(tmp_path, monkeypatch):
     monkeypatch.setenv("GPULAB_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(saved, "kernels_version", lambda: "0123456789abcdef")
     (tmp_path / "sweeps").mkdir()
     path = tmp_path / "sweeps/test-double.sharpen.0123456789abcdef.json"
     path.write_bytes((STORED / "sweep_version_1.json").read_bytes())

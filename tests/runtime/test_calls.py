@@ -114,7 +114,7 @@ def test_a_bad_step_is_named(step, cause):
         gl.chain(IMAGE, step)
 
 
-def test_a_recipe_survives_pickling():
+def test_a_pipeline_survives_pickling():
     pipeline = pipeline_of(["gaussian --sigma 2x3", "sobel"])
     assert pickle.loads(pickle.dumps(pipeline)) == pipeline
 

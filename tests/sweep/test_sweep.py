@@ -136,6 +136,13 @@ def test_a_gpu_that_never_wins_is_said_to(gpu, script):
     assert "slower than the CPU, taking 2.00 times as long" in " ".join(results.conclusions)
 
 
+def test_a_shape_that_cannot_be_saved_costs_no_figures(gpu, sweeps_folder):
+    sweeps_folder.parent.write_text("a file where the folder should be")
+    with pytest.warns(gl.GpuLabWarning, match="could not be saved"):
+        results = gl.sweep("sharpen", threads=32, size=16, runs=2, seconds=0)
+    assert results.rows and "Saved" not in str(results)
+
+
 def test_a_chains_shape_is_not_saved(gpu, sweeps_folder):
     assert gl.sweep(["sharpen", "sobel"], threads=32, **ONE_SIZE).best[0]["median_ms"] == 0.5
     assert not sweeps_folder.exists()

@@ -28,15 +28,17 @@ class CpuBackend(Backend):
     def apply(
         self, routine: Routine, inputs: Arrays, outputs: Arrays, key: Hashable = None
     ) -> None:
-        """With a key the launches are recorded, and the next time only replayed."""
         if key is None:
             return super().apply(routine, inputs, outputs)
         images, out = np.ascontiguousarray(inputs[0]), outputs[0]
-        if replay := KEPT.replays.get((key, self.workers)):
-            return replay.run(images, out)
         self.cpu.recorder = recorder = Recorder(images, out)
         try:
             routine(self, [images], [out])
         finally:
             self.cpu.recorder = None
-        recorder.keep((key, self.workers), out.shape)
+        recorder.keep((key, self.workers))
+
+    def repeat(self, key: Hashable, image: Any, out: Any) -> bool:
+        if replay := KEPT.replays.get((key, self.workers)):
+            replay.run(np.ascontiguousarray(image), out)
+        return replay is not None

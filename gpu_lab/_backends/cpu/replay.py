@@ -25,7 +25,6 @@ class _Launch(NamedTuple):
 
 
 class Replay(NamedTuple):
-    shape: tuple[int, ...]  # of the result
     launches: list[_Launch]
 
     def run(self, image: np.ndarray, out: np.ndarray) -> None:
@@ -69,11 +68,11 @@ class Recorder:
         if self.can_replay:
             self.launches.append(_Launch(launch, image_words, out_words, others))
 
-    def keep(self, key: Hashable, shape: tuple[int, ...]) -> None:
+    def keep(self, key: Hashable) -> None:
         if self.can_replay and self.launches:
             if len(KEPT.replays) == MOST_KEPT:
                 del KEPT.replays[next(iter(KEPT.replays))]
-            KEPT.replays[key] = Replay(shape, self.launches)
+            KEPT.replays[key] = Replay(self.launches)
 
     def _serves_again(self, array: np.ndarray) -> bool:
         if array.ndim == 4:

@@ -1,7 +1,8 @@
 """The best block shape that a sweep found, kept in the user's cache folder.
 
 Each GPU, operation and version of the kernels has a file of its own that is replaced whole, so
-sweeps that run at once need no lock and cannot lose each other's results.
+sweeps that run at once need no lock and cannot lose each other's results. Every shape gives the
+right result, so one saved for earlier kernels serves until today's have been swept.
 """
 
 import json
@@ -21,19 +22,29 @@ FORMAT, VERSION = "gpulab-sweep", 1
 _MOST_BYTES = 1 << 20
 
 
+class _Unreadable(Exception):
+    pass
+
+
 class _NewerVersion(Exception):
     pass
 
 
-def path_for(gpu: str, operation: str) -> Path:
+def path_for(gpu: str, operation: str, kernels: str | None = None) -> Path:
     card = re.sub(r"[^a-z0-9]+", "-", gpu.lower()).strip("-")[:100]
-    return cache_folder() / "sweeps" / f"{card}.{operation}.{kernels_version()}.json"
+    return cache_folder() / "sweeps" / f"{card}.{operation}.{kernels or kernels_version()}.json"
 
 
 def load(gpu: str, operation: str) -> tuple[int, int] | None:
-    """None stands for the kernels' own choice."""
-    with suppress(_NewerVersion):
-        return _read(path_for(gpu, operation))
+    """For today's kernels, or else the newest. None stands for the kernels' own choice."""
+    pattern, times = path_for(gpu, operation, "*"), {}
+    with suppress(OSError):
+        for path in pattern.parent.glob(pattern.name):
+            with suppress(OSError):
+                times[path] = path == path_for(gpu, operation), path.stat().st_mtime_ns
+    for path in sorted(times, key=times.__getitem__, reverse=True):
+        with suppress(_NewerVersion, _Unreadable):
+            return _read(path)
     return None
 
 
@@ -49,7 +60,8 @@ def save(gpu: str, operation: str, threads: tuple[int, int] | None) -> Path | No
         "threads": threads,
     }
     try:
-        _read(path)
+        with suppress(_Unreadable):
+            _read(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as temporary:
             temporary.write_text(json.dumps(record, indent=2) + "\n", "utf-8")
@@ -70,12 +82,12 @@ def _read(path: Path) -> tuple[int, int] | None:
         with path.open("rb") as file:
             data = file.read(_MOST_BYTES)
     except OSError:
-        return None
+        raise _Unreadable from None
     try:
         return _threads_of(json.loads(data))
     except (ValueError, TypeError, KeyError, RecursionError):
         _set_aside(path)
-        return None
+        raise _Unreadable from None
 
 
 def _threads_of(record: Any) -> tuple[int, int] | None:

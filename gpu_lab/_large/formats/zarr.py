@@ -100,7 +100,7 @@ def writing(target: Target) -> Iterator[Writer]:
             def write_chunk(cell: Region) -> None:
                 array[cell.moved(region.left, region.top).slices] = values[cell.slices]
 
-            list(threads.map(write_chunk, tiles(region.frame(1), target.cell, target.cell)))
+            list(threads.map(write_chunk, tiles(region.shape(1), target.cell, target.cell)))
 
         yield write
 

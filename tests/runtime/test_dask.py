@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from tests.large.recipes import CHAINS, RECIPES, assert_as_untiled, picture, untiled
+from tests.runtime.pipelines import CHAINS, PIPELINES, assert_as_untiled, picture, untiled
 
 
 def check(text, image, chunks):
@@ -18,7 +18,7 @@ def check(text, image, chunks):
 
 
 @pytest.mark.parametrize("channels", [1, 4])
-@pytest.mark.parametrize("text", RECIPES)
+@pytest.mark.parametrize("text", PIPELINES)
 def test_uneven_chunks_make_the_untiled_result(text, channels):
     chunks = ((1, 25, 17), (30, 0, 2, 29), 2)
     check(text, picture(channels), chunks[: 2 + (channels > 1)])
@@ -59,7 +59,7 @@ def test_nothing_is_computed_until_asked_and_then_only_what_is_needed():
     assert sorted(made) == [(0, 0), (0, 1), (1, 0), (1, 1)]
 
 
-def test_the_limit_on_pixels_holds_for_pieces_and_not_for_the_whole():
+def test_the_limit_on_pixels_holds_for_tiles_and_not_for_the_whole():
     image = picture(1, 200, 200)
     result = gl.sharpen(da.from_array(image, 150), max_pixels=10_000)
     assert_as_untiled(result.compute(), "sharpen", image)

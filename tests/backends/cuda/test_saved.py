@@ -1,6 +1,7 @@
 """Saved sweeps are a stored format."""
 
 import json
+import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,10 +20,11 @@ KEY = "Test double", "sharpen"
 
 
 @pytest.fixture
-def path(sweeps_folder, monkeypatch):
+def path(tmp_path, monkeypatch):
+    monkeypatch.setattr(saved, "cache_folder", lambda: tmp_path)
     monkeypatch.setattr(saved, "kernels_version", lambda: "0123456789abcdef")
-    sweeps_folder.mkdir(parents=True)
-    return sweeps_folder / "test-double.sharpen.0123456789abcdef.json"
+    (tmp_path / "sweeps").mkdir()
+    return tmp_path / "sweeps" / "test-double.sharpen.0123456789abcdef.json"
 
 
 def test_version_1_opens_for_ever_and_is_read_once(path, double):
@@ -38,11 +40,28 @@ def test_what_is_written_is_version_1(path):
     assert json.loads(path.read_bytes()) == json.loads(VERSION_1)
 
 
-def test_a_shape_holds_for_one_gpu_operation_and_kernel_version(path, monkeypatch):
+def test_a_shape_holds_for_one_gpu_and_operation(path):
+    saved.save("Test double", "sobel_direction", (8, 8))
     path.write_bytes(VERSION_1)
     assert saved.load("Another card", "sharpen") is saved.load("Test double", "sobel") is None
-    monkeypatch.setattr(saved, "kernels_version", lambda: "fedcba9876543210")
-    assert saved.load(*KEY) is None
+
+
+@pytest.mark.parametrize("todays", [(16, 2), None])
+def test_the_newest_earlier_sweep_serves_until_there_is_one_for_todays_kernels(path, todays):
+    earlier = {
+        "b": changed(threads=[8, 1]),
+        "c": changed(threads=[8, 2]),
+        "a": changed(threads=[8, 3]),
+        "e": changed(version=2),
+        "d": b"{",
+    }
+    for time, (kernels, content) in enumerate(earlier.items(), 10):
+        saved.path_for(*KEY, kernels).write_bytes(content)
+        os.utime(saved.path_for(*KEY, kernels), (10 * time, 10 * time))
+    with pytest.warns(gl.GpuLabWarning, match="set aside"):
+        assert saved.load(*KEY) == (8, 3)
+    os.utime(saved.save(*KEY, todays), (10, 10))
+    assert saved.load(*KEY) == todays
 
 
 def changed(**members):
@@ -80,11 +99,12 @@ def test_a_newer_versions_file_is_neither_used_nor_touched(path):
     assert [other.read_bytes() for other in path.parent.iterdir()] == [newer]
 
 
-def test_a_cache_that_cannot_be_written_costs_only_a_warning(gpu, sweeps_folder):
-    sweeps_folder.parent.write_text("a file where the folder should be")
+def test_a_cache_that_cannot_be_written_costs_only_a_warning(path):
+    path.parent.rmdir()
+    path.parent.write_text("a file where the folder should be")
     with pytest.warns(gl.GpuLabWarning, match="could not be saved.*GPULAB_CACHE_DIR"):
-        results = gl.sweep("sharpen", threads=32, size=16, runs=2, seconds=0)
-    assert results.rows and "Saved" not in str(results)
+        assert saved.save(*KEY, (32, 1)) is None
+    assert saved.load(*KEY) is None
 
 
 def test_a_damaged_file_that_cannot_be_moved_is_ignored(path, monkeypatch):

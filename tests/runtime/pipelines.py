@@ -1,4 +1,4 @@
-"""What must come out the same in pieces: every operation, and chains that mix their needs."""
+"""What must come out the same in tiles: every operation, and chains that mix their needs."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ CHAINS = [
 ]
 # An operation that takes a size gets small ones in place of its example.
 SIZED = [name for name in sorted(OPERATIONS) if "size" in OPERATIONS[name].parameters]
-RECIPES = [
+PIPELINES = [
     *sorted(OPERATIONS.keys() - SIZED),
     *(f"{name} --size {size}" for name in SIZED for size in ("97x31", "33x70")),
     *CHAINS,
