@@ -11,7 +11,7 @@ from typer import Argument, Option
 from gpu_lab._backends.choice import resolve
 from gpu_lab._cli.flags import single
 from gpu_lab._cli.messages import announce_backend
-from gpu_lab._io import load
+from gpu_lab._io import read
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
 from gpu_lab._ops.compare import compare as compare_images
@@ -35,7 +35,7 @@ def compare(
 ) -> None:
     """How far apart two images are: MAD, RMSE, PSNR, SSIM and global SSIM."""
     resolve(options.backend)  # fail before reading, if the backend cannot work
-    images = [load(path, gray=gray, max_pixels=options.max_pixels).pixels for path in (a, b)]
+    images = [read(path, gray=gray, max_pixels=options.max_pixels) for path in (a, b)]
     if images[0].shape != images[1].shape:
         images = [_without_idle_alpha(image) for image in images]
     figures = compare_images(*images, **options._asdict())._asdict()

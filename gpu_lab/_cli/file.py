@@ -15,9 +15,9 @@ from gpu_lab._runtime.call import call_eagerly
 def run(call: Invocation) -> None:
     check_output(call.out_path)
     backend = resolve(call.options.backend)  # fail before reading, if the backend cannot work
-    picture = load(call.in_path, max_pixels=call.options.max_pixels, **vars(call.read))
+    picture = load(call.in_path, call.reading)
     result = call_eagerly(call.pipeline, picture.pixels, call.options)
-    save(call.out_path, Picture(result, picture.metadata), **vars(call.write))
+    save(call.out_path, Picture(result, picture.metadata), call.writing)
     announce_backend(call.options)  # last, so that a failure is the only line
     if call.time:
         pipeline: Any = call.pipeline  # private, so not in the signature

@@ -30,9 +30,9 @@ def run(call: Invocation) -> None:
             call.in_path,
             call.out_path,
             options=call.options,
+            reading=call.reading,
+            writing=call.writing,
             **vars(call.folder),
-            **vars(call.read),
-            **vars(call.write),
             on_start=start,
             on_file=report,
         )

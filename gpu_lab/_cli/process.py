@@ -1,7 +1,7 @@
 """`gpulab OP IN OUT`: its flags, in groups, and whether it is for a file, a folder or tiles.
 
 For a new flag, add a field to a group, or a group to `Invocation`. The fields of `ReadFlags` and
-`WriteFlags` are passed on as keywords of the same names, in every mode.
+`WriteFlags` become those of `ReadOptions` and `WriteOptions`, which every mode is given.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._cli.flags import Request
-from gpu_lab._io import JPEG_QUALITY, check_jpeg_quality
+from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
 from gpu_lab._model.options import Options
 
 ARRAY_FORMATS = (".zarr", ".npy")
@@ -26,9 +26,6 @@ class ReadFlags:
 @dataclass
 class WriteFlags:
     jpeg_quality: Annotated[int, Option(metavar="N", help="For a JPEG OUT.")] = JPEG_QUALITY
-
-    def __post_init__(self) -> None:
-        check_jpeg_quality(self.jpeg_quality)
 
 
 @dataclass
@@ -66,6 +63,8 @@ class Invocation:
     tiles: TileFlags
 
     def __post_init__(self) -> None:
+        self.reading = ReadOptions(max_pixels=self.options.max_pixels, **vars(self.read))
+        self.writing = WriteOptions(**vars(self.write))
         self.pipeline = self.request.pipeline()
 
 

@@ -11,7 +11,7 @@ from gpu_lab._cli.process import Invocation
 from gpu_lab._large.extra import need
 from gpu_lab._large.run import process_in_tiles
 
-_TALKATIVE = ("asyncio", "distributed", "tifffile", "tornado")
+_TALKATIVE = ("asyncio", "distributed", "tornado")
 
 
 def run(call: Invocation) -> None:
@@ -23,9 +23,9 @@ def run(call: Invocation) -> None:
             call.in_path,
             call.out_path,
             call.options,
+            call.reading,
+            call.writing,
             **vars(call.tiles),
-            **vars(call.read),
-            **vars(call.write),
             progress=lambda done, total: update(completed=done, total=total),
         )
     if call.tiles.cluster in (None, "local"):
@@ -40,7 +40,7 @@ def run(call: Invocation) -> None:
 
 @contextmanager
 def _without_logs() -> Iterator[None]:
-    """Dask and tifffile log at length what is then reported in one sentence, or recovered from."""
+    """Dask logs at length what is then reported in one sentence, or recovered from."""
     names = {*_TALKATIVE, *logging.root.manager.loggerDict}
     loggers = [logging.getLogger(name) for name in names if name.startswith(_TALKATIVE)]
     before = [(logger.handlers, logger.propagate) for logger in loggers]

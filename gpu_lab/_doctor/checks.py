@@ -20,7 +20,7 @@ from gpu_lab._ops.sharpen import sharpen
 from gpu_lab._simd.target import instruction_set, vector_bytes
 
 OK, NO, UNTESTED = "ok", "no", "untested"
-EXTRAS = {"report": ["matplotlib"], "cluster": ["dask", "distributed", "tifffile", "zarr"]}
+EXTRAS = {"report": ["matplotlib"], "cluster": ["dask", "distributed", "zarr"]}
 
 
 class Verdict(NamedTuple):

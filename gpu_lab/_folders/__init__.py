@@ -8,7 +8,7 @@ from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._base.storage import PathLike
 from gpu_lab._folders.listing import Outcome
 from gpu_lab._folders.run import FolderSummary, explain, process_folder
-from gpu_lab._io import JPEG_QUALITY
+from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
 from gpu_lab._model.options import Keywords, Options
 from gpu_lab._runtime.chain import StepLike, pipeline_of
 
@@ -35,16 +35,17 @@ def chain_folder(
     if "out" in keywords:
         raise TypeError("There is no argument named 'out'; results go to the folder target.")
     notes: list[str] = []
+    pipeline, options = pipeline_of(steps), Options.of(keywords)
     summary = process_folder(
-        pipeline_of(steps),
+        pipeline,
         Path(source),
         Path(target),
-        options=Options.of(keywords),
+        options=options,
         format=format,
         recursive=recursive,
         skip_existing=skip_existing,
-        gray=gray,
-        jpeg_quality=jpeg_quality,
+        reading=ReadOptions(gray, options.max_pixels),
+        writing=WriteOptions(jpeg_quality),
         on_file=lambda outcome: notes.extend(outcome.notes),
     )
     for note in (*notes, *summary.failed.values()):

@@ -10,7 +10,7 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._folders import listing
 from gpu_lab._folders.listing import Outcome
 from gpu_lab._folders.scheduler import Scheduler
-from gpu_lab._io import JPEG_QUALITY, check_jpeg_quality
+from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.pipeline import Pipeline
 
@@ -31,19 +31,18 @@ def process_folder(
     target: Path,
     *,
     options: Options,
+    reading: ReadOptions,
+    writing: WriteOptions,
     format: str | None = None,
     recursive: bool = False,
     skip_existing: bool = False,
-    gray: bool = False,
-    jpeg_quality: int = JPEG_QUALITY,
     on_start: Callable[[int], None] = lambda count: None,
     on_file: Callable[[Outcome], None] = lambda outcome: None,
 ) -> FolderSummary:
     """Apply the pipeline to every image. Both callbacks are called on the caller's thread."""
     extension = listing.extension_for(format)
-    check_jpeg_quality(jpeg_quality)
     _check_folders(source, target, skip_existing)
-    scheduler = Scheduler(pipeline, options, gray, jpeg_quality)
+    scheduler = Scheduler(pipeline, options, reading, writing)
     images, others = listing.list_images(source, target, extension, recursive)
     if not images:
         remedy = "name another folder" if recursive else "add --recursive to look in subfolders"

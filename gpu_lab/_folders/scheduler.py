@@ -59,12 +59,14 @@ class FileInHand:
 
 
 class Scheduler:
-    def __init__(self, pipeline: Pipeline, options: Options, gray: bool, jpeg_quality: int) -> None:
+    def __init__(
+        self, pipeline: Pipeline, options: Options, reading: ReadOptions, writing: WriteOptions
+    ) -> None:
         self.pipeline = pipeline
         self.options = options
         self.backend = backend_for(options)
-        self.gray = gray
-        self.jpeg_quality = jpeg_quality
+        self.reading = reading
+        self.writing = writing
         self.threads = options.workers or usable_cores()
         self.largest = 0  # bytes of any input or result so far
 
@@ -134,8 +136,7 @@ class Scheduler:
         self, file: FileInHand, place: Callable[[np.ndarray], np.ndarray] = np.asarray
     ) -> FileInHand:
         with file.attempt():
-            source, limit = file.outcome.source, self.options.max_pixels
-            picture, notes = decode_file(source, ReadOptions(self.gray, limit))
+            picture, notes = decode_file(file.outcome.source, self.reading)
             file.pixels, file.metadata = place(picture.pixels), picture.metadata
             file.outcome.notes += tuple(notes)
             self.largest = max(self.largest, file.pixels.nbytes)
@@ -148,8 +149,6 @@ class Scheduler:
                 target, picture = Path(file.outcome.target), Picture(file.pixels, file.metadata)
                 if not target.parent.is_dir():
                     target.parent.mkdir(parents=True, exist_ok=True)
-                file.outcome.notes += tuple(
-                    encode_file(target, picture, WriteOptions(self.jpeg_quality))
-                )
+                file.outcome.notes += tuple(encode_file(target, picture, self.writing))
             file.pixels = None
         return file.outcome

@@ -16,7 +16,7 @@ from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._base.storage import PathLike
 from gpu_lab._io.destination import check_output
 from gpu_lab._io.metadata import Metadata
-from gpu_lab._io.options import JPEG_QUALITY, ReadOptions, WriteOptions, check_jpeg_quality
+from gpu_lab._io.options import JPEG_QUALITY, ReadOptions, WriteOptions
 from gpu_lab._io.picture import Picture
 from gpu_lab._io.reading import decode_file
 from gpu_lab._io.writing import encode_file
@@ -27,7 +27,6 @@ __all__ = [
     "Picture",
     "ReadOptions",
     "WriteOptions",
-    "check_jpeg_quality",
     "check_output",
     "load",
     "read",
@@ -43,7 +42,9 @@ def read(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) ->
     `gray` makes colour grey and keeps alpha. An image of more than `max_pixels` is refused.
     A `GpuLabWarning` says when depth or further frames were set aside.
     """
-    return _load(path, gray, max_pixels).pixels
+    picture, notes = decode_file(path, ReadOptions(gray, max_pixels))
+    _warn(notes)
+    return picture.pixels
 
 
 def write(
@@ -59,25 +60,21 @@ def write(
             f"path must be a file's name, not {type(path).__name__}; image comes second."
         )
     metadata = Metadata() if like is None else decode_file(like, ReadOptions())[0].metadata
-    _warn(encode_file(path, Picture(image, metadata), WriteOptions(jpeg_quality)), depth=3)
+    _warn(encode_file(path, Picture(image, metadata), WriteOptions(jpeg_quality)))
 
 
-def load(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) -> Picture:
-    """`read`, with the file's colour profile and resolution."""
-    return _load(path, gray, max_pixels)
-
-
-def save(path: PathLike, picture: Picture, *, jpeg_quality: int = JPEG_QUALITY) -> None:
-    """`write`, keeping the resolution and a profile that still describes the pixels."""
-    _warn(encode_file(path, picture, WriteOptions(jpeg_quality)), depth=3)
-
-
-def _load(path: PathLike, gray: bool, max_pixels: int) -> Picture:
-    picture, notes = decode_file(path, ReadOptions(gray, max_pixels))
-    _warn(notes, depth=4)
+def load(path: PathLike, options: ReadOptions) -> Picture:
+    """`read`, with the file's metadata."""
+    picture, notes = decode_file(path, options)
+    _warn(notes)
     return picture
 
 
-def _warn(notes: list[str], depth: int) -> None:
+def save(path: PathLike, picture: Picture, options: WriteOptions) -> None:
+    """`write`, keeping the metadata that still describes the pixels."""
+    _warn(encode_file(path, picture, options))
+
+
+def _warn(notes: list[str]) -> None:
     for note in notes:
-        warnings.warn(note, GpuLabWarning, stacklevel=depth)
+        warnings.warn(note, GpuLabWarning, stacklevel=3)

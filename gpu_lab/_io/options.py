@@ -24,11 +24,8 @@ class WriteOptions:
     jpeg_quality: int = JPEG_QUALITY
 
     def __post_init__(self) -> None:
-        check_jpeg_quality(self.jpeg_quality)
-
-
-def check_jpeg_quality(quality: object) -> None:
-    if isinstance(quality, bool) or not isinstance(quality, numbers.Integral):
-        raise TypeError(f"jpeg_quality must be a whole number from 1 to 100, not {quality!r}.")
-    if not 1 <= int(quality) <= 100:
-        raise ArgumentError(f"jpeg_quality must be from 1 to 100, not {quality}.")
+        quality = self.jpeg_quality
+        if isinstance(quality, bool) or not isinstance(quality, numbers.Integral):
+            raise TypeError(f"jpeg_quality must be a whole number from 1 to 100, not {quality!r}.")
+        if not 1 <= int(quality) <= 100:
+            raise ArgumentError(f"jpeg_quality must be from 1 to 100, not {quality}.")

@@ -6,12 +6,16 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from gpu_lab._backends.choice import backend_for
+from gpu_lab._base.deferred import deferred
 from gpu_lab._large.pools import THREADS_PER_GPU
 from gpu_lab._model.options import Options, usable_cores
+
+dask, distributed = deferred("dask"), deferred("distributed")
 
 _PRIVATE = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 # Dask always opens a port for HTTP. With no routes it serves nothing.
@@ -21,9 +25,6 @@ _SILENT = 100  # above every level of logging
 
 @contextmanager
 def local_cluster(options: Options) -> Iterator[Any]:
-    import dask
-    import distributed
-
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
         scratch = stack.enter_context(TemporaryDirectory(prefix="gpulab-"))
@@ -43,9 +44,9 @@ def local_cluster(options: Options) -> Iterator[Any]:
 def local_workers(options: Options) -> list[dict[str, Any]]:
     """The settings of each worker: one for each GPU, or else Dask's division of the cores."""
     if not (cards := backend_for(options).cards()):
-        from distributed.deploy.utils import nprocesses_nthreads
-
-        processes, threads = nprocesses_nthreads(options.workers or usable_cores())
+        processes, threads = distributed.deploy.utils.nprocesses_nthreads(
+            options.workers or usable_cores()
+        )
         return [{"nthreads": threads, "memory_limit": 1 / processes}] * processes
     common = {"nthreads": THREADS_PER_GPU, "memory_limit": 1 / len(cards)}
     return [{**common, "env": environment} for environment in cards]
@@ -61,8 +62,6 @@ def _uninterrupted() -> Iterator[None]:
     if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
         yield
         return
-    from multiprocessing import resource_tracker
-
     resource_tracker.ensure_running()  # started later, it would lift the mask
     arrived: list[int] = []
     handlers = {

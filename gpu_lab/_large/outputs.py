@@ -37,5 +37,5 @@ def check_target(path: Path) -> None:
         check_output(path)
 
 
-def writing(target: Target) -> AbstractContextManager[Writer]:
+def open_target(target: Target) -> AbstractContextManager[Writer]:
     return _WRITERS.get(target.path.suffix.lower(), whole.writing)(target)

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.arithmetic import ceil_div, round_up
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning
-from gpu_lab._io import JPEG_QUALITY
+from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._large.cluster import check_address, cluster_pool
 from gpu_lab._large.inputs import open_scene
-from gpu_lab._large.outputs import cell_side, check_target, is_tiff, writing
+from gpu_lab._large.outputs import cell_side, check_target, is_tiff, open_target
 from gpu_lab._large.pools import THREADS_PER_GPU, Pool, thread_pool
 from gpu_lab._large.scene import Scene
 from gpu_lab._large.target import Target
@@ -31,59 +31,59 @@ LARGEST_BAND = 1 << 24  # pixels
 SMALLEST_SHRUNK_TILE = 128
 
 
-class Outcome(NamedTuple):
-    frame: Shape
+class TiledResult(NamedTuple):
+    shape: Shape
     tiles: Counter[str]  # how many each backend made
 
 
 def process_in_tiles(
     pipeline: Pipeline,
-    source: Path,
+    path: Path,
     out: Path,
     options: Options,
+    reading: ReadOptions,
+    writing: WriteOptions,
     *,
     tile: int | None = None,
     cluster: str | None = None,
-    gray: bool = False,
-    jpeg_quality: int = JPEG_QUALITY,
     progress: Callable[[int, int], None] = lambda done, total: None,
-) -> Outcome:
-    """`progress` hears of each finished tile, those of surveys too."""
+) -> TiledResult:
+    """`progress` hears of each finished tile, in the passes for statistics too."""
     if tile is not None and tile < 1:
         raise ArgumentError(f"--tile must be a number of pixels from 1 up, not {tile}.")
     if cluster is not None:
         check_address(cluster)
     check_target(out)
-    scene = open_scene(source, gray, options.max_pixels)
+    scene = open_scene(path, reading)
     stages = pipeline.stages(scene.shape)
     result = stages[-1].result
     tile = min(tile or DEFAULT_TILE, math.isqrt(options.max_pixels))
     cell = cell_side(out, _side_for(result, scene, tile))
     metadata, notes = scene.metadata.for_output(str(out), result[:2], is_tiff(out))
-    shape = result_shape(scene.array_shape, result)
-    target = Target(out, shape, cell, metadata, jpeg_quality, options.max_pixels)
+    array_shape = result_shape(scene.array_shape, result)
+    target = Target(out, array_shape, cell, metadata, writing, options.max_pixels)
 
     passes = [stage.source for stage in stages if stage.plan.needs_statistics] + [result]
-    sizes = {frame: _tile_size(frame, scene, tile, target) for frame in passes}
-    counts = [ceil_div(f.width, sizes[f][0]) * ceil_div(f.height, sizes[f][1]) for f in passes]
+    sizes = {shape: _tile_size(shape, scene, tile, target) for shape in passes}
+    counts = [ceil_div(s.width, sizes[s][0]) * ceil_div(s.height, sizes[s][1]) for s in passes]
     opening, options = _pool(cluster, options, min(counts))
     read: Reader | None = scene.read
     if cluster:
-        read = None if scene.is_held else SharedFile.of(source, gray, options.max_pixels, scene)
+        read = None if scene.is_held else SharedFile.of(path, reading, scene)
     finished = 0
 
-    def results(ready: Stages, surveyor: Stage | None = None) -> Iterator[Done]:
+    def results(ready: Stages, statistics_for: Stage | None = None) -> Iterator[Done]:
         nonlocal finished
-        frame = surveyor.source if surveyor else result
+        shape = statistics_for.source if statistics_for else result
         tasks = (
             Task(
                 read or _excerpt(scene, TilePlan.to(region, ready)),
                 ready,
                 region,
                 options,
-                surveyor,
+                statistics_for,
             )
-            for region in tiles(frame, *sizes[frame])
+            for region in tiles(shape, *sizes[shape])
         )
         for done in pool.results(tasks):
             yield done
@@ -94,13 +94,13 @@ def process_in_tiles(
         return [done.value for done in results(before, stage)]
 
     backends: Counter[str] = Counter()
-    with writing(target) as write, opening as pool:
+    with open_target(target) as write, opening as pool:
         for done in results(with_statistics(stages, statistics)):
             write(done.region, done.value)
             backends[done.backend] += 1
     for note in (*scene.notes, *notes):
         warnings.warn(note, GpuLabWarning, stacklevel=2)
-    return Outcome(result, backends)
+    return TiledResult(result, backends)
 
 
 def _pool(
@@ -119,21 +119,21 @@ def _excerpt(scene: Scene, tile_plan: TilePlan) -> Excerpt:
     return Excerpt(scene.read(tile_plan.source), tile_plan.source)
 
 
-def _side_for(frame: Shape, scene: Scene, tile: int) -> int:
+def _side_for(shape: Shape, scene: Scene, tile: int) -> int:
     """A shrunk image gets smaller tiles, or there would be too few to share out."""
-    scale = (frame.width * frame.height / (scene.shape.width * scene.shape.height)) ** 0.5
+    scale = (shape.width * shape.height / (scene.shape.width * scene.shape.height)) ** 0.5
     side = max(round(tile * scale), SMALLEST_SHRUNK_TILE)
-    return min(side, tile, max(frame.width, frame.height))
+    return min(side, tile, max(shape.width, shape.height))
 
 
-def _tile_size(frame: Shape, scene: Scene, tile: int, target: Target) -> tuple[int, int]:
+def _tile_size(shape: Shape, scene: Scene, tile: int, target: Target) -> tuple[int, int]:
     """Whole cells. Over strips a tile is a band, so that each strip is read about once."""
-    side = round_up(_side_for(frame, scene, tile), target.cell)
+    side = round_up(_side_for(shape, scene, tile), target.cell)
     largest = max(side * side, min(LARGEST_BAND, target.max_pixels))
-    if frame.width > side and scene.block[0] >= scene.shape.width:
-        return _band(frame.width, side, target.cell, largest)
-    if frame.height > side and scene.block[1] >= scene.shape.height:  # strips turned sideways
-        return _band(frame.height, side, target.cell, largest)[::-1]
+    if shape.width > side and scene.block[0] >= scene.shape.width:
+        return _band(shape.width, side, target.cell, largest)
+    if shape.height > side and scene.block[1] >= scene.shape.height:  # strips turned sideways
+        return _band(shape.height, side, target.cell, largest)[::-1]
     return side, side
 
 

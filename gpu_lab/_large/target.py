@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_lab._io import Metadata
+from gpu_lab._io import Metadata, WriteOptions
 from gpu_lab._model.geometry import Region, Shape
 
 Writer = Callable[[Region, np.ndarray], None]  # takes H×W×C pixels that fill whole cells
@@ -17,7 +17,7 @@ class Target(NamedTuple):
     array_shape: tuple[int, ...]
     cell: int  # the side of the file's own tiles or chunks
     metadata: Metadata
-    jpeg_quality: int
+    options: WriteOptions
     max_pixels: int
 
     @property

@@ -15,6 +15,7 @@ import numpy as np
 
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.errors import FileError
+from gpu_lab._io import ReadOptions
 from gpu_lab._large.inputs import open_scene
 from gpu_lab._large.scene import Scene
 from gpu_lab._model.geometry import Region
@@ -26,18 +27,18 @@ _opening = threading.Lock()
 
 
 class Task(NamedTuple):
-    """Make `region` of what `stages` make of the input; with `surveyor`, only survey that."""
+    """Make `region` of what `stages` make of the input; or its statistics for a next stage."""
 
     read: Reader
     stages: Stages
     region: Region
     options: Options
-    surveyor: Stage | None
+    statistics_for: Stage | None
 
 
 class Done(NamedTuple):
     region: Region
-    value: Any  # pixels or findings
+    value: Any  # pixels or statistics
     backend: str
 
 
@@ -46,7 +47,7 @@ def do(task: Task) -> Done:
     backend = backend_for(task.options)
     tiler = Tiler(backend, task.read, task.options.max_pixels)
     pixels = tiler.make(task.stages, task.region)
-    value = task.surveyor.statistics(pixels) if task.surveyor else pixels
+    value = task.statistics_for.statistics(pixels) if task.statistics_for else pixels
     return Done(task.region, value, backend.name)
 
 
@@ -66,14 +67,13 @@ class SharedFile:
     """A reader that opens the file wherever it is called."""
 
     path: Path
-    gray: bool
-    max_pixels: int
+    options: ReadOptions
     array_shape: tuple[int, ...]
     run: bytes  # a worker outlives a run, and the file may change before the next
 
     @classmethod
-    def of(cls, path: Path, gray: bool, max_pixels: int, scene: Scene) -> SharedFile:
-        return cls(path.absolute(), gray, max_pixels, scene.array_shape, os.urandom(8))
+    def of(cls, path: Path, options: ReadOptions, scene: Scene) -> SharedFile:
+        return cls(path.absolute(), options, scene.array_shape, os.urandom(8))
 
     def __call__(self, region: Region) -> np.ndarray:
         with _opening:
@@ -85,7 +85,7 @@ class SharedFile:
 def _opened(file: SharedFile) -> Scene:
     if file.path.exists():
         with warnings.catch_warnings(action="ignore"):  # the client has given them
-            scene = open_scene(file.path, file.gray, file.max_pixels)
+            scene = open_scene(file.path, file.options)
         if scene.array_shape == file.array_shape:
             return scene
     raise FileError(

@@ -8,6 +8,7 @@ from PIL import Image
 
 import gpu_lab as gl
 from gpu_lab._folders import process_folder, scheduler
+from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.chain import pipeline_of
 from tests.folders.checks import names_in, sharpened, wrong_results
@@ -18,6 +19,10 @@ NAMES = [f"{number:02}.tga" for number in range(20)]
 
 def run(source, target, workers=2, **keywords):
     options = Options(backend="numpy", workers=workers)
+    keywords = {
+        "reading": ReadOptions(max_pixels=options.max_pixels),
+        "writing": WriteOptions(),
+    } | keywords
     return process_folder(pipeline_of(["sharpen"]), source, target, options=options, **keywords)
 
 
@@ -34,7 +39,7 @@ def test_chain_with_gray_quality_and_metadata(source, target):
     gl.chain_folder(source, target, "sharpen", "sharpen", gray=True, backend="numpy")
     expected = sharpened(sharpened(gl.read(source / "a.png", gray=True)))
     assert_array_equal(gl.read(target / "a.png"), expected)
-    run(source, target, format="jpg", jpeg_quality=50)
+    run(source, target, format="jpg", writing=WriteOptions(50))
     with Image.open(target / "a.jpg") as file:
         assert (file.info["dpi"], file.quantization[0][0]) == ((254, 254), 16)
 
@@ -118,9 +123,9 @@ def test_decoding_overlaps_encoding(source, target, fill, monkeypatch):
 def test_large_images_are_held_fewer_at_a_time(source, target, fill, monkeypatch):
     reported, ahead, decode = [], [], scheduler.decode_file
 
-    def counting(path, **keywords):
+    def counting(path, *keywords):
         ahead.append(len(ahead) + 1 - len(reported))
-        return decode(path, **keywords)
+        return decode(path, *keywords)
 
     fill(*NAMES, shape=(10, 10))
     monkeypatch.setattr(scheduler, "BYTES_IN_PROGRESS", 300)

@@ -148,11 +148,14 @@ def test_mutated_files(read_bytes, name, changes):
         assert image.size and np.atleast_3d(image).shape[2] <= 4
 
 
-def test_plain_tga_needs_neither_pillow_nor_numba(tmp_path):
-    (tmp_path / "a.tga").write_bytes(GOOD["tga"])
+@pytest.mark.parametrize(
+    ("name", "needed"), [("tga", []), ("tga runs", ["PIL"]), ("png", ["PIL"]), ("jpeg", ["PIL"])]
+)
+def test_a_format_imports_only_what_it_needs(tmp_path, name, needed):
+    (tmp_path / "a.tga").write_bytes(GOOD[name])
     code = (
         "import sys, gpu_lab; gpu_lab.write(sys.argv[1], gpu_lab.read(sys.argv[1]));"
-        "print({'PIL', 'numba'} & set(sys.modules))"
+        "print(list({'PIL', 'numba', 'llvmlite', 'tifffile', 'imagecodecs'} & set(sys.modules)))"
     )
     output = subprocess.check_output([sys.executable, "-c", code, tmp_path / "a.tga"], text=True)
-    assert output.strip() == "set()"
+    assert output.strip() == str(needed)

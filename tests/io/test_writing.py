@@ -8,11 +8,15 @@ from PIL import Image, ImageCms
 
 import gpu_lab
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning, LimitError
-from gpu_lab._io import load, samples, save
+from gpu_lab._io import ReadOptions, WriteOptions, load, samples, save
 from tests.io.builders import noise, png
 
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 OTHER_RGB = SRGB.replace("sRGB".encode("utf-16-be"), "Wide".encode("utf-16-be"))
+
+
+def convert(before, after, gray=False):
+    save(after, load(before, ReadOptions(gray)), WriteOptions())
 
 
 @pytest.mark.parametrize(
@@ -81,7 +85,7 @@ def test_profile_and_resolution_are_kept_and_orientation_is_not(tmp_path, source
 
 def test_bmp_resolution(tmp_path):
     Image.new("L", (1, 1)).save(tmp_path / "a.bmp", dpi=(254, 127))
-    save(tmp_path / "b.bmp", load(tmp_path / "a.bmp"))
+    convert(tmp_path / "a.bmp", tmp_path / "b.bmp")
     with Image.open(tmp_path / "b.bmp") as file:
         assert file.info["dpi"] == pytest.approx((254, 127), abs=0.02)
 
@@ -91,14 +95,14 @@ def test_no_resolution_is_made_up(tmp_path, source):
     exif = Image.Exif()
     exif[0x0112] = 1
     Image.new("L", (1, 1)).save(tmp_path / f"a.{source}", exif=exif)
-    assert load(tmp_path / f"a.{source}").metadata.dpi is None
+    assert load(tmp_path / f"a.{source}", ReadOptions()).metadata.dpi is None
 
 
 def test_png_gamma_is_kept(tmp_path):
     (tmp_path / "a.png").write_bytes(
         png(noise(1, 1), 8, 0, chunks=[(b"gAMA", (50000).to_bytes(4))])
     )
-    save(tmp_path / "b.png", load(tmp_path / "a.png"))
+    convert(tmp_path / "a.png", tmp_path / "b.png")
     with Image.open(tmp_path / "b.png") as file:
         assert file.info["gamma"] == 0.5
 
@@ -110,7 +114,7 @@ def test_png_gamma_is_kept(tmp_path):
 )
 def test_profile_that_no_longer_applies_is_dropped(tmp_path, mode, profile, gray):
     Image.new(mode, (2, 2)).save(tmp_path / "a.tif", icc_profile=profile)
-    save(tmp_path / "b.png", load(tmp_path / "a.tif", gray=gray))
+    convert(tmp_path / "a.tif", tmp_path / "b.png", gray=gray)
     with Image.open(tmp_path / "b.png") as file:
         assert "icc_profile" not in file.info
 
@@ -118,9 +122,9 @@ def test_profile_that_no_longer_applies_is_dropped(tmp_path, mode, profile, gray
 def test_lost_profile_is_reported_unless_it_is_srgb(tmp_path):
     for name, profile in [("srgb.png", SRGB), ("wide.png", OTHER_RGB)]:
         Image.new("RGB", (1, 1)).save(tmp_path / name, icc_profile=profile)
-    save(tmp_path / "a.tga", load(tmp_path / "srgb.png"))
+    convert(tmp_path / "srgb.png", tmp_path / "a.tga")
     with pytest.warns(GpuLabWarning, match="colour profile"):
-        save(tmp_path / "a.tga", load(tmp_path / "wide.png"))
+        convert(tmp_path / "wide.png", tmp_path / "a.tga")
 
 
 @pytest.mark.parametrize(

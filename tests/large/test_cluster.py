@@ -18,12 +18,14 @@ import pytest
 import tifffile
 
 import gpu_lab as gl
+from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._large import cluster, local, tasks
 from gpu_lab._large.run import process_in_tiles
 from gpu_lab._model.options import Options
 from tests.double.hooks import why_not
 from tests.runtime.pipelines import CHAINS, assert_as_untiled, picture, pipeline, untiled
 
+FILES = ReadOptions(), WriteOptions()
 IMAGE = picture(1, 130, 170)
 WORKER = """
 import asyncio, sys
@@ -81,7 +83,7 @@ def on_cluster(client, gpulab):
     def run(text, backend="auto", **more):
         paths, address = (Path("in.tif"), Path("out.tif")), client.scheduler.address
         outcome = process_in_tiles(
-            pipeline(text), *paths, Options(backend), tile=16, cluster=address, **more
+            pipeline(text), *paths, Options(backend), *FILES, tile=16, cluster=address, **more
         )
         assert_as_untiled(gl.read("out.tif"), text, IMAGE)
         return outcome.tiles
@@ -237,6 +239,7 @@ def test_the_local_cluster_listens_on_loopback_only(gpulab):
     before, during = listening(), set()
     process_in_tiles(
         *(pipeline("sobel"), Path("in.npy"), Path("out.npy"), Options("numpy", workers=1)),
+        *FILES,
         tile=100,
         cluster="local",
         progress=lambda *_: during.update(listening() - before),

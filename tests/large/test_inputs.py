@@ -9,6 +9,7 @@ import zarr
 from PIL import Image
 
 import gpu_lab as gl
+from gpu_lab._io import ReadOptions
 from gpu_lab._large.cache import CACHE_BYTES, BlockCache
 from gpu_lab._large.inputs import open_scene
 from gpu_lab._runtime.tiling import tiles
@@ -46,7 +47,7 @@ KINDS = {
 
 
 def in_tiles(path, max_pixels=10**6, gray=False):
-    scene = open_scene(path, gray, max_pixels)
+    scene = open_scene(path, ReadOptions(gray, max_pixels))
     assert not scene.is_held
     out = np.empty(scene.shape.batch(1)[1:], np.uint8)
     for region in tiles(scene.shape, 23, 19):
@@ -127,16 +128,16 @@ def test_only_a_compressed_strip_must_fit_the_limit(tmp_path):
 @pytest.mark.filterwarnings("ignore::gpu_lab.GpuLabWarning")
 def test_floats_are_held_whole_or_refused(tmp_path):
     tifffile.imwrite(tmp_path / "a", GREY.astype(np.float32), tile=(16, 16))
-    scene = open_scene(tmp_path / "a", False, 10**6)
+    scene = open_scene(tmp_path / "a", ReadOptions(False, 10**6))
     np.testing.assert_array_equal(scene.read(next(tiles(scene.shape, 99, 99)))[..., 0], GREY)
     with pytest.raises(gl.LimitError, match=r"70x53.*8-bit tiled TIFF"):
-        open_scene(tmp_path / "a", False, 1000)
+        open_scene(tmp_path / "a", ReadOptions(False, 1000))
 
 
 def test_too_many_samples_are_refused_as_they_are_by_read(tmp_path):
     tifffile.imwrite(tmp_path / "a", noise(4, 5, 17), photometric="minisblack", planarconfig=1)
     with pytest.raises(gl.FileError, match="17 samples a pixel"):
-        open_scene(tmp_path / "a", False, 1000)
+        open_scene(tmp_path / "a", ReadOptions(False, 1000))
 
 
 def test_decoded_blocks_are_reused_but_not_hoarded():

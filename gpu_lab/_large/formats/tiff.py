@@ -21,10 +21,10 @@ from gpu_lab._large.target import Target, Writer
 from gpu_lab._model.geometry import Region
 
 
-def open_scene(path: Path, max_pixels: int) -> Scene | None:
+def open_scene(path: Path, options: ReadOptions) -> Scene | None:
     """None if the page can only be read whole."""
     with path.open("rb") as stream:
-        file = InputFile(stream, str(path), ReadOptions(max_pixels=max_pixels))
+        file = InputFile(stream, str(path), options)
         with file.decoding():
             page, metadata = first_page(file)
             photometric, orientation = photometric_of(file, page), orientation_of(page)
@@ -32,7 +32,7 @@ def open_scene(path: Path, max_pixels: int) -> Scene | None:
                 return None
             segments = Segments(file, page, lambda: path.open("rb"))
     if not segments.is_raw:
-        check_block(path, segments.block, max_pixels)
+        check_block(path, segments.block, options.max_pixels)
         segments.decoded = BlockCache(segments.decoded, segments.block_bytes, least=segments.planes)
     if segments.dtype.kind == "i":
         file.note("has signed samples, of which any negative ones were taken as 0")

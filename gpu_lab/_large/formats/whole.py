@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from gpu_lab._base.errors import LimitError
-from gpu_lab._io import Picture, load, save
+from gpu_lab._io import Picture, ReadOptions, load, save
 from gpu_lab._large.scene import Scene
 from gpu_lab._large.target import Target, Writer
 
 
-def open_scene(path: Path, max_pixels: int) -> Scene:
+def open_scene(path: Path, options: ReadOptions) -> Scene:
     try:
-        pixels, metadata = load(path, max_pixels=max_pixels)
+        pixels, metadata = load(path, options)
     except LimitError as error:  # whose own remedy is --tile
         raise LimitError(
             f"{str(error).rpartition(';')[0]}, and cannot be read in tiles; "
@@ -34,4 +34,4 @@ def writing(target: Target) -> Iterator[Writer]:
         )
     image = np.empty((height, width, channels), np.uint8)
     yield lambda region, pixels: np.copyto(image[region.slices], pixels)
-    save(target.path, Picture(image, target.metadata), jpeg_quality=target.jpeg_quality)
+    save(target.path, Picture(image, target.metadata), target.options)

@@ -135,3 +135,8 @@ def test_wholly_transparent_image_survives(tmp_path, channels):
     image[..., -1] = 0
     gpu_lab.write(tmp_path / "a.tga", image)
     assert_array_equal(gpu_lab.read(tmp_path / "a.tga"), image)
+
+
+@pytest.mark.parametrize("last", [b"\x89\7", b"\x09\7\7"], ids=["run", "literal"])
+def test_the_last_packet_may_promise_too_much(read_bytes, last):
+    assert read_bytes(tga(11, (2, 2), 8, b"\x01\1\2" + last)).tolist() == [[1, 2], [7, 7]]

@@ -1,5 +1,7 @@
 import io
+import zlib
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -144,3 +146,64 @@ def test_overlapping_strips_cannot_multiply_a_small_file(read_bytes):
     data[tag.valueoffset : tag.valueoffset + 36] = np.full(9, first, "u4").tobytes()
     with pytest.raises(FileError, match="cut off"):
         read_bytes(data[: first + 999])
+
+
+def test_webp_compression(read_bytes):
+    data = written(noise(9, 7, 3), compression="webp", compressionargs={"lossless": True})
+    assert_array_equal(read_bytes(data), noise(9, 7, 3))
+
+
+def test_jpeg_in_a_big_endian_bigtiff(read_bytes):
+    data = written(np.full((8, 8), 90, "u1"), compression="jpeg", byteorder=">", bigtiff=True)
+    assert_array_equal(read_bytes(data), np.full((8, 8), 90))
+
+
+def test_a_missing_codec_is_named(read_bytes):
+    with pytest.raises(FileError, match="JBIG, whose codec is missing"):
+        read_bytes(tiff((1, 1), 8, 1, b"\0", more={259: 34661}))
+
+
+@pytest.mark.parametrize(
+    ("code", "compress"),
+    [(8, zlib.compress), (32773, imagecodecs.packbits_encode), (50000, imagecodecs.zstd_encode)],
+)
+def test_a_padded_strip(read_bytes, code, compress):
+    data = tiff((3, 1), 8, 1, compress(bytes([1, 2, 3, 0, 0])), more={259: code})
+    assert read_bytes(data).tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (3, 2), (6, -1), (8, 1)])
+def test_old_style_jpeg(read_bytes, orientation, turns):
+    image, file = np.zeros((16, 32, 3), np.uint8), io.BytesIO()
+    image[:8, :8] = 200
+    Image.fromarray(image).save(file, "JPEG", quality=100)
+    tags = {259: 6, 274: orientation, 277: 3, 513: 8, 514: file.tell()}
+    found = read_bytes(tiff((32, 16), 8, 6, file.getvalue(), more=tags))
+    assert_allclose(found.astype(int), np.rot90(image, turns), atol=2)
+
+
+def test_subsampled_ycbcr(read_bytes):
+    body = zlib.compress(bytes([0, 50, 100, 255, 128, 128]))  # 2×2 of luma, and neutral chroma
+    found = read_bytes(tiff((2, 2), 8, 6, body, more={259: 8, 277: 3}))
+    assert_array_equal(found, np.dstack([[[0, 50], [100, 255]]] * 3))
+
+
+def test_jpeg_compressed_lab(read_bytes):
+    file = io.BytesIO()
+    Image.frombytes("LAB", (8, 8), bytes([255, 0, 0]) * 64).save(file, "TIFF", compression="jpeg")
+    assert read_bytes(file.getvalue()).min() >= 254
+
+
+def test_a_fax_goes_on_after_a_bad_line(read_bytes):
+    bits, file = noise(20, 64) > 127, io.BytesIO()
+    Image.fromarray(bits).save(file, "TIFF", compression="group3")
+    data = bytearray(file.getvalue())
+    data[20] ^= 0x55
+    assert_array_equal(read_bytes(data)[5:], bits[5:] * 255)
+
+
+def test_tifffile_is_muted_only_while_gpulab_reads(read_bytes, caplog):
+    data = tiff((1, 1), 8, 1, b"\7", more={296: 99})  # no such unit of resolution
+    assert read_bytes(data).tolist() == [[7]] and not caplog.records
+    tifffile.imread(io.BytesIO(data))
+    assert caplog.records
