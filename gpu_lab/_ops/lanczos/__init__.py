@@ -15,7 +15,7 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Keywords
-from gpu_lab._ops.lanczos import twin
+from gpu_lab._ops.lanczos import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
 from gpu_lab._runtime.plan import Alpha, Plan, Taps, Tile
 
@@ -56,17 +56,17 @@ class Lanczos(Plan):
         return horizontal, vertical
 
     @cached_property
-    def _passes(self) -> Enlarge:
-        return Enlarge("lanczos", *self._weights, self.source.channels)
+    def _tables(self) -> Enlarge:
+        return Enlarge(*self._weights, self.source.channels)
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         return enlarge(images, *self._weights)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
-        self._passes.cpu(cpu, images, out)
+        self._tables.cpu(cpu, __package__, images, out)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        self._passes.gpu(gpu, images, out)
+        cuda.lanczos(gpu, images, out, self._tables)
 
 
 LANCZOS = Operation(lanczos, Lanczos, factor=FACTOR)

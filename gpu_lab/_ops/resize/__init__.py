@@ -56,26 +56,22 @@ class Resize(Sized):
         return horizontal, vertical
 
     @cached_property
-    def _passes(self) -> Enlarge | Shrink:
-        if self._shrinks:
-            return Shrink(*self._weights, self.source.channels)
-        return Enlarge("resize", *self._weights, self.source.channels)
+    def _tables(self) -> Enlarge | Shrink:
+        return (Shrink if self._shrinks else Enlarge)(*self._weights, self.source.channels)
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         return (twin.shrink if self._shrinks else enlarge)(images, *self._weights)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
-        if isinstance(passes := self._passes, Enlarge):
-            return passes.cpu(cpu, images, out)
-        wide = {"wide_horizontal": passes.wide_horizontal, "wide_vertical": passes.wide_vertical}
-        kernel = CpuKernel(__package__, "shrink", channels=passes.channels, **wide)
+        if isinstance(tables := self._tables, Enlarge):
+            return tables.cpu(cpu, __package__, images, out)
+        wide = {"wide_horizontal": tables.wide_horizontal, "wide_vertical": tables.wide_vertical}
+        kernel = CpuKernel(__package__, "shrink", channels=tables.channels, **wide)
         rows = ceil_div(out.shape[1], MOST_LANES)
-        cpu.launch(kernel, rows, image=images, out=out, cost=2, **passes.for_cpu)
+        cpu.launch(kernel, rows, image=images, out=out, cost=2, **tables.for_cpu)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        if isinstance(passes := self._passes, Enlarge):
-            return passes.gpu(gpu, images, out)
-        cuda.shrink(gpu, images, out, passes)
+        cuda.resize(gpu, images, out, self._tables)
 
 
 def _plan(source: Shape, size: Sides, filter: str) -> Plan:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_lab._algorithms.enlarge.cpu import enlarge as enlarge  # when neither axis shrinks
 from gpu_lab._algorithms.resampling.cpu import GROUPS
 from gpu_lab._algorithms.resampling.windows import BLOCK, GROUP
 from gpu_lab._ops.resize.cpu_transposed import LANES, transpose, write_rows
