@@ -13,7 +13,7 @@ from PIL import Image
 from gpu_lab._backends.cpu import pool
 from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._model.geometry import Shape
-from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._ops.catalogue import OPERATIONS
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 # NVIDIA ships no NVRTC for macOS.

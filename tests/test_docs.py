@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gpu_lab._cli import main
-from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._ops.catalogue import OPERATIONS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

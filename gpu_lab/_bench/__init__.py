@@ -10,7 +10,7 @@ from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.run import Bench as Bench
 from gpu_lab._bench.run import run_bench
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.chain import StepLike
+from gpu_lab._ops.chain import StepLike
 from gpu_lab._workloads.images import InputImage, size_of
 from gpu_lab._workloads.naming import subject_of, take_image_size
 

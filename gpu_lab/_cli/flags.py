@@ -18,8 +18,9 @@ from typer.core import TyperGroup
 from gpu_lab._base.version import __version__
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._model.parameters import Parameter, Switch
-from gpu_lab._runtime.chain import pipeline_of
-from gpu_lab._runtime.operation import OPERATIONS, REQUIRED, Operation
+from gpu_lab._ops.catalogue import FOLDERS, OPERATIONS
+from gpu_lab._ops.chain import pipeline_of
+from gpu_lab._runtime.operation import REQUIRED, Operation
 from gpu_lab._runtime.pipeline import Pipeline
 
 Command = Any  # Click's, which Typer does not export
@@ -77,8 +78,7 @@ class Menu(TyperGroup):
 
 
 def builders_for(function: Function) -> dict[str, Callable[[], Command]]:
-    operations = sorted(name for name, operation in OPERATIONS.items() if not operation.flag_of)
-    return {name: partial(single, function, name) for name in (*operations, "chain")}
+    return {name: partial(single, function, name) for name in (*FOLDERS, "chain")}
 
 
 def single(function: Function, name: str | None = None) -> Command:
@@ -118,7 +118,7 @@ def single(function: Function, name: str | None = None) -> Command:
                 values["in_path"] = Path(words.pop(0))
             values["request"] = Request(None, {}, tuple(words))
         elif operation:
-            chosen = [other for flag, other in operation.variants().items() if flags.pop(flag, 0)]
+            chosen = [other for flag, other in operation.variants.items() if flags.pop(flag, 0)]
             values["request"] = Request(chosen[0] if chosen else operation, flags)
         _call(function, values)
 
@@ -154,7 +154,7 @@ def _is_group(parameter: inspect.Parameter) -> bool:
 def _flags_of(operation: Operation) -> list[inspect.Parameter]:
     switches = {
         flag: Switch(help=variant.help.partition("\n")[0])
-        for flag, variant in operation.variants().items()
+        for flag, variant in operation.variants.items()
     }
     return [
         _flag(_OWN, key, parameter, operation.defaults.get(key))

@@ -10,7 +10,7 @@ from gpu_lab._folders.listing import Outcome
 from gpu_lab._folders.run import FolderSummary, explain, process_folder
 from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
 from gpu_lab._model.options import Keywords, Options
-from gpu_lab._runtime.chain import StepLike, pipeline_of
+from gpu_lab._ops.chain import StepLike, pipeline_of
 
 __all__ = ["FolderSummary", "Outcome", "chain_folder", "explain", "process_folder"]
 

@@ -14,8 +14,8 @@ from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
 from gpu_lab._inspect.records import Inspection, KernelFacts
 from gpu_lab._model.options import Options
 from gpu_lab._model.parameters import Choice
+from gpu_lab._ops.chain import StepLike
 from gpu_lab._ptxsim import Counts
-from gpu_lab._runtime.chain import StepLike
 from gpu_lab._workloads.images import SIMULATED_SIZE, InputImage, size_of
 from gpu_lab._workloads.naming import subject_of, take_image_size
 

@@ -1,1 +1,1 @@
-"""The operations, a module per family: public function, parameters, plan and NumPy twin."""
+"""A folder for each operation. `catalogue` finds them by name, and `chain` runs several."""

@@ -14,10 +14,10 @@ from gpu_lab._bench.drawing import check_target
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.run import run_bench
 from gpu_lab._model.options import Options
+from gpu_lab._ops.catalogue import OPERATIONS
+from gpu_lab._ops.chain import StepLike
 from gpu_lab._report.page import Section, page_of
 from gpu_lab._report.previews import previews_of
-from gpu_lab._runtime.chain import StepLike
-from gpu_lab._runtime.operation import OPERATIONS
 from gpu_lab._sweep import SWEEP_SECONDS
 from gpu_lab._sweep.progress import Progress, part_of, progress_bar
 from gpu_lab._sweep.run import run_sweep

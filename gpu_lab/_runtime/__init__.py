@@ -1,6 +1,6 @@
 """What all operations share. A call goes through these modules in turn:
 
-operation, chain   check the parameters, and make a pipeline of them
+operation          check the parameters, and make a pipeline of them
 call               take the caller's image and `out`; `dask` instead builds a graph of tiles
 arrays, layout     kinds of array and their backend; sample type and axes
 pipeline           plan each step for the image's shape

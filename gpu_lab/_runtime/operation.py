@@ -14,7 +14,6 @@ from gpu_lab._runtime.plan import Plan
 Image = TypeVar("Image")  # the kind of array that goes in comes out
 
 REQUIRED = inspect.Parameter.empty
-OPERATIONS: dict[str, "Operation"] = {}
 
 KEYWORDS_HELP = """
     `image` is uint8: H×W, H×W×C or a batch K×H×W×C, as a NumPy, CuPy or Dask array.
@@ -31,7 +30,7 @@ KEYWORDS_HELP = """
 class Operation:
     """Name, defaults and help come from the public `function`; `parameters` check its values.
 
-    `plan(shape, *values)` is usually a `Plan` subclass. With `flag_of=("sobel", "direction")`
+    `plan(shape, *values)` is usually a `Plan` subclass. With `flag_of=(SOBEL, "direction")`
     the operation is `gpulab sobel --direction` on the command line.
     """
 
@@ -39,7 +38,7 @@ class Operation:
         self,
         function: Callable[..., Any],
         plan: Callable[..., Plan],
-        flag_of: tuple[str, str] | None = None,
+        flag_of: tuple["Operation", str] | None = None,
         **parameters: Parameter,
     ) -> None:
         own = list(inspect.signature(function).parameters.values())[1:-1]
@@ -48,6 +47,7 @@ class Operation:
         self.help = inspect.getdoc(function) or ""
         self.plan = plan
         self.flag_of = flag_of
+        self.variants: dict[str, Operation] = {}  # by the flag that stands for each
         self.parameters = {p.name: parameters[p.name] for p in own}
         self.defaults = {p.name: p.default for p in own}
         self._rules = [
@@ -55,10 +55,12 @@ class Operation:
             for i, (name, default) in enumerate(self.defaults.items())
         ]
         show_keywords(function)
-        OPERATIONS[self.name] = self
+        vars(function)["_operation"] = self
+        if flag_of:
+            flag_of[0].variants[flag_of[1]] = self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return find_operation, (self.name,)
+        return operation_of, (self.function,)
 
     def run(self, image: Image, keywords: Keywords, *values: Any) -> Image:
         """The body of the public function; `values` are its parameters, in order."""
@@ -78,14 +80,6 @@ class Operation:
                 raise ArgumentError(f"{self.name} needs {name} (--{name.replace('_', '-')}).")
         return self._step(tuple(values.values()))
 
-    def variants(self) -> dict[str, "Operation"]:
-        """The operations that a flag of this one's command stands for."""
-        return {
-            other.flag_of[1]: other
-            for other in OPERATIONS.values()
-            if other.flag_of and other.flag_of[0] == self.name
-        }
-
     def _step(self, values: tuple[Any, ...]) -> Step:
         checked = [
             checked_default if values[i] is default else check(name, values[i])
@@ -100,10 +94,9 @@ class Operation:
         return self.parameters[name].check(name, default)
 
 
-def find_operation(name: str) -> Operation:
-    if (operation := OPERATIONS.get(name.replace("-", "_"))) is None:
-        raise ArgumentError(f"There is no operation {name!r}; try {', '.join(sorted(OPERATIONS))}.")
-    return operation
+def operation_of(function: Any) -> Operation | None:
+    """The declaration behind a public function."""
+    return getattr(function, "_operation", None)
 
 
 def show_keywords(function: Callable[..., Any]) -> None:

@@ -56,7 +56,6 @@ class Lanes(Protocol):
     __ge__: _Operator
 
 
-Band = Callable[..., None]  # LEGACY
 Bytes = Memory[np.uint8]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -5,7 +5,7 @@ from typing import Any
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._bench.measure import Rules
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.chain import StepLike
+from gpu_lab._ops.chain import StepLike
 from gpu_lab._sweep.progress import progress_bar
 from gpu_lab._sweep.run import Sweep as Sweep
 from gpu_lab._sweep.run import run_sweep

@@ -12,8 +12,8 @@ import numpy as np
 from gpu_lab._algorithms.resampling.size import Size
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.parameters import Choice, Integer, Pair, Parameter, Switch
+from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._ops.compare import compare
-from gpu_lab._runtime.chain import pipeline_of
 from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._workloads.axes import MOST_VALUES, values_of
 from gpu_lab._workloads.subjects import CompareSubject, PipelineSubject, Subject, plain

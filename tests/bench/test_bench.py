@@ -10,8 +10,8 @@ import gpu_lab as gl
 from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._backends.cpu.launcher import Cpu
 from gpu_lab._cli import main
+from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._ops.sharpen import Sharpen
-from gpu_lab._runtime.operation import OPERATIONS
 from gpu_lab._workloads.images import InputImage
 from tests.double import Fill, Launch
 from tests.harness import GPU_BACKENDS, noise

@@ -14,7 +14,7 @@ import pytest
 import gpu_lab as gl
 from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._cli import file, main
-from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._ops.catalogue import OPERATIONS
 from tests.harness import noise
 
 without_gpu = pytest.mark.skipif(not cuda_obstacle(), reason="a GPU works here")

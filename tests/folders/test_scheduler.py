@@ -10,7 +10,7 @@ import gpu_lab as gl
 from gpu_lab._folders import process_folder, scheduler
 from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._ops.chain import pipeline_of
 from tests.folders.checks import names_in, sharpened, wrong_results
 from tests.io.builders import noise
 

@@ -10,8 +10,8 @@ from gpu_lab._backends.choice import backend_for
 from gpu_lab._backends.cuda.streams import CudaStreams
 from gpu_lab._folders import scheduler
 from gpu_lab._model.options import Options
+from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.call import prepare
-from gpu_lab._runtime.chain import pipeline_of
 from tests.double import Copy, Launch
 from tests.double.runtime import ILLEGAL_ADDRESS, OUT_OF_MEMORY
 from tests.folders.checks import sharpened, wrong_results

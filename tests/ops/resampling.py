@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.memory import apply_stages
 from tests.harness import noise
 

@@ -8,7 +8,7 @@ from PIL import Image
 import gpu_lab as gl
 from benchmarks.halftone_quality import table
 from gpu_lab._model.geometry import Region, Shape
-from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._ops.chain import pipeline_of
 from tests.harness import SAMPLES, everywhere, hard_pictures, noise, photograph
 
 MODES = [{"window": 3}, {"window": 5}, {"block": 4}, {"block": 7}]

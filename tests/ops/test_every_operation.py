@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpu_lab as gl
 from gpu_lab._model.geometry import Shape
-from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._runtime.plan import Alpha
 from tests.harness import (
     BACKENDS,

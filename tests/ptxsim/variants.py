@@ -5,7 +5,7 @@ import numpy as np
 from gpu_lab._backends.cuda.backend import GpuBackend
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._model.options import Options
-from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._workloads.naming import subject_of
 from tests.harness import noise
 

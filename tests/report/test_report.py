@@ -13,10 +13,10 @@ from PIL import Image
 
 import gpu_lab as gl
 from gpu_lab._cli import main
+from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._report import subjects_for
 from gpu_lab._report.charts import charts_of_bench
 from gpu_lab._report.page import Section, page_of
-from gpu_lab._runtime.operation import OPERATIONS
 from gpu_lab._sweep.charts import charts_of_sweep
 from tests.harness import noise
 

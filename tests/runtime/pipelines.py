@@ -2,10 +2,9 @@
 
 import numpy as np
 
-import gpu_lab  # noqa: F401 (fills OPERATIONS)
+from gpu_lab._ops.catalogue import OPERATIONS
+from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.call import call
-from gpu_lab._runtime.chain import pipeline_of
-from gpu_lab._runtime.operation import OPERATIONS
 from tests.harness import noise
 
 CHAINS = [

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gpu_lab as gl
-from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._ops.chain import pipeline_of
 from tests.double import Copy
 from tests.harness import noise
 

@@ -9,7 +9,7 @@ import pytest
 
 import gpu_lab as gl
 from gpu_lab._cli import main
-from gpu_lab._runtime.chain import pipeline_of
+from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._sweep.space import SearchSpace
 from gpu_lab._workloads.workload import Filtering
 from tests.harness import GPU_BACKENDS, noise

@@ -27,16 +27,7 @@ def llvm_module(
     kernel is such a function itself.
     """
     kernel = getattr(importlib.import_module(module), name)(**constants)
-    if "0" in kinds:  # LEGACY
-        unpack = _unpacker(kinds, list(kinds))
-
-        def legacy(arguments: int, image: int, start: int, stop: int, scratch: int) -> int:
-            kernel(start, stop, pointer_at(scratch, np.uint8), *unpack(arguments, image))
-            return 0
-
-    elif kinds:
-        _check(name, kernel, kinds)
-    entry = legacy if "0" in kinds else _entry(kernel, kinds) if kinds else kernel
+    entry = _entry(name, kernel, kinds) if kinds else kernel
     signature = types.int64(*[types.int64] * 5)
     compiled = cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(entry)
     code = llvm.parse_assembly(compiled.inspect_llvm())
@@ -71,7 +62,8 @@ def _pattern(annotation: Any) -> str:
     return {int: "int64", float: "float64"}.get(annotation, "")
 
 
-def _entry(kernel: Band, kinds: Mapping[str, str]) -> Callable[..., int]:
+def _entry(name: str, kernel: Band, kinds: Mapping[str, str]) -> Callable[..., int]:
+    _check(name, kernel, kinds)
     band, unpack = kernel.function, _unpacker(kinds, list(kernel.parameters))
     scratch_bytes, unpack_sizes = kernel.scratch, _unpacker(kinds, kernel.scratch_parameters)
 

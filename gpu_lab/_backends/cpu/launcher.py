@@ -9,7 +9,6 @@ import numpy as np
 
 from gpu_lab._backends.cpu import native, pool, words
 from gpu_lab._backends.cpu.replay import Recorder, address_of
-from gpu_lab._backends.kernel import Kernel
 from gpu_lab._backends.sizes import sizes_of
 from gpu_lab._base.arithmetic import round_up
 
@@ -48,11 +47,10 @@ class Cpu:
 
     def launch(
         self,
-        kernel: CpuKernel | Kernel,
+        kernel: CpuKernel,
         rows: int,
         /,
-        *legacy: Any,
-        scratch: int = 0,
+        *,
         min_rows: int = 1,
         cost: float = 1,
         **arguments: Any,
@@ -65,15 +63,6 @@ class Cpu:
         per sample beside a 3×3 filter's, and tells when threads are worth waking.
         """
         arguments = sizes_of(arguments.get("image"), arguments.get("out")) | arguments
-        if isinstance(kernel, Kernel):  # LEGACY
-            family, name, constants = kernel.family, kernel.name, dict(kernel.constants)
-            layers = [
-                x
-                for x in ("_ops", "_algorithms", "_runtime")
-                if native.cache._source(f"gpu_lab.{x}.{family}.cpu")
-            ]
-            kernel = CpuKernel(f"gpu_lab.{layers[0]}.{family}" if layers else "", name, **constants)
-            arguments = {str(i): value for i, value in enumerate(legacy)}
         kinds, launch = [], array("q", bytes(8 * words.ARGUMENTS))
         images, samples = 1, 0
         for name, value in arguments.items():
@@ -97,8 +86,7 @@ class Cpu:
         bands = _bands(rows // min_rows, images, workers)
         launch[words.ENTRY], launch[words.WORKERS] = address, min(workers, bands * images)
         launch[words.IMAGES], launch[words.ROWS], launch[words.BANDS] = images, rows, bands
-        if not legacy:
-            scratch = entry(launch.buffer_info()[0] + 8 * words.ARGUMENTS, 0, 0, 0, 0)
+        scratch = entry(launch.buffer_info()[0] + 8 * words.ARGUMENTS, 0, 0, 0, 0)
         launch[words.SCRATCH_STRIDE] = round_up(scratch, words.CACHE_LINE) + words.CACHE_LINE
         pool.run(launch)
         if self.recorder:

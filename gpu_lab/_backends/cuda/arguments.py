@@ -115,8 +115,6 @@ def _check_names(
 def _packed(what: str, parameter: Declared, value: Any) -> Packed:
     dtype, length = parameter.dtype, parameter.length
     if parameter.members:
-        if isinstance(value, np.ndarray):  # LEGACY
-            value = dict(zip(dtype.names or (), value.tolist(), strict=True))
         given = value._asdict() if hasattr(value, "_asdict") else value
         _check_names(what, parameter.members, given)
         values = (_packed(f"{m.name} in {what}", m, given[m.name]) for m in parameter.members)

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpu_lab._backends.cuda.arguments import declared, pack, type_name
+from gpu_lab._backends.cuda.arguments import pack, type_name
 from gpu_lab._backends.cuda.device import Device, DeviceArray, Launch
 from gpu_lab._backends.cuda.sources import program
-from gpu_lab._backends.kernel import Kernel
 from gpu_lab._backends.sizes import sizes_of
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import LimitError
@@ -59,10 +58,10 @@ class Gpu:
 
     def launch(
         self,
-        kernel: CudaKernel | Kernel,
+        kernel: CudaKernel,
         cells: Cells,
         /,
-        *legacy: Any,
+        *,
         block: tuple[int, int] = DEFAULT_BLOCK,
         **arguments: Any,
     ) -> None:
@@ -71,16 +70,14 @@ class Gpu:
         blocks = ceil_div(cells.columns * ceil_div(cells.rows * cells.images, y), x)
         if cells.columns * cells.rows * cells.images > MAX_CELLS:
             raise LimitError("The batch is too large for one launch; split it, or use --tile.")
-        if legacy:
-            return self.launch_blocks(kernel, blocks, cells, *legacy, block=block)
         self.launch_blocks(kernel, blocks, cells=cells, block=block, **arguments)
 
     def launch_blocks(
         self,
-        kernel: CudaKernel | Kernel,
+        kernel: CudaKernel,
         blocks: int,
         /,
-        *legacy: Any,
+        *,
         block: tuple[int, int] = DEFAULT_BLOCK,
         shared_bytes: int = 0,
         **arguments: Any,
@@ -91,14 +88,8 @@ class Gpu:
         see `sizes`. A host array for a `const` pointer is uploaded as a table, one for `Values`
         goes by value, and a struct takes a named tuple or a dictionary of its members.
         """
-        if isinstance(kernel, Kernel):  # LEGACY
-            kernel = CudaKernel(kernel.family, kernel.name, **dict(kernel.constants))
         code = program(kernel.file, kernel.macros)
         arguments = sizes_of(arguments.get("images"), arguments.get("results")) | arguments
-        if legacy:
-            arguments = {
-                p.name: v for p, v in zip(declared(code.source, kernel.name), legacy, strict=True)
-            }
         packed, _tables = pack(code.source, kernel.name, arguments, self.device.table)
         grid = (min(blocks, self.blocks or blocks, MAX_CELLS), 1, 1)
         threads = (*self.block(block), 1)

@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lab._backends.cuda.card import CudaDevice, cupy
-from gpu_lab._backends.cuda.launcher import Gpu
-from gpu_lab._backends.kernel import Kernel
+from gpu_lab._backends.cuda.launcher import CudaKernel, Gpu
 from gpu_lab._base.errors import install
 
 OLDEST_CARD = 61  # compute capability; dp4a came with it
@@ -126,7 +125,8 @@ def _probe() -> Obstacle | None:
         )
     device, total = CudaDevice(), np.zeros(1, np.uint32)
     result = device.empty((1,), np.uint32)
-    Gpu(device, (1, 1), None).launch_blocks(Kernel("probe", "probe"), 1, result, 0x01020304)
+    gpu = Gpu(device, (1, 1), None)
+    gpu.launch_blocks(CudaKernel("probe", "probe"), 1, sum=result, bytes=0x01020304)
     device.download(result, total)
     if total[0] != 1 + 2 + 3 + 4:
         return Obstacle("card", "a test kernel gave a wrong result", "check the card and driver")

@@ -57,4 +57,4 @@ class SobelDirection(Plan):
 
 
 SOBEL = Operation(sobel, Sobel)
-SOBEL_DIRECTION = Operation(sobel_direction, SobelDirection, flag_of=("sobel", "direction"))
+SOBEL_DIRECTION = Operation(sobel_direction, SobelDirection, flag_of=(SOBEL, "direction"))

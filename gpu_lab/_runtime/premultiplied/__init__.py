@@ -12,7 +12,7 @@ import numpy as np
 
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
-from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu, aligned
+from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._runtime.plan import Taps
 

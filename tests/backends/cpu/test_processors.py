@@ -11,7 +11,7 @@ import llvmlite.binding as llvm
 import pytest
 
 from gpu_lab._backends.cpu import compiler, native
-from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._simd import kinds, lanes, pairs, shuffles, target
 from tests.harness import Example, everywhere, noise
 

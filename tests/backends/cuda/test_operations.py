@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 
 import gpu_lab as gl
 from gpu_lab._model.geometry import Shape
-from gpu_lab._runtime.chain import pipeline_of
-from gpu_lab._runtime.operation import OPERATIONS
+from gpu_lab._ops.catalogue import OPERATIONS
+from gpu_lab._ops.chain import pipeline_of
 from tests.double import Copy
 from tests.harness import noise
 

@@ -7,8 +7,9 @@ from typing import Any, Unpack
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.options import OPTIONS, Keywords
 from gpu_lab._model.parameters import Switch, describe
+from gpu_lab._ops.catalogue import find_operation
 from gpu_lab._runtime.call import call
-from gpu_lab._runtime.operation import OPERATIONS, Image, Operation, find_operation, show_keywords
+from gpu_lab._runtime.operation import Image, Operation, operation_of, show_keywords
 from gpu_lab._runtime.pipeline import Pipeline, Step
 
 Named = str | Callable[..., Any]
@@ -42,9 +43,8 @@ def _step(step: Any, examples: bool) -> Step:
     if isinstance(named, str):
         operation, flags = _parse(named)
         return operation.step({**flags, **given}, examples)
-    for operation in OPERATIONS.values():
-        if operation.function is named:
-            return operation.step(given, examples)
+    if declared := operation_of(named):
+        return declared.step(given, examples)
     raise TypeError(
         f"A step must be text, an operation or (operation, parameters), not {describe(step)}."
     )
@@ -58,7 +58,7 @@ def _parse(text: str) -> tuple[Operation, dict[str, Any]]:
     except ValueError:
         raise ArgumentError(f"The step {text!r} lacks a closing quote.") from None
     operation = find_operation(name)
-    for flag, variant in operation.variants().items():
+    for flag, variant in operation.variants.items():
         if f"--{flag}" in words:
             words.remove(f"--{flag}")
             operation = variant

@@ -1,0 +1,41 @@
+"""The operations by name. Each is imported when it is first asked for."""
+
+import importlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._runtime.operation import Operation, operation_of
+
+# `compare` makes no image, so it is no `Operation`.
+FOLDERS = sorted(
+    {path.parent.name for path in Path(__file__).parent.glob("*/__init__.py")} - {"compare"}
+)
+
+
+class _Catalogue(Mapping[str, Operation]):
+    """A function is named as its folder is; a variant, such as `sobel_direction`, begins so."""
+
+    def __getitem__(self, name: str) -> Operation:
+        if (folder := name.partition("_")[0]) in FOLDERS:
+            function = getattr(importlib.import_module(f"{__package__}.{folder}"), name, None)
+            if operation := operation_of(function):
+                return operation
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        for folder in FOLDERS:
+            yield folder
+            yield from (variant.name for variant in self[folder].variants.values())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+OPERATIONS = _Catalogue()
+
+
+def find_operation(name: str) -> Operation:
+    if (operation := OPERATIONS.get(name.replace("-", "_"))) is None:
+        raise ArgumentError(f"There is no operation {name!r}; try {', '.join(OPERATIONS)}.")
+    return operation
