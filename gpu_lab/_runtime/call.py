@@ -1,6 +1,6 @@
 """One call: from the caller's image to a backend, and back to the result or `out`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any
 
@@ -28,10 +28,7 @@ def call_eagerly(pipeline: Pipeline, image: Any, options: Options, out: Any = No
     else:
         backend, (image,) = accept({"image": image}, options, "NumPy, CuPy or Dask")
     work = prepare(pipeline, image.shape, image.dtype, options.max_pixels)
-    target = None
-    if out is not None:
-        target = backend.accept_out(out)
-        check_out(target, work.shape)
+    target = None if out is None else check_out(backend.accept_out(out), work.shape)
     direct = target is not None and target.flags.c_contiguous and not backend.overlap(image, target)
     result = target if direct else backend.new_array(work.shape)
     if not backend.repeat(work, image, result):
@@ -59,4 +56,4 @@ class Prepared:
         self.whole, self.in_tiles = partial(run_stages, stages), partial(run_in_tiles, stages)
 
 
-prepare = lru_cache(maxsize=64)(Prepared)
+prepare: Callable[..., Prepared] = lru_cache(maxsize=64)(Prepared)

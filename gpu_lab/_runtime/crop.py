@@ -1,21 +1,15 @@
 """Keeping a rectangle of an image: what a tile does with its halo between two stages."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_lab._backends.cuda.launcher import Cells, CudaKernel
+from gpu_lab._backends.cpu.launcher import Cpu
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._runtime.plan import Plan
-
-if TYPE_CHECKING:
-    from gpu_lab._backends.cpu.launcher import Cpu
-    from gpu_lab._backends.cuda.device import DeviceArray
-    from gpu_lab._backends.cuda.launcher import Gpu
 
 
 @dataclass(frozen=True)

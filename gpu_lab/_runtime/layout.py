@@ -9,11 +9,11 @@ from gpu_lab._model.geometry import Shape
 
 
 def check_image(image: Any, name: str = "image") -> Shape:
-    """The shape of an image, or of each in a batch, for any kind of array."""
     return check_layout(image.shape, image.dtype, name)
 
 
 def check_layout(axes: tuple[int, ...], dtype: np.dtype, name: str = "image") -> Shape:
+    """The shape of an image, or of each in a batch."""
     if dtype != np.uint8:
         raise TypeError(f"{name} must be uint8, not {dtype}; scale and convert it first.")
     if not 2 <= len(axes) <= 4 or (len(axes) > 2 and axes[-1] > 4) or 0 in axes:
@@ -24,11 +24,12 @@ def check_layout(axes: tuple[int, ...], dtype: np.dtype, name: str = "image") ->
     return Shape.of(axes)
 
 
-def check_out(out: Any, axes: tuple[int, ...]) -> None:
+def check_out(out: Any, axes: tuple[int, ...]) -> Any:
     if out.dtype != np.uint8:
         raise TypeError(f"out must be uint8, not {out.dtype}.")
     if out.shape != axes:
         raise ArgumentError(f"out must have the result's shape, {axes}, not {out.shape}.")
+    return out
 
 
 def result_shape(axes: tuple[int, ...], result: Shape) -> tuple[int, ...]:

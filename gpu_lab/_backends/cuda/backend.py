@@ -16,8 +16,6 @@ from gpu_lab._model.options import Options
 
 
 class GpuBackend(Backend):
-    """Runs the CUDA kernels on any device."""
-
     name = "sim"
     runs_cuda_kernels = True
 

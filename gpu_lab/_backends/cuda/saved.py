@@ -20,10 +20,7 @@ from gpu_lab._model.options import OPTIONS
 
 FORMAT, VERSION = "gpulab-sweep", 1
 _MOST_BYTES = 1 << 20
-
-
-class _Unreadable(Exception):
-    pass
+_DAMAGED = (ValueError, TypeError, KeyError, RecursionError)
 
 
 class _NewerVersion(Exception):
@@ -43,7 +40,7 @@ def load(gpu: str, operation: str) -> tuple[int, int] | None:
             with suppress(OSError):
                 times[path] = path == path_for(gpu, operation), path.stat().st_mtime_ns
     for path in sorted(times, key=times.__getitem__, reverse=True):
-        with suppress(_NewerVersion, _Unreadable):
+        with suppress(_NewerVersion, OSError, *_DAMAGED):
             return _read(path)
     return None
 
@@ -60,7 +57,7 @@ def save(gpu: str, operation: str, threads: tuple[int, int] | None) -> Path | No
         "threads": threads,
     }
     try:
-        with suppress(_Unreadable):
+        with suppress(OSError, *_DAMAGED):
             _read(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as temporary:
@@ -78,16 +75,13 @@ def save(gpu: str, operation: str, threads: tuple[int, int] | None) -> Path | No
 
 
 def _read(path: Path) -> tuple[int, int] | None:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_MOST_BYTES)
-    except OSError:
-        raise _Unreadable from None
+    with path.open("rb") as file:
+        data = file.read(_MOST_BYTES)
     try:
         return _threads_of(json.loads(data))
-    except (ValueError, TypeError, KeyError, RecursionError):
+    except _DAMAGED:
         _set_aside(path)
-        raise _Unreadable from None
+        raise
 
 
 def _threads_of(record: Any) -> tuple[int, int] | None:

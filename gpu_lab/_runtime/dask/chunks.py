@@ -1,4 +1,4 @@
-"""The tasks of a lazy array. Chunks are K×H×W×C, and `plans` has the stages for each image."""
+"""The tasks of a lazy array. Chunks are K×H×W×C, and `planned` has the stages for each image."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -30,38 +30,41 @@ def cut(slices: tuple[slice, slice], chunk: Any) -> Any:
     return chunk[:, *slices].copy()  # a view would keep the whole chunk in memory
 
 
-def make(task: ChunkTask, plans: list[Stages], parts: Sequence[Any]) -> Any:
-    _, images = _images(task, plans, parts)
+def make(task: ChunkTask, planned: list[Stages], parts: Sequence[Any]) -> Any:
+    _, images = _images(task, planned, parts)
     return np.stack(images) if len(images) > 1 else images[0][None]
 
 
-def statistics(task: ChunkTask, plans: list[Stages], parts: Sequence[Any]) -> list[Any]:
+def statistics(task: ChunkTask, planned: list[Stages], parts: Sequence[Any]) -> list[Any]:
     """Of this region of each image."""
-    backend, images = _images(task, plans, parts)
+    backend, images = _images(task, planned, parts)
     return [
         stages[task.depth].statistics(backend.to_numpy(image))
-        for stages, image in zip(plans, images, strict=True)
+        for stages, image in zip(planned, images, strict=True)
     ]
 
 
-def with_statistics(index: int, plans: list[Stages], of_parts: Sequence[list[Any]]) -> list[Stages]:
+def with_statistics(
+    index: int, planned: list[Stages], of_parts: Sequence[list[Any]]
+) -> list[Stages]:
     return [
         (
             *stages[:index],
             stages[index].with_statistics([own[i] for own in of_parts]),
             *stages[index + 1 :],
         )
-        for i, stages in enumerate(plans)
+        for i, stages in enumerate(planned)
     ]
 
 
 def _images(
-    task: ChunkTask, plans: list[Stages], parts: Sequence[Any]
+    task: ChunkTask, planned: list[Stages], parts: Sequence[Any]
 ) -> tuple[Backend, list[Any]]:
     options = task.options._replace(workers=task.options.workers or 1)
     backend, parts = accept({f"chunk {i}": part for i, part in enumerate(parts)}, options)
     return backend, [
-        _image(backend, task, stages, [part[i] for part in parts]) for i, stages in enumerate(plans)
+        _image(backend, task, stages, [part[i] for part in parts])
+        for i, stages in enumerate(planned)
     ]
 
 

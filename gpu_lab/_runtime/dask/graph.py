@@ -23,8 +23,7 @@ from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._runtime.stage import Stages
 from gpu_lab._runtime.tiling import TilePlan, overlap, within
 
-da, dask_base = deferred("dask.array"), deferred("dask.base")
-highlevelgraph = deferred("dask.highlevelgraph")
+dask, da = deferred("dask"), deferred("dask.array")
 
 Key = tuple[Any, ...]
 
@@ -42,7 +41,7 @@ def call_lazily(pipeline: Pipeline, image: Any, options: Options, out: Any) -> A
     batch = as_batch(image)
     without_empty = [tuple(size for size in sizes if size) for sizes in batch.chunks[:3]]
     batch = batch.rechunk((*without_empty, -1))
-    name = f"{pipeline.name.replace(' + ', '-')}-{dask_base.tokenize(batch, pipeline, options)}"
+    name = f"{pipeline.name.replace(' + ', '-')}-{dask.base.tokenize(batch, pipeline, options)}"
     result = _Graph(batch, stages, options, name).result()
     if image.ndim == 4:
         return result
@@ -61,28 +60,30 @@ class _Graph:
     def result(self) -> Any:
         for group, count in enumerate(self.batch.chunks[0]):
             self._add_group(group, count)
-        graph = highlevelgraph.HighLevelGraph.from_collections(self.name, self.tasks, [self.batch])
+        graph = dask.highlevelgraph.HighLevelGraph.from_collections(
+            self.name, self.tasks, [self.batch]
+        )
         shape = self.stages[-1].result
         sizes = (self.batch.chunks[0], *self._chunks_of(shape), (shape.channels,))
         return da.Array(graph, self.name, sizes, meta=self.batch._meta)
 
     def _add_group(self, group: int, count: int) -> None:
-        """The images of one chunk along K. The task `plans` gives the stages for each."""
-        plans = (f"plan-{self.name}", group, -1)
-        self.tasks[plans] = (partial(chunks.repeated, self.stages, count),)
+        """The images of one chunk along K. The task `planned` gives the stages for each."""
+        planned = (f"plan-{self.name}", group, -1)
+        self.tasks[planned] = (partial(chunks.repeated, self.stages, count),)
         for depth, stage in enumerate(self.stages):
             if stage.plan.needs_statistics:
                 name = f"statistics-{depth}-{self.name}"
                 statistics = self._add_pass(
-                    name, chunks.statistics, group, depth, stage.source, plans
+                    name, chunks.statistics, group, depth, stage.source, planned
                 )
-                before, plans = plans, (f"plan-{self.name}", group, depth)
-                self.tasks[plans] = (partial(chunks.with_statistics, depth), before, statistics)
+                before, planned = planned, (f"plan-{self.name}", group, depth)
+                self.tasks[planned] = (partial(chunks.with_statistics, depth), before, statistics)
         shape = self.stages[-1].result
-        self._add_pass(self.name, chunks.make, group, len(self.stages), shape, plans)
+        self._add_pass(self.name, chunks.make, group, len(self.stages), shape, planned)
 
     def _add_pass(
-        self, name: str, work: Any, group: int, depth: int, shape: Shape, plans: Key
+        self, name: str, work: Any, group: int, depth: int, shape: Shape, planned: Key
     ) -> list[Key]:
         """A task for each chunk of `shape`, which the first `depth` stages make."""
         keys: list[Key] = []
@@ -93,7 +94,7 @@ class _Graph:
                 parts = self._add_parts(group, TilePlan.to(region, self.stages[:depth]).source)
                 task = chunks.ChunkTask(depth, region, tuple(parts), self.options)
                 keys.append((name, group, row, column, 0))
-                self.tasks[keys[-1]] = (partial(work, task), plans, list(parts.values()))
+                self.tasks[keys[-1]] = (partial(work, task), planned, list(parts.values()))
         return keys
 
     def _add_parts(self, group: int, source: Region) -> dict[Region, Key]:
