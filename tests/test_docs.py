@@ -51,6 +51,7 @@ def test_the_worked_example_adds_a_whole_operation(tmp_path):
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     page = (ROOT / "docs/architecture.md").read_text("utf-8")
     for name, text in re.findall(r"^```\w+ file=(\S+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         with (tmp_path / name).open("a", encoding="utf-8") as file:
             file.write(text)
     tests = ["tests/ops/test_every_operation.py", "tests/cli/test_command.py", "-k", "threshold"]
