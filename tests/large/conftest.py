@@ -12,7 +12,8 @@ def gpulab(tmp_path, monkeypatch, capsys):
         found = main([str(word) for word in words])
         printed = capsys.readouterr()
         assert found == status, printed.err
-        assert not status or len(printed.err.splitlines()) == 1, printed.err
+        lines = [line for line in printed.err.splitlines() if "Compiling for" not in line]
+        assert not status or len(lines) == 1, printed.err
         return printed
 
     return run

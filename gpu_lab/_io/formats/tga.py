@@ -96,11 +96,11 @@ def _expand_packets(file: InputFile, offset: int, count: int, size: int, rows: i
     """The bytes of `count` pixels of `size` bytes each."""
     file.require(offset + ceil_div(count, _LONGEST_RUN) * (1 + size))
     packets, mode = file.peek(offset, count * (1 + size)), _PILLOW_MODES[size]
-    # Pillow refuses a run that passes the end of a row, so it is given one row where it can be.
-    shape = (count, 1) if count <= _PILLOW_LONGEST_ROW else (count // rows, rows)
-    with suppress(ValueError):
-        image = pillow.Image.frombytes(mode, shape, packets, "tga_rle", mode, 1, 8 * size)
-        return np.frombuffer(image.tobytes(), np.uint8)
+    # Pillow refuses a run that passes the end of a row, so next it is given all as one row.
+    for shape in [(count // rows, rows)] + [(count, 1)] * (count <= _PILLOW_LONGEST_ROW):
+        with suppress(ValueError):
+            image = pillow.Image.frombytes(mode, shape, packets, "tga_rle", mode, 1, 8 * size)
+            return np.frombuffer(image.tobytes(), np.uint8)
     pixels, at = bytearray(), 0
     while len(pixels) < count * size:
         if at >= len(packets):
