@@ -23,7 +23,7 @@ def launch_direct(
     kernel = CudaKernel(file, "direct", CHANNELS=channels, ALIGNED=False, CELL_ROWS=CELL_ROWS)
     cells = Cells(ceil_div(width * channels, 4), ceil_div(height, CELL_ROWS), count)
     horizontal, radius_x = weights.horizontal.astype(np.uint32), weights.radius[0]
-    arguments = dict(_common(weights), horizontal=horizontal, radius_x=radius_x)
+    arguments: dict[str, Any] = dict(_common(weights), horizontal=horizontal, radius_x=radius_x)
     gpu.launch(kernel, cells, images=images, results=out, **arguments)
 
 
