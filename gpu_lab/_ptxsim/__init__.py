@@ -10,5 +10,5 @@ from gpu_lab._ptxsim.counts import Counts as Counts
 from gpu_lab._ptxsim.errors import LaunchRefused as LaunchRefused
 from gpu_lab._ptxsim.errors import SimulatorError as SimulatorError
 from gpu_lab._ptxsim.machine import Machine as Machine
-from gpu_lab._ptxsim.parser import Module as Module
-from gpu_lab._ptxsim.parser import parse as parse
+from gpu_lab._ptxsim.ptx.parser import Module as Module
+from gpu_lab._ptxsim.ptx.parser import parse as parse

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._ptxsim import layout
+from gpu_lab._ptxsim.engine.memory import region_row
 from gpu_lab._ptxsim.limits import Dimensions
-from gpu_lab._ptxsim.linker import Program
-from gpu_lab._ptxsim.memory import region_row
+from gpu_lab._ptxsim.ptx.linker import Program
 
 _SPACE_NAMES = {number: name for name, number in layout.SPACES.items()}
 _VERBS = {layout.LOAD: "reads", layout.STORE: "writes", layout.ATOMIC: "atomically updates"}

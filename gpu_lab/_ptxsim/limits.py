@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from gpu_lab._ptxsim.errors import LaunchRefused
-from gpu_lab._ptxsim.linker import link
-from gpu_lab._ptxsim.parser import Module
+from gpu_lab._ptxsim.ptx.linker import link
+from gpu_lab._ptxsim.ptx.parser import Module
 
 Dimensions = tuple[int, int, int]
 

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._ptxsim import faults, layout, scheduler
+from gpu_lab._ptxsim import faults, layout
 from gpu_lab._ptxsim.counts import Counts
+from gpu_lab._ptxsim.engine import scheduler
+from gpu_lab._ptxsim.engine.native import Fault
 from gpu_lab._ptxsim.errors import SimulatorError
 from gpu_lab._ptxsim.layout import WARP
 from gpu_lab._ptxsim.limits import Dimensions, check_launch
-from gpu_lab._ptxsim.linker import Program, link
-from gpu_lab._ptxsim.native import Fault
-from gpu_lab._ptxsim.parser import Module, Variable
+from gpu_lab._ptxsim.ptx.linker import Program, link
+from gpu_lab._ptxsim.ptx.parser import Module, Variable
 
 _PAUSE_EVERY = 1_000_000  # warp instructions
 

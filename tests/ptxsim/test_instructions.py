@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpu_lab._backends.cuda import nvrtc
-from gpu_lab._ptxsim import Machine, SimulatorError, forms, parse
-from gpu_lab._ptxsim.values import DEFINITIONS, bits_of
+from gpu_lab._ptxsim import Machine, SimulatorError, parse
+from gpu_lab._ptxsim.instructions import forms
+from gpu_lab._ptxsim.instructions.values import DEFINITIONS, bits_of
 from tests.ptxsim.running import kernel, launch, needs_nvrtc
 from tests.ptxsim.worked import ATOMICS, WORKED
 

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from gpu_lab._ptxsim import layout
-from gpu_lab._ptxsim.collectives import release_barrier, run_in_warp, true_lanes
+from gpu_lab._ptxsim.engine.collectives import release_barrier, run_in_warp, true_lanes
+from gpu_lab._ptxsim.engine.memory import access
+from gpu_lab._ptxsim.engine.native import bytes_at, compute, fail, jit, lowest, native, population
 from gpu_lab._ptxsim.layout import WARP
-from gpu_lab._ptxsim.memory import access
-from gpu_lab._ptxsim.native import bytes_at, compute, fail, jit, lowest, native, population
 
 
 def _entry_point() -> Any:
     # Numba's cache watches only this file, but its key does include a closure's variables.
-    names = ("collectives", "counts", "layout", "memory", "native", "races")
-    sources = [Path(__file__).with_name(f"{name}.py") for name in names]
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("*.py")), here.parent / "counts.py", here.parent / "layout.py"]
     fingerprint = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()[:7]
     version = int.from_bytes(fingerprint, "little")
 

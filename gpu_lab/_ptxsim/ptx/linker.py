@@ -5,9 +5,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gpu_lab._ptxsim import decoder, forms, layout, order
+from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.errors import SimulatorError, Unsupported
-from gpu_lab._ptxsim.parser import Function, Module, Scope, Statement, Variable, literal, statements
+from gpu_lab._ptxsim.instructions import forms
+from gpu_lab._ptxsim.ptx import decoder, order
+from gpu_lab._ptxsim.ptx.parser import (
+    Function,
+    Module,
+    Scope,
+    Statement,
+    Variable,
+    literal,
+    statements,
+)
 
 
 @dataclass

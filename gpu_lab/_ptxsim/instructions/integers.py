@@ -6,7 +6,15 @@ from re import Match
 
 from llvmlite import ir
 
-from gpu_lab._ptxsim.values import Value, bits_of, define, larger, saturate, smaller, where
+from gpu_lab._ptxsim.instructions.values import (
+    Value,
+    bits_of,
+    define,
+    larger,
+    saturate,
+    smaller,
+    where,
+)
 
 INTEGER = r"\.(?P<T>[su](?:16|32|64))"
 WORD = r"\.(?P<T>[su](?:32|64))"

@@ -8,9 +8,9 @@ from re import Match
 
 from llvmlite import ir
 
-from gpu_lab._ptxsim import values
-from gpu_lab._ptxsim.integers import RELATIONS
-from gpu_lab._ptxsim.values import Value, bits_of, limits, where
+from gpu_lab._ptxsim.instructions import values
+from gpu_lab._ptxsim.instructions.integers import RELATIONS
+from gpu_lab._ptxsim.instructions.values import Value, bits_of, limits, where
 
 FLOAT_TYPES = {"f32": ir.FloatType(), "f64": ir.DoubleType()}
 _TO_WHOLE = {"rni": "rint", "rzi": "trunc", "rmi": "floor", "rpi": "ceil"}

@@ -15,9 +15,16 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from gpu_lab._ptxsim.errors import Unsupported
-from gpu_lab._ptxsim.floats import FLOAT_TYPES, is_nan
+from gpu_lab._ptxsim.instructions.floats import FLOAT_TYPES, is_nan
+from gpu_lab._ptxsim.instructions.values import (
+    DEFINITIONS,
+    Definition,
+    Value,
+    bits_of,
+    smaller,
+    where,
+)
 from gpu_lab._ptxsim.layout import WARP
-from gpu_lab._ptxsim.values import DEFINITIONS, Definition, Value, bits_of, smaller, where
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _ROUNDING = {"rz": 0, "rn": 1, "rp": 2, "rm": 3}  # as llvm.set.rounding numbers them

@@ -3,8 +3,8 @@
 from typing import Any
 
 from gpu_lab._ptxsim import layout
+from gpu_lab._ptxsim.engine.native import fail, lowest, native, population
 from gpu_lab._ptxsim.layout import WARP
-from gpu_lab._ptxsim.native import fail, lowest, native, population
 
 
 @native

@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from gpu_lab._ptxsim import forms, layout
+from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.errors import Unsupported
-from gpu_lab._ptxsim.parser import literal
-from gpu_lab._ptxsim.values import bits_of
+from gpu_lab._ptxsim.instructions import forms
+from gpu_lab._ptxsim.instructions.values import bits_of
+from gpu_lab._ptxsim.ptx.parser import literal
 
 Fields = dict[str, Any]
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from gpu_lab._ptxsim import layout
+from gpu_lab._ptxsim.engine.native import bytes_at, compute, fail, lowest, native, population
+from gpu_lab._ptxsim.engine.races import record_access
 from gpu_lab._ptxsim.layout import ALLOCATION_SHIFT, VARIABLE_SHIFT
-from gpu_lab._ptxsim.native import bytes_at, compute, fail, lowest, native, population
-from gpu_lab._ptxsim.races import record_access
 
 
 @native

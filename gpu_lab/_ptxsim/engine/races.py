@@ -8,8 +8,8 @@ writes it, no barrier lies between them, and they are not both atomic.
 from typing import Any
 
 from gpu_lab._ptxsim import layout
+from gpu_lab._ptxsim.engine.native import fail, native, words_at
 from gpu_lab._ptxsim.layout import WARP
-from gpu_lab._ptxsim.native import fail, native, words_at
 
 _WRITES, _STRONG = 1, 2  # the bits of a kind of access
 

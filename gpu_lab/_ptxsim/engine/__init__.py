@@ -1,0 +1,1 @@
+"""The native half: it runs warps, and checks and counts what they do."""

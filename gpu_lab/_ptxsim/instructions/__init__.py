@@ -1,0 +1,1 @@
+"""What each computing instruction does, as machine code for a warp."""
