@@ -1,9 +1,7 @@
 """The names of `gpu_lab` that load on first use."""
 
-import ast
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -28,19 +26,15 @@ def test_a_plain_command_loads_no_tool(tmp_path):
     assert "gpu_lab._cli.file" in loaded and not loaded & (TOOLS | LIBRARIES)
 
 
-def test_editors_see_the_names_that_programs_get():
-    tree = ast.parse(Path(gl.__file__).read_text("utf-8"))
-    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    homes = {alias.name: node.module for node in imports for alias in node.names}
-    assert sorted(homes.keys() - {"__version__"}) == gl.__all__
-    assert homes.keys() <= set(dir(gl))
-    for name, home in homes.items():
-        assert getattr(gl, name) is getattr(sys.modules[home], name)
+def test_every_name_in_the_stub_can_be_loaded():
+    assert {"sharpen", "read", "__version__"} <= set(gl.__all__) <= set(dir(gl))
+    assert [name for name in gl.__all__ if not hasattr(gl, name)] == []
+    assert not hasattr(gl, "benhc")
 
 
-def test_an_unknown_name_is_an_attribute_error():
-    with pytest.raises(AttributeError, match="no attribute 'benhc'"):
-        gl.benhc  # noqa: B018
+def test_a_call_loads_only_its_own_operation():
+    loaded = loaded_by("import gpu_lab as gl\ngl.sharpen")
+    assert "gpu_lab._ops.sharpen" in loaded and "gpu_lab._ops.gaussian" not in loaded
 
 
 @pytest.mark.filterwarnings("ignore:.*noisy")

@@ -9,7 +9,6 @@ memory    loads and stores
 lanes     operators and other work within each lane
 shuffles  moving between lanes, widening and narrowing
 pairs     multiplying and adding two samples at a time
-rows      rows that go on beyond the image's edges
 planes    RGB pixels as a vector for each channel
 target    the processor; it alone does not import Numba
 """

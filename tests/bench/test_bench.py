@@ -163,7 +163,7 @@ def test_a_slow_twin_runs_once_on_a_smaller_default_image(script):
 @pytest.mark.parametrize("name", [*sorted(OPERATIONS), "compare"])
 def test_every_operation_works_with_no_flags_of_its_own(name, capsys):
     operation = OPERATIONS.get(name)
-    words = operation and operation.flag_of
+    words = operation and operation.flag_of and (operation.flag_of[0].name, operation.flag_of[1])
     words = [words[0], f"--{words[1]}"] if words else [name]
     flags = ["--input-size", "48x24", "--backend", "cpu", "--json", *QUICK_FLAGS]
     assert main(["bench", *words, *flags]) == 0

@@ -41,7 +41,7 @@ def in_child(*arguments, **environment):
 def test_each_command_gives_its_function_s_result(operation):
     words = [operation.name]
     if operation.flag_of:
-        words = [operation.flag_of[0], f"--{operation.flag_of[1]}"]
+        words = [operation.flag_of[0].name, f"--{operation.flag_of[1]}"]
     for name, parameter in operation.parameters.items():
         words += [f"--{name}", parameter.example] * (parameter.example is not None)
     assert main([*words, "in.tga", "out.png"]) == 0

@@ -8,12 +8,12 @@ unpacked rows stays in L1.
 import numpy as np
 
 from gpu_lab._algorithms.stencil.cpu import Row, stencil
+from gpu_lab._ops.convolve.cpu_rows import copy_extended
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, splat, view
 from gpu_lab._simd.memory import load, load_lanes, prefetch, store, store_within
 from gpu_lab._simd.pairs import dot_pairs, weighted_bytes
-from gpu_lab._simd.rows import copy_extended
 from gpu_lab._simd.shuffles import narrow, shuffle, widen
 
 STRIP_BYTES = 512  # of a row at a time, so that the rows in use stay in L1
