@@ -7,8 +7,13 @@ function. `scheduler`, `memory`, `races` and `collectives` are Numba code, run a
 """
 
 from gpu_lab._ptxsim.counts import Counts as Counts
+from gpu_lab._ptxsim.counts import LineCounts as LineCounts
 from gpu_lab._ptxsim.errors import LaunchRefused as LaunchRefused
 from gpu_lab._ptxsim.errors import SimulatorError as SimulatorError
+from gpu_lab._ptxsim.findings import Finding as Finding
+from gpu_lab._ptxsim.findings import Outcome as Outcome
+from gpu_lab._ptxsim.machine import BUDGET as BUDGET
 from gpu_lab._ptxsim.machine import Machine as Machine
+from gpu_lab._ptxsim.memory import Label as Label
 from gpu_lab._ptxsim.ptx.parser import Module as Module
 from gpu_lab._ptxsim.ptx.parser import parse as parse

@@ -10,6 +10,10 @@ from gpu_lab._ptxsim.engine.memory import region_row
 from gpu_lab._ptxsim.limits import Dimensions
 from gpu_lab._ptxsim.ptx.linker import Program
 
+KINDS = (
+    *("out-of-bounds", "misaligned", "uninitialized", "out-of-bounds", "out-of-bounds"),
+    *("race", "race", "barrier", "barrier", "barrier", "barrier", "assert"),
+)
 _SPACE_NAMES = {number: name for name, number in layout.SPACES.items()}
 _VERBS = {layout.LOAD: "reads", layout.STORE: "writes", layout.ATOMIC: "atomically updates"}
 

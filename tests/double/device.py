@@ -33,7 +33,7 @@ class Double:
     def machine(self):
         from gpu_lab._ptxsim import Machine
 
-        return Machine()
+        return Machine(budget=None)
 
     @property
     def now(self):

@@ -61,7 +61,8 @@ class Driver:
 
         def run():
             if double.runs(launch):
-                launch.counts = double.machine.launch(module, name, grid, block, args, shared_bytes)
+                outcome = double.machine.launch(module, name, grid, block, args, shared_bytes)
+                launch.counts = outcome.strictly()
             double.after_launch(launch)
 
         launch = Launch(

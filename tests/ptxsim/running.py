@@ -41,7 +41,8 @@ def launch(module, *args, grid=1, block=32, shared_bytes=0, machine=None):
             machine.write(address, arg)
             arrays[address], arg = arg, np.uint64(address)
         packed.append(arg if isinstance(arg, bytes) else arg.tobytes())
-    counts = machine.launch(module, "k", dimensions(grid), dimensions(block), packed, shared_bytes)
+    outcome = machine.launch(module, "k", dimensions(grid), dimensions(block), packed, shared_bytes)
+    counts = outcome.strictly()
     for address, array in arrays.items():
         array[...] = machine.read(address, array.nbytes).view(array.dtype).reshape(array.shape)
     return counts

@@ -21,7 +21,7 @@ class SimulatedDevice:
     def __init__(self, arch: str = nvrtc.DEFAULT_ARCH) -> None:
         nvrtc.version()  # fails now, with the remedy, if NVRTC is missing
         self.arch = arch
-        self.machine = Machine()
+        self.machine = Machine(budget=None)
         self.history: list[tuple[Launch, Counts]] = []
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
@@ -43,10 +43,10 @@ class SimulatedDevice:
     def launch(self, launch: Launch) -> None:
         module = parse(nvrtc.compile_ptx(*launch.program, self.arch))
         args = [arg.tobytes() for arg in launch.args]
-        counts = self.machine.launch(
+        outcome = self.machine.launch(
             module, launch.name, launch.grid, launch.block, args, launch.shared_bytes
         )
-        self.history.append((launch, counts))
+        self.history.append((launch, outcome.strictly()))
 
     def saved_threads(self, operation: str) -> None:
         return None

@@ -1,0 +1,158 @@
+"""A simulated device's memory, as the host sees it."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._ptxsim import layout
+from gpu_lab._ptxsim.errors import SimulatorError
+from gpu_lab._ptxsim.names import plain_name
+from gpu_lab._ptxsim.ptx.parser import Module, Variable, literal
+
+
+@dataclass(frozen=True)
+class Label:
+    """What findings call an allocation. With a `width`, in pixels, it is an image."""
+
+    name: str
+    element_size: int = 1
+    width: int | None = None
+    channels: int = 1
+
+
+class Storage:
+    """Bytes, and what the checks know of each. Pages that are never touched cost nothing."""
+
+    def __init__(
+        self, space: int, size: int, copies: int = 1, backing: np.ndarray | None = None
+    ) -> None:
+        self.space, self.size = space, size
+        self.label: Label | None = None
+        self.data = np.zeros(size * copies, np.uint8) if backing is None else backing
+        self.written = np.zeros(size * copies, np.uint8)
+        can_race = space in (layout.GLOBAL, layout.SHARED)
+        self.stamps = [np.zeros(size * can_race, np.int64) for _ in range(layout.ACCESS_KINDS)]
+        if backing is not None:
+            self.written[:] = 1
+
+    def initialize(self, initial: bytes) -> None:
+        self.data[: len(initial)] = np.frombuffer(initial, np.uint8)
+        self.written[:] = 1
+
+    def region(self, base: int) -> tuple[Any, ...]:
+        data, written = self.data.ctypes.data, self.written.ctypes.data
+        return self.space, base, self.size, data, written, [s.ctypes.data for s in self.stamps], 0
+
+
+class Memory:
+    """Allocations and modules' variables. Any address inside one will do for a copy."""
+
+    def __init__(self) -> None:
+        self._regions = np.zeros(layout.VARIABLE_ROWS + 16, layout.REGION)
+        self._allocations: dict[int, Storage] = {}
+        self._allocated = 0
+        self._variables: dict[Variable, int] = {}
+
+    def allocate(
+        self, nbytes: int, label: Label | None = None, backing: np.ndarray | None = None
+    ) -> int:
+        """The address of `nbytes` bytes that count as never written.
+
+        `backing` is the caller's own array of that many bytes, which kernels then use in place.
+        Its owner may write to it unseen, so all of it counts as written.
+        """
+        if backing is not None:
+            if backing.nbytes != nbytes or not (backing.flags.c_contiguous and backing.flags["W"]):
+                raise SimulatorError(f"The backing must be {nbytes} contiguous, writable bytes.")
+            backing = backing.reshape(-1).view(np.uint8)
+        storage = Storage(layout.GLOBAL, nbytes, backing=backing)
+        storage.label = label
+        return self._add(storage)
+
+    def label(self, address: int, label: Label | None) -> None:
+        """Rename the allocation that holds an address, as each kernel has its own name for it."""
+        self._find(address, 0)[0].label = label
+
+    def free(self, address: int) -> None:
+        """Give an allocation back. Its addresses are never used again."""
+        if address in self._variables.values() or self._allocations.pop(address, None) is None:
+            raise SimulatorError(f"Address {address:#x} cannot be freed: it is not allocated.")
+        self._regions[layout.VARIABLE_ROWS + (address >> layout.ALLOCATION_SHIFT)] = 0
+
+    def variable(self, module: Module, name: str) -> tuple[int, int]:
+        """The address and size of a `__constant__` or `__device__` variable, mangled or not."""
+        kept = [each for each in module.variables.values() if each.space in ("const", "global")]
+        found = [each for each in kept if each.name == name] or [
+            each for each in kept if plain_name(each.name) == name
+        ]
+        if not found:
+            raise SimulatorError(f"There is no __constant__ or __device__ variable {name}.")
+        return self._variable_address(found[0]), found[0].size
+
+    def write(self, address: int, data: np.ndarray) -> None:
+        """Copy an array's bytes to the device."""
+        storage, span = self._find(address, data.nbytes)
+        storage.data[span] = np.ascontiguousarray(data).reshape(-1).view(np.uint8)
+        storage.written[span] = 1
+
+    def fill(self, address: int, byte: int, nbytes: int) -> None:
+        storage, span = self._find(address, nbytes)
+        storage.data[span] = byte & 255
+        storage.written[span] = 1
+
+    def copy(self, destination: int, source: int, nbytes: int) -> None:
+        """Copy within the device. What was never written stays so in its new place."""
+        (to, there), (origin, here) = self._find(destination, nbytes), self._find(source, nbytes)
+        to.data[there] = origin.data[here]
+        to.written[there] = origin.written[here]
+
+    def read(self, address: int, nbytes: int, *, strict: bool = True) -> np.ndarray:
+        """Copy bytes from the device. If `strict`, every one of them must have been written."""
+        storage, span = self._find(address, nbytes)
+        if strict and (missing := self.unwritten(address, nbytes)).any():
+            raise SimulatorError(
+                f"A copy reads memory that was never written: byte {span.start + missing.argmax()} "
+                f"of a global allocation ({storage.size} bytes)."
+            )
+        return storage.data[span].copy()
+
+    def unwritten(self, address: int, nbytes: int) -> np.ndarray:
+        """For each byte, whether nothing has written it."""
+        storage, span = self._find(address, nbytes)
+        return storage.written[span] == 0
+
+    def _add(self, storage: Storage) -> int:
+        self._allocated += 1
+        row = layout.VARIABLE_ROWS + self._allocated
+        address = self._allocated << layout.ALLOCATION_SHIFT
+        if row == len(self._regions):
+            self._regions = np.concatenate([self._regions, np.zeros_like(self._regions)])
+        self._regions[row] = storage.region(address)
+        self._allocations[address] = storage
+        return address
+
+    def _variable_address(self, variable: Variable, linked: bytes = b"") -> int:
+        """Where a module's variable lives. `linked` is its first value, if that holds addresses."""
+        if variable not in self._variables:
+            storage = Storage(layout.SPACES[variable.space], variable.size)
+            if variable.initial or variable.space == "global":  # C++ clears a `__device__` one
+                storage.initialize(linked or _initial_bytes(variable))
+            self._variables[variable] = self._add(storage)
+        return self._variables[variable]
+
+    def _find(self, address: int, nbytes: int) -> tuple[Storage, slice]:
+        offset = address % (1 << layout.ALLOCATION_SHIFT)
+        storage = self._allocations.get(address - offset)
+        if storage is None or not 0 <= nbytes <= storage.size - offset:
+            raise SimulatorError(f"A copy of {nbytes} bytes at {address:#x} is out of bounds.")
+        return storage, slice(offset, offset + nbytes)
+
+
+def _initial_bytes(variable: Variable) -> bytes:
+    size = variable.element_size
+    texts = [text.strip() for text in variable.initial.split(",") if text]
+    # An address means something only within a kernel.
+    numbers = [literal(text) if re.fullmatch(r"-?\d\w*", text) else 0 for text in texts]
+    return b"".join((number % 256**size).to_bytes(size, "little") for number in numbers)
