@@ -6,16 +6,23 @@ import numpy as np
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.geometry import Shape
+from gpu_lab._model.samples import EIGHT_BIT, Types
 
 
 def check_image(image: Any, name: str = "image") -> Shape:
-    return check_layout(image.shape, image.dtype, name)
+    check_type(name, image.dtype, EIGHT_BIT)
+    return check_layout(image.shape, name)
 
 
-def check_layout(axes: tuple[int, ...], dtype: np.dtype, name: str = "image") -> Shape:
+def check_type(taker: str, dtype: np.dtype, types: Types) -> None:
+    if dtype.newbyteorder("=") not in types:
+        raise TypeError(
+            f"{taker} takes {', '.join(map(str, types))}, not {dtype}; convert it first."
+        )
+
+
+def check_layout(axes: tuple[int, ...], name: str = "image") -> Shape:
     """The shape of an image, or of each in a batch."""
-    if dtype != np.uint8:
-        raise TypeError(f"{name} must be uint8, not {dtype}; scale and convert it first.")
     if not 2 <= len(axes) <= 4 or (len(axes) > 2 and axes[-1] > 4) or 0 in axes:
         raise ArgumentError(
             f"{name} must be H×W, H×W×C or K×H×W×C, not empty and with 1 to 4 channels, "
@@ -24,9 +31,9 @@ def check_layout(axes: tuple[int, ...], dtype: np.dtype, name: str = "image") ->
     return Shape.of(axes)
 
 
-def check_out(out: Any, axes: tuple[int, ...]) -> Any:
-    if out.dtype != np.uint8:
-        raise TypeError(f"out must be uint8, not {out.dtype}.")
+def check_out(out: Any, axes: tuple[int, ...], dtype: np.dtype) -> Any:
+    if out.dtype != dtype:
+        raise TypeError(f"out must be {dtype}, not {out.dtype}.")
     if out.shape != axes:
         raise ArgumentError(f"out must have the result's shape, {axes}, not {out.shape}.")
     return out

@@ -31,7 +31,8 @@ class Operation:
     """Name, defaults and help come from the public `function`; `parameters` check its values.
 
     `plan(shape, *values)` is usually a `Plan` subclass. With `flag_of=(SOBEL, "direction")`
-    the operation is `gpulab sobel --direction` on the command line.
+    the operation is `gpulab sobel --direction` on the command line. One that is no
+    neighbourhood filter, or whose definition fixes its border, has `takes_border=False`.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Operation:
         function: Callable[..., Any],
         plan: Callable[..., Plan],
         flag_of: tuple["Operation", str] | None = None,
+        takes_border: bool = True,
         **parameters: Parameter,
     ) -> None:
         own = list(inspect.signature(function).parameters.values())[1:-1]
@@ -47,6 +49,7 @@ class Operation:
         self.help = inspect.getdoc(function) or ""
         self.plan = plan
         self.flag_of = flag_of
+        self.takes_border = takes_border
         self.variants: dict[str, Operation] = {}  # by the flag that stands for each
         self.parameters = {p.name: parameters[p.name] for p in own}
         self.defaults = {p.name: p.default for p in own}

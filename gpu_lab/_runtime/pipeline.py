@@ -1,11 +1,20 @@
 """A pipeline: one operation or several in a row, with parameters but no image yet."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
+from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.geometry import Shape
+from gpu_lab._model.meaning import BORDER, meaning_of
 from gpu_lab._model.parameters import Parameter
+from gpu_lab._model.samples import UINT8, Samples
+from gpu_lab._runtime.layout import check_type
 from gpu_lab._runtime.plan import Plan
 from gpu_lab._runtime.stage import Stage, Stages
 
@@ -16,30 +25,77 @@ class Declared(Protocol):
     name: str
     plan: Callable[..., Plan]
     parameters: dict[str, Parameter]
+    takes_border: bool
 
 
 class Step(NamedTuple):
     operation: Declared
     values: tuple[Any, ...]
+    border: str | None = None
+    fill: float | None = None
 
-    def stage(self, shape: Shape) -> Stage:
-        colour = shape.with_channels(shape.channels - shape.has_alpha)
-        plan = self.operation.plan(colour, *self.values)
-        return Stage(self.operation.name, plan, shape.has_alpha)
+    def stage(
+        self,
+        shape: Shape,
+        samples: Samples = Samples(),  # noqa: B008 (a tuple)
+        has_alpha: bool | None = None,
+        has_mask: bool = False,
+    ) -> Stage:
+        """The operation itself, without its border."""
+        name, channels = self.operation.name, shape.channels - has_mask
+        has_alpha = shape.with_channels(channels).has_alpha if has_alpha is None else has_alpha
+        if channels == has_alpha:
+            raise ArgumentError("With alpha an image needs 2 channels or more, but this has 1.")
+        plan = self.operation.plan(shape.with_channels(channels - has_alpha), *self.values)
+        check_type(name, samples.dtype, plan.types)
+        if samples.nodata is not None:
+            samples = samples._replace(nodata=samples.value("nodata", samples.nodata))
+        if (samples.nodata is not None or has_mask) and type(plan).generic is Plan.generic:
+            raise ArgumentError(f"{name} cannot leave out missing samples; fill them in first.")
+        return Stage(name, replace(plan, samples=samples), has_alpha, has_mask)
 
 
 class Pipeline(NamedTuple):
+    """With `mask`, the image has one more channel, its last, which is 0 at missing pixels."""
+
     steps: tuple[Step, ...]
+    channel_axis: int | None = None
+    alpha: bool | None = None
+    nodata: float | None = None
+    mask: bool = False
 
     @property
     def name(self) -> str:
         return " + ".join(step.operation.name for step in self.steps)
 
+    def given(self, keywords: Mapping[str, Any]) -> Pipeline:
+        """With those keywords that are in `MEANING`, where it has no value of its own yet.
+
+        So a file's `nodata` and `alpha` yield to the user's, and a chain's border to a step's.
+        """
+        checked = meaning_of(keywords)
+        border = {name: checked.pop(name) for name in BORDER if name in checked}
+        steps = tuple(
+            step._replace(**_unset(step, border)) if step.operation.takes_border else step
+            for step in self.steps
+        )
+        is_default = border.get("border", "nearest") == "nearest" and not border.get("fill")
+        if not is_default and not any(step.operation.takes_border for step in steps):
+            raise ArgumentError(f"{self.name} takes no border or fill; leave them out.")
+        if border.get("fill") and not any(step.border == "constant" for step in steps):
+            raise ArgumentError("fill is for the border 'constant'; give that too.")
+        return self._replace(steps=steps, **_unset(self, checked))
+
     @lru_cache(maxsize=64)  # noqa: B019 (pipelines are small values)
-    def stages(self, shape: Shape) -> Stages:
-        """Each step, planned for what the one before it makes of an image of this shape."""
-        stages = []
+    def stages(self, shape: Shape, dtype: np.dtype = UINT8) -> Stages:
+        """Each step, planned for what the one before it makes of such an image, channels last."""
+        stages: Stages = ()
+        samples = Samples(np.dtype(dtype).newbyteorder("="), self.nodata)
         for step in self.steps:
-            stages.append(step.stage(shape))
+            stages += (step.stage(shape, samples, self.alpha, self.mask),)
             shape = stages[-1].result
-        return tuple(stages)
+        return stages
+
+
+def _unset(owner: Step | Pipeline, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if getattr(owner, name) is None}

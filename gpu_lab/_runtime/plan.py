@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,12 +16,25 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.arithmetic import round_up
 from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._model.samples import EIGHT_BIT, UINT8, Samples, Types
+
+
+class Work(Protocol):
+    """What a backend runs: the methods `twin`, `cpu` and `gpu`, as `Plan` describes them."""
+
+    @property
+    def twin(self) -> Callable[..., Any]: ...
+    @property
+    def cpu(self) -> Callable[..., None]: ...
+    @property
+    def gpu(self) -> Callable[..., None]: ...
 
 
 class Alpha(Enum):
-    """What becomes of an alpha channel. `Stage` sees to it; a plan never meets one."""
+    """What becomes of an alpha channel. `Stage` sees to it."""
 
     KEPT = auto()  # left as it is
+    SEEN = auto()  # likewise, but the plan looks at it: see `Plan.seeing_alpha`
     MOVED = auto()  # goes through the plan like a grey image
     FILTERED = auto()  # likewise, and colour is weighted by it according to `Plan.taps`
 
@@ -58,12 +72,16 @@ class Tile(NamedTuple):
 class Plan(ABC):
     """Subclasses are frozen dataclasses whose further fields are the operation's parameters.
 
-    Plans are cached, so weights belong in a `cached_property`. `source` has 1 or 3 channels.
-    Arrays are contiguous uint8 batches, K×H×W×C, and `out` never overlaps `images`.
+    Plans are cached, so weights belong in a `cached_property`. `source` is without alpha.
+    Arrays are contiguous batches, K×H×W×C, and `out` never overlaps `images`. The plan's own
+    `twin`, `cpu` and `gpu` are the fast path: uint8, 1 or 3 channels, and nothing missing.
     """
 
     source: Shape
+    samples: Samples = field(default=Samples(), kw_only=True)  # set by the runtime, afterwards
 
+    types: ClassVar[Types] = EIGHT_BIT  # any others need `generic`
+    bands_alone: ClassVar[bool] = True  # no channel's result depends on another channel
     alpha: ClassVar[Alpha] = Alpha.KEPT
     needs_statistics: ClassVar[bool] = False
 
@@ -87,6 +105,32 @@ class Plan(ABC):
     @abstractmethod
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         """Launch the CUDA kernels."""
+
+    def generic(self) -> Work:
+        """The path for any of `types`, any number of channels, and `samples.nodata`.
+
+        It must keep missing neighbours out of its results. What it makes of a sample that is
+        itself missing does not matter, nor whether a result equals `nodata`: `Stage` mends both.
+        """
+        raise NotImplementedError
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether the fast path applies. Bands go through it one by one, if they are alone."""
+        plain = self.samples.dtype == UINT8 and self.samples.nodata is None
+        return plain and (self.bands_alone or self.source.channels in (1, 3))
+
+    @cached_property
+    def work(self) -> Work:
+        return self if self.is_fast else self.generic()
+
+    def seeing_alpha(self) -> Work:
+        """With `Alpha.SEEN`: as `generic`, with a second input, K×H×W×1, that is 0 where unseen."""
+        raise NotImplementedError
+
+    def nearest_inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The input column nearest to each of the result's, and likewise the rows."""
+        return np.arange(self.source.width), np.arange(self.source.height)
 
     def taps(self) -> tuple[Taps, Taps]:
         """The filter along x and along y. Only plans with `Alpha.FILTERED` have them."""
@@ -120,7 +164,10 @@ class Plan(ABC):
         return replace(self, source=source.shape(self.source.channels))
 
     def statistics(self, image: np.ndarray) -> Any:
-        """With `needs_statistics`: what must be known of a part (H×W×C) before any tile is made."""
+        """With `needs_statistics`: what must be known of a part (H×W×C) before any tile is made.
+
+        With `Alpha.SEEN`, an image that has alpha comes as its visible pixels, N×1×C; N may be 0.
+        """
         raise NotImplementedError
 
     def with_statistics(self, statistics: Sequence[Any]) -> Plan:

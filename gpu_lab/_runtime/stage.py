@@ -21,6 +21,11 @@ class Stage:
     name: str
     plan: Plan
     has_alpha: bool
+    has_mask: bool = False
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.plan.samples.dtype
 
     @cached_property
     def source(self) -> Shape:
@@ -33,7 +38,7 @@ class Stage:
     def run(self, backend: Backend, images: Any, out: Any) -> None:
         """Arrays are batches of the backend's own kind."""
         if not self.has_alpha:
-            backend.run(self.plan, [images], [out])
+            backend.run(self.plan.work, [images], [out])
             return
         count = images.shape[0]
         colour = backend.empty(self.plan.source.batch(count))
@@ -73,7 +78,8 @@ def run_stages(stages: Stages, backend: Backend, inputs: Arrays, outputs: Arrays
     """Given `stages`, a `Routine` from one batch to another."""
     (images,), (out,) = inputs, outputs
     for number, stage in enumerate(stages, 1):
-        made = out if number == len(stages) else backend.empty(stage.result.batch(out.shape[0]))
+        shape = stage.result.batch(out.shape[0])
+        made = out if number == len(stages) else backend.empty(shape, out.dtype)
         backend.tune_for(stage.name)
         stage.run(backend, images, made)
         images = made

@@ -99,7 +99,9 @@ class Tiler:
             return self.read(region)
         made = self._at_once(stages, region)
         if made is None:
-            made = self.backend.new_array(region.shape(stages[-1].result.channels).batch(1)[1:])
+            made = self.backend.new_array(
+                region.shape(stages[-1].result.channels).batch(1)[1:], stages[-1].dtype
+            )
             self.fill(stages, region, made)
         return made
 
@@ -127,7 +129,7 @@ class Tiler:
             return None
         try:
             image = self.read(tile_plan.source)
-            out = self.backend.new_array(tile_plan.stages[-1].result.batch(1))
+            out = self.backend.new_array(tile_plan.stages[-1].result.batch(1), stages[-1].dtype)
             self.backend.apply(partial(run_stages, tile_plan.stages), [image[None]], [out])
         except MemoryError:
             self.max_pixels = pixels - 1

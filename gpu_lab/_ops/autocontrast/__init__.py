@@ -32,6 +32,7 @@ class Autocontrast(Plan):
     known_range: tuple[int, int] | None = None  # of the whole image, when this is a tile of it
 
     needs_statistics = True
+    bands_alone = False
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         return np.stack([twin.stretch(i, *self.known_range or self.statistics(i)) for i in images])
@@ -63,4 +64,4 @@ class Autocontrast(Plan):
         return replace(self, known_range=(min(lows), max(highs)))
 
 
-AUTOCONTRAST = Operation(autocontrast, Autocontrast)
+AUTOCONTRAST = Operation(autocontrast, Autocontrast, takes_border=False)

@@ -86,4 +86,4 @@ class Bilinear(Plan):
         return Nearest.of(self.source, self.source[:2])
 
 
-BILINEAR = Operation(bilinear, Bilinear, factor=FACTOR)
+BILINEAR = Operation(bilinear, Bilinear, takes_border=False, factor=FACTOR)

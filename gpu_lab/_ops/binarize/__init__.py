@@ -111,6 +111,7 @@ def _plan(source: Shape, window: int, block: int | None, seed: int, divisor: int
 BINARIZE = Operation(
     binarize,
     _plan,
+    takes_border=False,
     window=Choice(tuple(range(3, 16, 2)), help="Side of the window around each pixel."),
     block=Integer(
         2, 16, help="Use separate blocks with this side, 2 to 16, in place of the window."

@@ -48,4 +48,9 @@ class Dct(Plan):
         cuda.dct(gpu, images, out, self.factors)
 
 
-DCT = Operation(dct, Dct, quality=Integer(1, 100, help="JPEG quality; 50 is the standard table."))
+DCT = Operation(
+    dct,
+    Dct,
+    takes_border=False,
+    quality=Integer(1, 100, help="JPEG quality; 50 is the standard table."),
+)

@@ -69,4 +69,4 @@ class Lanczos(Plan):
         cuda.lanczos(gpu, images, out, self._tables)
 
 
-LANCZOS = Operation(lanczos, Lanczos, factor=FACTOR)
+LANCZOS = Operation(lanczos, Lanczos, takes_border=False, factor=FACTOR)

@@ -78,4 +78,4 @@ class Nearest(Sized):
         return cuda.arranged(self._columns, self._rows, self.source.channels)
 
 
-NEAREST = Operation(nearest, Nearest.of, size=SIZE)
+NEAREST = Operation(nearest, Nearest.of, takes_border=False, size=SIZE)

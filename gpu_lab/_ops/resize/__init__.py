@@ -83,6 +83,7 @@ def _plan(source: Shape, size: Sides, filter: str) -> Plan:
 RESIZE = Operation(
     resize,
     _plan,
+    takes_border=False,
     size=SIZE,
     filter=Choice((*FILTERS, "nearest"), help="Lanczos is the sharpest; nearest copies pixels."),
 )

@@ -115,6 +115,7 @@ class _Filter(Parameter):
 _RESTORE = Operation(
     restore,
     _plan,
+    takes_border=False,
     filter=_Filter(help="A filter made by gpulab fit-restore."),
     sigma=Float(
         *SIGMA_RANGE, help="In place of a filter: the σ of a Gaussian blur.", example="2.4"
