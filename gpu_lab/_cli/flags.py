@@ -183,11 +183,15 @@ def _info(parameter: inspect.Parameter) -> Any:
 
 
 def _giving_way(parameter: inspect.Parameter, operation: Operation | None) -> inspect.Parameter:
-    """Where the operation has a flag of the same name, the command's becomes --input-NAME."""
+    """Where the operation has a flag of the same name, the command's becomes --input-NAME.
+
+    The quality is that of the file written, so it becomes --output-quality.
+    """
     annotation = parameter.annotation
     if operation and parameter.name in operation.parameters:
         info = _info(parameter)
-        option = typer.Option(f"--input-{parameter.name}", help=info.help, metavar=info.metavar)
+        side = "output" if parameter.name == "quality" else "input"
+        option = typer.Option(f"--{side}-{parameter.name}", help=info.help, metavar=info.metavar)
         annotation = Annotated[annotation.__origin__, option]
     return _parameter(parameter.name, annotation, parameter.default)
 

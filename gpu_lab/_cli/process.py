@@ -13,6 +13,7 @@ from typer import Argument, Option
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._cli.flags import Request
 from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
+from gpu_lab._io.options import COMPRESSIONS, METADATA
 from gpu_lab._model.options import Options
 
 ARRAY_FORMATS = (".zarr", ".npy")
@@ -26,6 +27,23 @@ class ReadFlags:
 @dataclass
 class WriteFlags:
     jpeg_quality: Annotated[int, Option(metavar="N", help="For a JPEG OUT.")] = JPEG_QUALITY
+    quality: Annotated[
+        int | None, Option(metavar="N", help="1 to 100. Default: JPEG 95, WebP 90, AVIF 80.")
+    ] = None
+    compression: Annotated[
+        str | None, Option(metavar="|".join(COMPRESSIONS), help="For a TIFF OUT.")
+    ] = None
+    metadata: Annotated[
+        str | None,
+        Option(
+            metavar="|".join(METADATA),
+            help="Exif, XMP and IPTC to keep. Default: public, without location or serial numbers.",
+        ),
+    ] = None
+    background: Annotated[
+        str | None,
+        Option(metavar="COLOUR", help="Behind transparency, if OUT has no alpha. Default: white."),
+    ] = None
 
 
 @dataclass
