@@ -24,7 +24,9 @@ SPACES = {"global": GLOBAL, "shared": SHARED, "local": LOCAL, "const": CONSTANT,
 # Named variables fit in 32 bits, as shared memory's addresses must; allocations lie far above.
 VARIABLE_SHIFT = 22
 VARIABLE_ROWS = 1 << (32 - VARIABLE_SHIFT)
-ALLOCATION_SHIFT = 40
+ALLOCATION_SHIFT = 36
+# Allocations start above a host's addresses, so that a host's pointer is never taken for one.
+FIRST_ALLOCATION = 1 << 48 - ALLOCATION_SHIFT
 
 # The first rows of every warp's registers.
 SPECIAL_REGISTERS = (

@@ -50,18 +50,23 @@ class Memory:
     """Allocations and modules' variables. Any address inside one will do for a copy."""
 
     def __init__(self) -> None:
-        self._regions = np.zeros(layout.VARIABLE_ROWS + 16, layout.REGION)
+        self._regions = np.zeros(layout.VARIABLE_ROWS + layout.FIRST_ALLOCATION + 16, layout.REGION)
         self._allocations: dict[int, Storage] = {}
-        self._allocated = 0
+        self._allocated = layout.FIRST_ALLOCATION
         self._variables: dict[Variable, int] = {}
 
     def allocate(
-        self, nbytes: int, label: Label | None = None, backing: np.ndarray | None = None
+        self,
+        nbytes: int,
+        label: Label | None = None,
+        backing: np.ndarray | None = None,
+        address: int = 0,
     ) -> int:
         """The address of `nbytes` bytes that count as never written.
 
         `backing` is the caller's own array of that many bytes, which kernels then use in place.
-        Its owner may write to it unseen, so all of it counts as written.
+        Its owner may write to it unseen, so all of it counts as written. It may also choose the
+        `address`, to match a host's: a free multiple of 2**ALLOCATION_SHIFT below 2**48.
         """
         if backing is not None:
             if backing.nbytes != nbytes or not (backing.flags.c_contiguous and backing.flags["W"]):
@@ -69,7 +74,7 @@ class Memory:
             backing = backing.reshape(-1).view(np.uint8)
         storage = Storage(layout.GLOBAL, nbytes, backing=backing)
         storage.label = label
-        return self._add(storage)
+        return self._add(storage, address)
 
     def label(self, address: int, label: Label | None) -> None:
         """Rename the allocation that holds an address, as each kernel has its own name for it."""
@@ -90,6 +95,11 @@ class Memory:
         if not found:
             raise SimulatorError(f"There is no __constant__ or __device__ variable {name}.")
         return self._variable_address(found[0]), found[0].size
+
+    def move_variable(self, module: Module, name: str, address: int) -> None:
+        """Keep a variable, with its value, in an allocation of its size, as if `__managed__`."""
+        self.copy(address, *self.variable(module, name))
+        self._variables[module.variables[name]] = address
 
     def write(self, address: int, data: np.ndarray) -> None:
         """Copy an array's bytes to the device."""
@@ -123,10 +133,11 @@ class Memory:
         storage, span = self._find(address, nbytes)
         return storage.written[span] == 0
 
-    def _add(self, storage: Storage) -> int:
-        self._allocated += 1
-        row = layout.VARIABLE_ROWS + self._allocated
-        address = self._allocated << layout.ALLOCATION_SHIFT
+    def _add(self, storage: Storage, address: int = 0) -> int:
+        if not address:
+            self._allocated += 1
+            address = self._allocated << layout.ALLOCATION_SHIFT
+        row = layout.VARIABLE_ROWS + (address >> layout.ALLOCATION_SHIFT)
         if row == len(self._regions):
             self._regions = np.concatenate([self._regions, np.zeros_like(self._regions)])
         self._regions[row] = storage.region(address)
