@@ -33,6 +33,7 @@ def run(call: Invocation) -> None:
             reading=call.reading,
             writing=call.writing,
             **vars(call.folder),
+            on_note=lambda note: say(f"Warning: {note}"),
             on_start=start,
             on_file=report,
         )

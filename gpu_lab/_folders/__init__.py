@@ -9,6 +9,7 @@ from gpu_lab._base.storage import PathLike
 from gpu_lab._folders.listing import Outcome
 from gpu_lab._folders.run import FolderSummary, explain, process_folder
 from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
+from gpu_lab._io.options import Colour
 from gpu_lab._model.options import Keywords, Options
 from gpu_lab._ops.chain import StepLike, pipeline_of
 
@@ -24,11 +25,16 @@ def chain_folder(
     skip_existing: bool = False,
     gray: bool = False,
     jpeg_quality: int = JPEG_QUALITY,
+    quality: int | None = None,
+    compression: str | None = None,
+    metadata: str | None = None,
+    background: Colour | None = None,
     **keywords: Unpack[Keywords],
 ) -> FolderSummary:
     """Apply one or more steps, as `chain` takes them, to every image in the folder `source`.
 
     Results go to the folder `target` under the same names, or with the extension `format`.
+    `quality`, `compression`, `metadata` and `background` are those of `write`.
     A bad file stops nothing and gets a `GpuLabWarning`. The record that is returned has the counts
     `written`, `skipped` and `ignored`, and `failed`, which maps each bad input to the reason.
     """
@@ -45,7 +51,8 @@ def chain_folder(
         recursive=recursive,
         skip_existing=skip_existing,
         reading=ReadOptions(gray, options.max_pixels),
-        writing=WriteOptions(jpeg_quality),
+        writing=WriteOptions(jpeg_quality, quality, compression, metadata, background),
+        on_note=notes.append,
         on_file=lambda outcome: notes.extend(outcome.notes),
     )
     for note in (*notes, *summary.failed.values()):

@@ -8,12 +8,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpu_lab._base.errors import ArgumentError, FileError
-from gpu_lab._io.formats import EXTENSIONS, READ_ONLY_EXTENSIONS
+from gpu_lab._base.errors import FileError
+from gpu_lab._io.formats import EXTENSIONS, READ
 from gpu_lab._io.reading import is_image
 
 # These start as TIFF does, but their first page is only a preview.
 _CAMERA_RAW = {".3fr", ".arw", ".cr2", ".dng", ".iiq", ".nef", ".nrw", ".pef", ".sr2", ".srw"}
+_OTHER_RAW = {".cr3", ".crw", ".orf", ".raf", ".rw2", ".x3f"}
+_UNREAD = {".dds", ".exr", ".hdr", ".ico", ".j2k", ".jp2", ".jxl", ".pcx", ".psd", ".qoi", ".svg"}
+_REMEDIES = dict.fromkeys(_UNREAD, "convert it to PNG or TIFF") | dict.fromkeys(
+    _CAMERA_RAW | _OTHER_RAW, "export it from a raw developer as TIFF or JPEG"
+)
 
 
 @dataclass(slots=True)
@@ -27,19 +32,13 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
-def extension_for(format: str | None) -> str | None:
-    if format is None:
-        return None
-    extension = "." + str(format).lower().removeprefix(".")
-    if extension not in EXTENSIONS:
-        raise ArgumentError(
-            f"format must be tga, bmp, png, jpg, tif, pgm, ppm or pnm, not {format!r}."
-        )
-    return extension
-
-
 def list_images(
-    source: Path, target: Path, extension: str | None, recursive: bool
+    source: Path,
+    target: Path,
+    extension: str | None,
+    recursive: bool,
+    keep_format: bool,
+    on_note: Callable[[str], None],
 ) -> tuple[list[Outcome], int]:
     """An outcome to be filled in for each image, by name, and how many other files there are."""
     images, others = [], 0
@@ -48,9 +47,11 @@ def list_images(
         if error:
             images.append(Outcome(str(path), str(mirrored), error))
         elif _is_wanted(path):
-            images.append(Outcome(str(path), str(_result_name(mirrored, extension))))
+            images.append(Outcome(str(path), str(_result_name(mirrored, extension, keep_format))))
         else:
             others += 1
+            if path.name[0] != "." and (remedy := _REMEDIES.get(path.suffix.lower())):
+                on_note(f"{path} was left out, as gpulab does not read its format; {remedy}.")
     return images, others
 
 
@@ -85,7 +86,7 @@ def _is_wanted(path: Path) -> bool:
     extension = path.suffix.lower()
     if path.name[0] == "." or extension in _CAMERA_RAW:
         return False
-    is_named_so = extension in EXTENSIONS or extension in READ_ONLY_EXTENSIONS
+    is_named_so = extension in READ
     try:
         if path.is_file():
             return is_named_so or is_image(path)
@@ -94,11 +95,12 @@ def _is_wanted(path: Path) -> bool:
         return is_named_so
 
 
-def _result_name(path: Path, extension: str | None) -> Path:
+def _result_name(path: Path, extension: str | None, keep_format: bool) -> Path:
+    """Scripts rely on WebP becoming .png, so that takes `keep_format` to stop."""
     own = path.suffix.lower()
-    if own in EXTENSIONS:
+    if own in EXTENSIONS and (keep_format or own != ".webp"):
         return path.with_suffix(extension) if extension else path
-    stem = path.stem if own in READ_ONLY_EXTENSIONS else path.name  # scan.001 keeps its number
+    stem = path.stem if own in READ else path.name  # scan.001 keeps its number
     return path.with_name(stem + (extension or ".png"))
 
 

@@ -11,6 +11,7 @@ from gpu_lab._folders import listing
 from gpu_lab._folders.listing import Outcome
 from gpu_lab._folders.scheduler import Scheduler
 from gpu_lab._io import ReadOptions, WriteOptions
+from gpu_lab._io.destination import extension_of
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.pipeline import Pipeline
 
@@ -36,14 +37,16 @@ def process_folder(
     format: str | None = None,
     recursive: bool = False,
     skip_existing: bool = False,
+    keep_format: bool = False,
+    on_note: Callable[[str], None] = lambda note: None,
     on_start: Callable[[int], None] = lambda count: None,
     on_file: Callable[[Outcome], None] = lambda outcome: None,
 ) -> FolderSummary:
-    """Apply the pipeline to every image. Both callbacks are called on the caller's thread."""
-    extension = listing.extension_for(format)
+    """Apply the pipeline to every image. The callbacks are called on the caller's thread."""
+    extension = None if format is None else extension_of(format)
     _check_folders(source, target, skip_existing)
     scheduler = Scheduler(pipeline, options, reading, writing)
-    images, others = listing.list_images(source, target, extension, recursive)
+    images, others = listing.list_images(source, target, extension, recursive, keep_format, on_note)
     if not images:
         remedy = "name another folder" if recursive else "add --recursive to look in subfolders"
         raise ArgumentError(f"There are no images in {source}; {remedy}.")

@@ -7,19 +7,22 @@ and its module encodes the rest. `metadata` travels from the one to the other.
 
 import os
 import warnings
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from gpu_lab._base.errors import GpuLabWarning
+from gpu_lab._base.errors import ArgumentError, GpuLabWarning
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._base.storage import PathLike
-from gpu_lab._io.destination import check_output
+from gpu_lab._io.destination import check_output, extension_of
+from gpu_lab._io.files import check_binary
+from gpu_lab._io.formats import EXTENSIONS
 from gpu_lab._io.metadata import Metadata
-from gpu_lab._io.options import JPEG_QUALITY, ReadOptions, WriteOptions
+from gpu_lab._io.options import JPEG_QUALITY, Colour, ReadOptions, WriteOptions
 from gpu_lab._io.picture import Picture
 from gpu_lab._io.reading import decode_file
-from gpu_lab._io.writing import encode_file
+from gpu_lab._io.writing import encode_file, encode_stream
 
 __all__ = [
     "JPEG_QUALITY",
@@ -35,10 +38,13 @@ __all__ = [
 ]
 
 
-def read(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) -> np.ndarray:
+def read(
+    path: PathLike | BinaryIO, *, gray: bool = False, max_pixels: int = MAX_PIXELS
+) -> np.ndarray:
     """Read an image as a viewer shows it: `uint8`, upright, H×W if grey and otherwise H×W×C.
 
-    TGA, BMP, PNG, JPEG, TIFF, PNM, GIF and WebP are recognised by content, whatever the name.
+    `path` is a name or a binary file object. TGA, BMP, PNG, JPEG, TIFF, PNM, GIF, WebP, AVIF and
+    HEIC are recognised by content, whatever the name.
     `gray` makes colour grey and keeps alpha. An image of more than `max_pixels` is refused.
     A `GpuLabWarning` says when depth or further frames were set aside.
     """
@@ -48,19 +54,41 @@ def read(path: PathLike, *, gray: bool = False, max_pixels: int = MAX_PIXELS) ->
 
 
 def write(
-    path: PathLike, image: Any, *, jpeg_quality: int = JPEG_QUALITY, like: PathLike | None = None
+    path: PathLike | BinaryIO,
+    image: Any,
+    *,
+    format: str | None = None,
+    quality: int | None = None,
+    jpeg_quality: int = JPEG_QUALITY,
+    compression: str | None = None,
+    like: PathLike | BinaryIO | None = None,
+    metadata: str = "public",
+    background: Colour | None = None,
 ) -> None:
     """Write a `uint8` NumPy or CuPy image, whole or not at all. The extension sets the format.
 
-    `jpeg_quality` is 1..100. `like` names a file whose colour profile and resolution are kept.
-    A `GpuLabWarning` says when the format cannot hold the alpha or the profile.
+    format: for a binary file object, such as "png"
+    quality: 1..100, for JPEG, WebP and AVIF; `jpeg_quality` is for JPEG alone
+    compression: for TIFF: "none", "deflate", "lzw", "zstd" or "group4"
+    like: a file whose colour profile, resolution, Exif, XMP and IPTC are kept
+    metadata: "public" leaves out location, serial numbers and maker notes; "all"; or "none"
+    background: the colour behind transparency where the format has no alpha; white by default
+
+    A `GpuLabWarning` says what the format cannot hold.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(
-            f"path must be a file's name, not {type(path).__name__}; image comes second."
-        )
-    metadata = Metadata() if like is None else decode_file(like, ReadOptions())[0].metadata
-    _warn(encode_file(path, Picture(image, metadata), WriteOptions(jpeg_quality)))
+    options = WriteOptions(jpeg_quality, quality, compression, metadata, background)
+    picture = Picture(
+        image, Metadata() if like is None else decode_file(like, ReadOptions())[0].metadata
+    )
+    if isinstance(path, str | os.PathLike):
+        if format is not None and EXTENSIONS[extension_of(format)] != check_output(path):
+            raise ArgumentError(f"{path} is not named as {format} is; change one of the two.")
+        _warn(encode_file(path, picture, options))
+        return
+    check_binary(path, "write")
+    if not (format := format or Path(str(getattr(path, "name", ""))).suffix):
+        raise ArgumentError('A file object needs a format, such as format="png".')
+    _warn(encode_stream(path, format, picture, options))
 
 
 def load(path: PathLike, options: ReadOptions) -> Picture:

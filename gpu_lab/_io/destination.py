@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.storage import PathLike
-from gpu_lab._io.formats import EXTENSIONS, Format
+from gpu_lab._io.formats import EXTENSIONS, READ, Format
 
 
 def check_output(path: PathLike) -> Format:
@@ -16,11 +16,24 @@ def check_output(path: PathLike) -> Format:
     extension = Path(path).suffix
     if extension.lower() not in EXTENSIONS:
         cause = f"the unknown extension {extension}" if extension else "no extension"
+        if extension.lower() in READ:
+            cause = f"the extension {extension}, which is read but not written"
         raise ArgumentError(
-            f"{os.fspath(path)} has {cause}; end it in .tga, .bmp, .png, .jpg, .tif, .pgm or .ppm."
+            f"{os.fspath(path)} has {cause}; "
+            "end it in .tga, .bmp, .png, .jpg, .webp, .avif, .tif, .pgm or .ppm."
         )
     check_writable(path)
     return EXTENSIONS[extension.lower()]
+
+
+def extension_of(format: str) -> str:
+    """From a format as the user names it: png, .PNG or JPEG."""
+    extension = "." + str(format).lower().removeprefix(".")
+    if extension not in EXTENSIONS:
+        raise ArgumentError(
+            f"format must be tga, bmp, png, jpg, webp, avif, tif, pgm, ppm or pnm, not {format!r}."
+        )
+    return extension
 
 
 def check_writable(path: PathLike, *, as_folder: bool = False) -> None:

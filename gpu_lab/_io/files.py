@@ -1,8 +1,10 @@
 """The open files that decoders and encoders are given, and the words for damage."""
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -81,6 +83,30 @@ class InputFile:
 
     def unsupported(self, kind: str) -> FileError:
         return FileError(f"{self.name} is {kind}, which gpulab does not read; convert it to PNG.")
+
+
+@contextmanager
+def opened(source: PathLike | BinaryIO, options: ReadOptions) -> Iterator[InputFile]:
+    """A file by its name, or the rest of a caller's open file, which is left open."""
+    if isinstance(source, str | os.PathLike):
+        with Path(source).open("rb") as stream:
+            seekable = stream if stream.seekable() else io.BytesIO(stream.read())
+            yield InputFile(seekable, os.fspath(source), options)
+    else:
+        check_binary(source, "read")
+        name = getattr(source, "name", None)
+        name = name if isinstance(name, str) else "<stream>"
+        yield InputFile(io.BytesIO(source.read()), name, options)
+
+
+def check_binary(stream: object, method: str) -> None:
+    if isinstance(stream, io.TextIOBase):
+        raise TypeError(f'The file is open as text; open it with "{method[0]}b".')
+    if not hasattr(stream, method):
+        remedy = "image comes second" if method == "write" else "put bytes in an io.BytesIO"
+        raise TypeError(
+            f"path must be a file's name or a binary file, not {type(stream).__name__}; {remedy}."
+        )
 
 
 def cut_off(path: PathLike) -> FileError:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from gpu_lab._io.descriptions import Descriptions
 from gpu_lab._io.geotiff import Georeference
 from gpu_lab._io.samples import is_sideways
 
@@ -13,6 +14,7 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # chunks that stand in for a profile
     georeference: Georeference | None = None
+    descriptions: Descriptions = Descriptions()  # noqa: RUF009 (it is a tuple)
 
     def profile_for(self, channels: int) -> bytes | None:
         """The profile, if it describes pixels of this kind. Its header names their space."""
@@ -20,7 +22,19 @@ class Metadata:
         return self.profile if self.profile and self.profile[16:20] == space else None
 
     def upright(self, orientation: object) -> Self:
-        return replace(self, dpi=self.dpi[::-1]) if self.dpi and is_sideways(orientation) else self
+        if orientation not in range(2, 9):
+            return self
+        dpi = self.dpi[::-1] if self.dpi and is_sideways(orientation) else self.dpi
+        return replace(self, dpi=dpi, descriptions=self.descriptions._replace(size=None))
+
+    def chosen(
+        self, choice: str | None, name: str, size: tuple[int, int]
+    ) -> tuple[Self, list[str]]:
+        """What `--metadata` keeps for a result of this size, and a sentence on any damage."""
+        if choice == "none":
+            return type(self)(self.profile, png_colour=self.png_colour), []
+        descriptions, notes = self.descriptions.for_output(name, size, choice == "all")
+        return replace(self, descriptions=descriptions), notes
 
     def for_output(self, name: str, size: tuple[int, int], is_tiff: bool) -> tuple[Self, list[str]]:
         """Without GeoTIFF tags that would not hold, and a sentence if so."""

@@ -17,6 +17,7 @@ class Photometric(NamedTuple):
     palette: np.ndarray | None = None  # rows of 8-bit RGB or RGBA, which the first sample indexes
     is_premultiplied: bool = False
     shown: int = 4  # at most so many samples of a pixel are colour and alpha
+    profile: bytes | None = None  # ICC, for CMYK
 
 
 class Stored(NamedTuple):

@@ -4,14 +4,17 @@ Plugins are called directly: `Image.open` would apply Pillow's own pixel limit, 
 than ours and global to the process.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from gpu_lab._base.deferred import deferred
-from gpu_lab._io import samples
+from gpu_lab._io import colour, samples
+from gpu_lab._io.descriptions import Descriptions, exif, iptc
 from gpu_lab._io.files import InputFile, OutputFile
 from gpu_lab._io.metadata import Metadata, resolution
 from gpu_lab._io.picture import Photometric, Picture, Stored
@@ -31,19 +34,40 @@ def open_as(plugin: Any, file: InputFile) -> PillowImage:
     return image
 
 
-def stored(image: PillowImage, values: np.ndarray | None = None) -> Stored:
+def stored(
+    image: PillowImage, values: np.ndarray | None = None, damaged: tuple[str, ...] = ()
+) -> Stored:
     """The image with its metadata, and with its own samples unless `values` are given."""
     if values is None:
         values = array_of(image.convert("L") if image.mode == "1" else image)
-    photometric = Photometric(model="CMYK" if image.mode == "CMYK" else "plain")
+    descriptions, profile = _descriptions(image, damaged), image.info.get("icc_profile")
+    if not isinstance(profile, bytes):
+        is_adobe = image.mode in ("RGB", "RGBA") and exif.names_adobe_rgb(descriptions.exif)
+        profile = colour.adobe_rgb() if is_adobe else None
+    is_cmyk = image.mode == "CMYK"
+    photometric = Photometric(model="CMYK", profile=profile) if is_cmyk else Photometric()
     if image.mode == "P":
         image.apply_transparency()
         mode = "RGBA" if image.has_transparency_data else "RGB"
         palette = np.array(image.getpalette(mode) or [0] * len(mode), np.uint8)
         photometric = Photometric(palette=palette.reshape(-1, len(mode)))
-    profile, dpi = image.info.get("icc_profile"), resolution(*image.info.get("dpi", (0, 0)))
-    metadata = Metadata(profile if isinstance(profile, bytes) else None, dpi)
+    dpi = resolution(*image.info.get("dpi", (0, 0)))
+    metadata = Metadata(profile, dpi, descriptions=descriptions)
     return Stored(values, photometric, metadata, exif_tags(image).get(_ORIENTATION))
+
+
+def _descriptions(image: PillowImage, damaged: tuple[str, ...]) -> Descriptions:
+    info = image.info
+    blocks = {"exif": info.get("exif"), "xmp": info.get("xmp") or info.get("XML:com.adobe.xmp")}
+    blocks["iptc"] = info.get("photoshop", {}).get(0x0404) if image.format == "JPEG" else None
+    for kind, block in blocks.items():
+        if not block:  # ImageMagick's way in PNG: a name, a length, then hexadecimal
+            block = b""
+            with suppress(KeyError, IndexError, ValueError):
+                block = bytes.fromhex(info[f"Raw profile type {kind}"].split("\n", 3)[3])
+        blocks[kind] = block.encode() if isinstance(block, str) else block
+    block = blocks["exif"].removeprefix(exif.PREFIX).removeprefix(exif.PREFIX)
+    return Descriptions(block, blocks["xmp"], iptc.unwrapped(blocks["iptc"]), image.size, damaged)
 
 
 def array_of(image: PillowImage) -> np.ndarray:
@@ -68,19 +92,46 @@ def exif_tags(image: PillowImage) -> dict[int, object]:
     return {}
 
 
-def to_rgb(colours: np.ndarray, mode: str) -> np.ndarray:
+def to_rgb(
+    colours: np.ndarray, photometric: Photometric, note: Callable[[str], None]
+) -> np.ndarray:
+    mode, profile = photometric.model, photometric.profile
+    if profile and colour.describes(profile, "CMYK"):
+        if (managed := colour.to_srgb(colours, mode, profile)) is not None:
+            return managed
+        note("has a damaged CMYK profile, so its colours are approximate")
     return array_of(Image.frombytes(mode, colours.shape[1::-1], colours.tobytes()).convert("RGB"))
 
 
+def as_colour(picture: Picture) -> Picture:
+    """For a format that has no grey, and so no place for a grey profile."""
+    pixels = picture.pixels
+    if pixels.shape[2] > 2:
+        return picture
+    grey, profile = pixels[..., :1], picture.metadata.profile_for(1)
+    managed = colour.to_srgb(grey, "L", profile) if profile else None
+    pixels = np.dstack([grey.repeat(3, axis=2) if managed is None else managed, pixels[..., 1:]])
+    return picture._replace(pixels=pixels, metadata=replace(picture.metadata, profile=None))
+
+
+def image_of(pixels: np.ndarray) -> PillowImage:
+    return Image.fromarray(np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels))
+
+
 def save(file: OutputFile, picture: Picture, format: str, **settings: Any) -> None:
-    pixels, metadata = picture
-    if profile := metadata.profile_for(pixels.shape[2]):
+    metadata = picture.metadata
+    if profile := metadata.profile_for(picture.pixels.shape[2]):
         settings["icc_profile"] = profile
     if metadata.dpi:
         settings["dpi"] = metadata.dpi
-    image = Image.fromarray(
-        np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    )
+    if metadata.descriptions.exif:
+        settings["exif"] = exif.PREFIX + metadata.descriptions.exif
     # Given a descriptor, Pillow writes to it directly and misses a short write on a full disk.
     stream = SimpleNamespace(write=file.stream.write, seek=file.stream.seek, tell=file.stream.tell)
-    image.save(stream, format, **settings)
+    image_of(picture.pixels).save(stream, format, **settings)
+
+
+def save_with_xmp(file: OutputFile, picture: Picture, format: str, **settings: Any) -> None:
+    """In a format that has no place for IPTC."""
+    xmp = picture.metadata.descriptions.with_iptc_as_xmp().xmp
+    save(file, picture, format, xmp=xmp, **settings)

@@ -1,14 +1,13 @@
 """Recognising a file by its content, decoding it, and making that a viewer's picture."""
 
-import io
-import os
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from gpu_lab._base.errors import FileError, LimitError
 from gpu_lab._base.storage import PathLike
-from gpu_lab._io.files import InputFile
+from gpu_lab._io.files import InputFile, opened
 from gpu_lab._io.formats import FORMATS, SIGNATURE_LENGTH, recognised
 from gpu_lab._io.options import ReadOptions
 from gpu_lab._io.picture import Picture, Stored
@@ -16,11 +15,9 @@ from gpu_lab._io.samples import upright
 from gpu_lab._io.viewing import as_viewed, to_gray
 
 
-def decode_file(path: PathLike, options: ReadOptions) -> tuple[Picture, list[str]]:
+def decode_file(path: PathLike | BinaryIO, options: ReadOptions) -> tuple[Picture, list[str]]:
     """The picture, and a sentence for each thing that was set aside."""
-    with Path(path).open("rb") as stream:
-        seekable = stream if stream.seekable() else io.BytesIO(stream.read())
-        file = InputFile(seekable, os.fspath(path), options)
+    with opened(path, options) as file:
         try:
             with file.decoding():
                 return _viewed(file, _stored(file)), list(dict.fromkeys(file.notes))

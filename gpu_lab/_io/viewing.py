@@ -27,7 +27,7 @@ def as_viewed(samples: np.ndarray, photometric: Photometric, note: Note) -> np.n
             return levels
         colour, alpha = np.split(levels, [{"inverted": 1, "CMYK": 4}.get(photometric.model, 3)], 2)
         is_inverted = photometric.model == "inverted"
-        colour = ~colour if is_inverted else pillow.to_rgb(colour, photometric.model)
+        colour = ~colour if is_inverted else pillow.to_rgb(colour, photometric, note)
     return np.dstack([colour, alpha]) if alpha.size else colour
 
 

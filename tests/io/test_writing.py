@@ -1,5 +1,6 @@
 import errno
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def test_lost_alpha_is_reported(tmp_path, extension, channels, shape):
     with pytest.warns(GpuLabWarning, match="alpha") as caught:
         gpu_lab.write(tmp_path / f"a.{extension}", np.full((2, 2, channels), 128, np.uint8))
     assert caught[0].filename == __file__
-    assert_array_equal(gpu_lab.read(tmp_path / f"a.{extension}"), np.full(shape, 128))
+    assert_array_equal(gpu_lab.read(tmp_path / f"a.{extension}"), np.full(shape, 191))  # on white
 
 
 def test_pbm(tmp_path):
@@ -114,7 +115,8 @@ def test_png_gamma_is_kept(tmp_path):
 )
 def test_profile_that_no_longer_applies_is_dropped(tmp_path, mode, profile, gray):
     Image.new(mode, (2, 2)).save(tmp_path / "a.tif", icc_profile=profile)
-    convert(tmp_path / "a.tif", tmp_path / "b.png", gray=gray)
+    with pytest.warns(GpuLabWarning, match="damaged CMYK") if mode == "CMYK" else nullcontext():
+        convert(tmp_path / "a.tif", tmp_path / "b.png", gray=gray)
     with Image.open(tmp_path / "b.png") as file:
         assert "icc_profile" not in file.info
 

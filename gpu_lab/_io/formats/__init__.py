@@ -4,43 +4,48 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gpu_lab._io.files import InputFile, OutputFile
-from gpu_lab._io.formats import bmp, gif, jpeg, png, pnm, tga, tiff, webp
+from gpu_lab._io.formats import avif, bmp, gif, heic, jpeg, png, pnm, tga, tiff, webp
 from gpu_lab._io.picture import Picture, Stored
 
-SIGNATURE_LENGTH = 18
+SIGNATURE_LENGTH = 40
 
 
 class Format(NamedTuple):
     name: str
+    extensions: str
     recognise: Callable[[bytes], bool]  # by the first SIGNATURE_LENGTH bytes
     decode: Callable[[InputFile], Stored]
     encode: Callable[[OutputFile, Picture], None] | None = None  # given H×W×C pixels
-    extensions: str = ""  # those that are written
-    holds: tuple[str, ...] = ()  # of "alpha" and "profile"
+    holds: tuple[str, ...] = ()  # of "alpha", "profile" and "descriptions"
     longest_side: int = 2**31 - 1
 
 
+_ALL = ("alpha", "profile", "descriptions")
 FORMATS = (
-    Format("PNG", png.recognise, png.decode, png.encode, ".png", ("alpha", "profile")),
-    Format("TIFF", tiff.recognise, tiff.decode, tiff.encode, ".tif .tiff", ("alpha", "profile")),
+    Format("PNG", ".png", png.recognise, png.decode, png.encode, _ALL),
+    Format("TIFF", ".tif .tiff", tiff.recognise, tiff.decode, tiff.encode, _ALL),
     Format(
         "JPEG",
+        ".jpg .jpeg .jpe .jfif",
         jpeg.recognise,
         jpeg.decode,
         jpeg.encode,
-        ".jpg .jpeg .jpe .jfif",
-        ("profile",),
+        ("profile", "descriptions"),
         65500,
     ),
-    Format("GIF", gif.recognise, gif.decode),
-    Format("WebP", webp.recognise, webp.decode),
-    Format("BMP", bmp.recognise, bmp.decode, bmp.encode, ".bmp"),
-    Format("PNM", pnm.recognise, pnm.decode, pnm.encode, ".pnm .ppm .pgm .pbm"),
+    Format("GIF", ".gif", gif.recognise, gif.decode),
+    Format("WebP", ".webp", webp.recognise, webp.decode, webp.encode, _ALL, 16383),
+    # libavif reads no longer side. It comes before HEIC, whose general brands it may have.
+    Format("AVIF", ".avif", avif.recognise, avif.decode, avif.encode, _ALL, 32768),
+    Format("HEIC", ".heic .heif .hif", heic.recognise, heic.decode),
+    Format("BMP", ".bmp", bmp.recognise, bmp.decode, bmp.encode),
+    Format("PAM", ".pam", pnm.recognise_pam, pnm.decode),
+    Format("PNM", ".pnm .ppm .pgm .pbm", pnm.recognise, pnm.decode, pnm.encode),
     # Last, since it has no signature.
-    Format("TGA", tga.recognise, tga.decode, tga.encode, ".tga", ("alpha",), 65535),
+    Format("TGA", ".tga", tga.recognise, tga.decode, tga.encode, ("alpha",), 65535),
 )
-EXTENSIONS = {extension: format for format in FORMATS for extension in format.extensions.split()}
-READ_ONLY_EXTENSIONS = {".gif", ".webp", ".pam"}
+READ = {extension: format for format in FORMATS for extension in format.extensions.split()}
+EXTENSIONS = {extension: format for extension, format in READ.items() if format.encode}  # written
 
 
 def recognised(start: bytes) -> Format | None:

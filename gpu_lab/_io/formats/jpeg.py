@@ -6,12 +6,15 @@ from dataclasses import replace
 
 from gpu_lab._base.deferred import deferred
 from gpu_lab._io import pillow
+from gpu_lab._io.descriptions import Descriptions, exif, iptc
 from gpu_lab._io.files import InputFile, OutputFile
 from gpu_lab._io.picture import Picture, Stored
 
 plugin = deferred("PIL.JpegImagePlugin")
 
 _EXIF_RESOLUTION = 282
+_APP13, _PHOTOSHOP = b"\xff\xed", b"Photoshop 3.0\0"
+_LONGEST_BLOCK = 65504  # a segment, less the longest of the three prefixes
 _FULL_CHROMA_FROM = 90  # at such qualities halved chroma would be the largest loss
 
 
@@ -42,8 +45,37 @@ def _has_more_pictures(image: pillow.PillowImage) -> bool:
 
 
 def encode(file: OutputFile, picture: Picture) -> None:
-    if max(picture.metadata.dpi or [0]) > 65535:
-        picture = picture._replace(metadata=replace(picture.metadata, dpi=None))
-    quality = int(file.options.jpeg_quality)
-    subsampling = 0 if quality >= _FULL_CHROMA_FROM else 2
-    pillow.save(file, picture, "JPEG", quality=quality, subsampling=subsampling)
+    dpi, descriptions = picture.metadata.dpi, _fitted(file, picture.metadata.descriptions)
+    dpi = None if max(dpi or [0]) > 65535 else dpi
+    metadata = replace(picture.metadata, dpi=dpi, descriptions=descriptions)
+    quality = int(file.options.quality or file.options.jpeg_quality)
+    resources = _PHOTOSHOP + iptc.wrapped(descriptions.iptc)
+    pillow.save(
+        file,
+        picture._replace(metadata=metadata),
+        "JPEG",
+        quality=quality,
+        subsampling=0 if quality >= _FULL_CHROMA_FROM else 2,
+        xmp=descriptions.xmp,
+        extra=_APP13 + (len(resources) + 2).to_bytes(2) + resources if descriptions.iptc else b"",
+    )
+
+
+def _fitted(file: OutputFile, descriptions: Descriptions) -> Descriptions:
+    """Each block must fit in one segment."""
+
+    def note(what: str) -> None:
+        file.notes.append(
+            f"{file.name} was written without {what}, as JPEG holds only 64 KB; PNG keeps it."
+        )
+
+    if len(descriptions.exif) > _LONGEST_BLOCK:
+        note("the longest part of the Exif")
+        descriptions = descriptions._replace(exif=exif.shortened(descriptions.exif, _LONGEST_BLOCK))
+    if len(descriptions.xmp) > _LONGEST_BLOCK:
+        note("the XMP")
+        descriptions = descriptions._replace(xmp=b"")
+    if len(descriptions.iptc) > _LONGEST_BLOCK:
+        note("the IPTC")
+        descriptions = descriptions._replace(iptc=b"")
+    return descriptions

@@ -9,7 +9,9 @@ import numpy as np
 
 from gpu_lab._base.deferred import deferred
 from gpu_lab._io import pillow
+from gpu_lab._io.descriptions import iptc
 from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.formats.png_strategy import strategy_for
 from gpu_lab._io.picture import Photometric, Picture, Stored
 
 plugin = deferred("PIL.PngImagePlugin")
@@ -64,8 +66,14 @@ def encode(file: OutputFile, picture: Picture) -> None:
     chunks = plugin.PngInfo()
     for name, data in picture.metadata.png_colour:
         chunks.add(name, data)
-    # Run-length matching is as small on photographs, and much quicker.
-    pillow.save(file, picture, "PNG", compress_type=zlib.Z_RLE, pnginfo=chunks)
+    descriptions = picture.metadata.descriptions
+    if descriptions.xmp:
+        chunks.add_itxt("XML:com.adobe.xmp", descriptions.xmp.decode())
+    if descriptions.iptc:  # as ImageMagick and ExifTool store it
+        block = iptc.wrapped(descriptions.iptc)
+        lines = block.hex("\n", -36)
+        chunks.add_text("Raw profile type iptc", f"\niptc\n{len(block):8}\n{lines}\n")
+    pillow.save(file, picture, "PNG", compress_type=strategy_for(picture.pixels), pnginfo=chunks)
 
 
 def _chunks(file: InputFile) -> Iterator[tuple[bytes, int, int]]:

@@ -20,6 +20,10 @@ def recognise(start: bytes) -> bool:
     return re.match(rb"P[1-7][\s#]", start) is not None
 
 
+def recognise_pam(start: bytes) -> bool:
+    return start.startswith(b"P7") and recognise(start)
+
+
 def decode(file: InputFile) -> Stored:
     start = file.peek(0, _LONGEST_HEADER)
     kind = int(start[1:2])

@@ -100,9 +100,9 @@ def photometric_of(file: InputFile, page: Page) -> Photometric:
     extra = (*page.extrasamples, unstated)[0] if page.samplesperpixel > colours else _UNSPECIFIED
     palette = _palette(page) if page.photometric == PALETTE else None
     shown = colours + (extra != _UNSPECIFIED)
-    return Photometric(
-        (1 << page.bitspersample) - 1, model, palette, extra == _PREMULTIPLIED, shown
-    )
+    profile = page.iccprofile if model == "CMYK" and isinstance(page.iccprofile, bytes) else None
+    white = (1 << page.bitspersample) - 1
+    return Photometric(white, model, palette, extra == _PREMULTIPLIED, shown, profile=profile)
 
 
 def _palette(page: Page) -> np.ndarray:
