@@ -35,8 +35,14 @@ def describe(
             layout.OUTSIDE_MASK: f"is not in its own mask {other & 0xFFFFFFFF:#010x}",
             layout.TRAPPED: "traps",
         }[fault]
+    return sentence(program, state, state["fault_thread"], what, grid, block)
+
+
+def sentence(
+    program: Program, state: Any, thread: int, what: str, grid: Dimensions, block: Dimensions
+) -> str:
     return (
-        f"In kernel {program.name}, thread {_coordinates(state['fault_thread'], block)} of block "
+        f"In kernel {program.name}, thread {_coordinates(thread, block)} of block "
         f"{_coordinates(state['block'], grid)} {what}, at {program.where(state['instruction'])}."
     )
 

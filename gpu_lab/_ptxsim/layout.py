@@ -12,9 +12,14 @@ BANKS = 32
 
 # Kinds of instruction. Those up to ATOMIC always go on to the next instruction.
 COMPUTE, ACTIVE_MASK, LOAD, STORE, ATOMIC = range(5)
-BRANCH, EXIT, TRAP, BARRIER, SHUFFLE, VOTE, WARP_BARRIER = range(5, 12)
+BRANCH, EXIT, TRAP, BARRIER, SHUFFLE, VOTE, WARP_BARRIER, HOST = range(5, 13)
 UP, DOWN, BUTTERFLY, INDEX = range(4)  # modes of SHUFFLE
 NO_VOTE, ALL, ANY, UNIFORM, BALLOT, TALLY = range(6)  # modes of VOTE and BARRIER
+MATCH_ANY, MATCH_ALL, REDUCE, CLOCK = range(6, 10)  # further modes of VOTE
+REDUCTIONS = ("add", "min", "max", "and", "or", "xor")
+# Modes of HOST, at which the engine pauses for Python: CUDA's functions, and then faults.
+LIBRARY = ("vprintf", "__assertfail", "malloc", "free")
+UNKNOWN, OVERFLOW, BAD_CALL, BAD_TEXTURE, OFF_SURFACE = range(len(LIBRARY), len(LIBRARY) + 5)
 
 # State spaces. A region that is not allocated, or no longer, is in NO_SPACE.
 NO_SPACE, GLOBAL, SHARED, LOCAL, CONSTANT, PARAMETER, GENERIC = range(7)
@@ -90,6 +95,7 @@ STATE = np.dtype(
         *_integers("grid_x grid_y blocks threads variables block block_started"),
         *_integers("clock launch_time block_time barrier_time"),  # for ordering accesses
         *_integers("pause_at"),  # a count of warp instructions
+        *_integers("host_thread host_lanes"),  # a warp's first thread, and who waits at HOST
         *_integers("instruction fault fault_thread fault_address fault_other"),
     ]
 )

@@ -17,6 +17,7 @@ from gpu_lab._ptxsim.limits import Dimensions, check_launch
 from gpu_lab._ptxsim.memory import Memory, Storage
 from gpu_lab._ptxsim.ptx.linker import Program, link
 from gpu_lab._ptxsim.ptx.parser import Module
+from gpu_lab._ptxsim.services import Services, Stop
 
 BUDGET = 20_000_000  # instructions of one thread, past which it is taken to be endless
 _PAUSE_EVERY = 1_000_000  # warp instructions
@@ -35,6 +36,7 @@ class Machine(Memory):
         self.budget = budget
         self._executed: dict[tuple[Module, str], np.ndarray] = {}
         self._clock = 0
+        self.services = Services(self)
 
     def launch(
         self,
@@ -72,13 +74,19 @@ class Machine(Memory):
             while state["block"] < state["blocks"]:
                 state["pause_at"] = state["warp_instructions"] + _PAUSE_EVERY
                 scheduler.run(states, warps, self._regions, registers, program.code, executed)
+                self.services.serve(program, state, registers)
                 if progress:
                     progress(int(state["block"]), int(state["blocks"]))
         except Fault:
             message = faults.describe(program, state, self._regions, grid, block)
             file, line = places[state["instruction"]]
             findings = (Finding(faults.KINDS[state["fault"]], "error", file, line, message),)
+        except Stop as stop:
+            file, line = places[state["instruction"]]
+            message = faults.sentence(program, state, stop.thread, stop.what, grid, block)
+            findings = (Finding(stop.kind, "error", file, line, message, stop.hint),)
         finally:
+            output = self.services.take_output()
             self._clock = int(state["clock"])
             self._regions[1 : len(variables) + 1] = 0
         self._executed[module, name] = self._executed.get((module, name), 0) + executed
@@ -88,7 +96,7 @@ class Machine(Memory):
         for index in np.flatnonzero(executed):
             totals[places[index]] += int(executed[index])
         lines = {place: LineCounts(total) for place, total in totals.items()}
-        return Outcome(counts, lines, findings, "", not findings)
+        return Outcome(counts, lines, findings, output, not findings)
 
     def instructions_by_line(self) -> Counter[str]:
         """The instructions of all launches so far, by the innermost source line they came from."""

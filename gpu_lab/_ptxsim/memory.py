@@ -8,8 +8,9 @@ import numpy as np
 
 from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.errors import SimulatorError
-from gpu_lab._ptxsim.names import plain_name
+from gpu_lab._ptxsim.names import demangle
 from gpu_lab._ptxsim.ptx.parser import Module, Variable, literal
+from gpu_lab._ptxsim.textures import Texture
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,21 @@ class Memory:
         storage.label = label
         return self._add(storage, address)
 
+    @property
+    def regions(self) -> np.ndarray:
+        """The engine's table of memory. An allocation may move it."""
+        return self._regions
+
+    def create_texture(self, texture: Texture) -> int:
+        """A texture object, which also serves as a surface object."""
+        descriptor = texture.descriptor()
+        storage = Storage(layout.CONSTANT, descriptor.size, backing=descriptor.copy())
+        storage.label = Label("a texture object")
+        return self._add(storage)
+
+    def destroy_texture(self, handle: int) -> None:
+        self.free(handle)
+
     def label(self, address: int, label: Label | None) -> None:
         """Rename the allocation that holds an address, as each kernel has its own name for it."""
         self._find(address, 0)[0].label = label
@@ -90,7 +106,7 @@ class Memory:
         """The address and size of a `__constant__` or `__device__` variable, mangled or not."""
         kept = [each for each in module.variables.values() if each.space in ("const", "global")]
         found = [each for each in kept if each.name == name] or [
-            each for each in kept if plain_name(each.name) == name
+            each for each in kept if demangle(each.name) == name
         ]
         if not found:
             raise SimulatorError(f"There is no __constant__ or __device__ variable {name}.")

@@ -1,44 +1,50 @@
-"""C++ names as their authors wrote them."""
+"""C++'s mangled names, as their author wrote them."""
 
+import functools
 import re
 
-_LENGTH = re.compile(r"[NL]*(\d+)")
-_TYPES = {
-    "b": "bool", "c": "char", "a": "signed char", "h": "unsigned char", "s": "short",
-    "t": "unsigned short", "i": "int", "j": "unsigned", "l": "long", "m": "unsigned long",
-    "x": "long long", "y": "unsigned long long", "f": "float", "d": "double",
-}  # fmt: skip
-_ARGUMENT = re.compile(r"L(?P<of>[a-z])(?P<value>n?\d+)E|(?P<type>[a-z])|(?P<length>\d+)")
+from gpu_lab._base.deferred import deferred
+
+pycxxfilt = deferred("pycxxfilt")
+
+# What compilers add to keep the names of one file apart from those of another.
+_FILE_SCOPE = re.compile(r"\(anonymous namespace\)::|\b_INTERNAL_\w+::|^__nv_static_\w+?_(?=_Z)")
 
 
-def plain_name(name: str) -> str:
-    """`blur<16>` for `_Z4blurILi16EEvPh`, and `tile` for its variable `_ZZ4blurE4tile`."""
-    if name.startswith("_ZZ"):
-        for match in re.finditer(r"E(\d+)(?=(\w+)$)", name):
-            length = int(match[1])
-            if length <= len(match[2]) and re.fullmatch(r"(_+\d+_?)?", match[2][length:]):
-                return match[2][:length]
-    if not name.startswith("_Z"):
-        return name
-    parts, at = [], 2
-    while (not parts or name[2] == "N") and (found := _LENGTH.match(name, at)):
-        at = found.end() + int(found[1])
-        parts.append(name[found.end() : at])
-    parts = [part for part in parts if not part.startswith(("_GLOBAL__N", "_INTERNAL"))]
-    return "::".join(parts) + _template_arguments(name[at:]) if parts else name
+@functools.lru_cache(maxsize=4096)
+def demangle(symbol: str) -> str:
+    """`blur<16>` for the kernel `_Z4blurILi16EEvPf`, and `tile` for an array that it declares."""
+    text = _declaration(symbol)
+    if symbol.startswith("_ZZ"):
+        return _split(text, "::")[-1]
+    name = _split(_split(text, "(")[0], " ")[-1]  # a template has its result's type in front
+    return re.sub(r"\b(\d+)(?:u|l|ul|ll|ull)\b", r"\1", name)
 
 
-def _template_arguments(text: str) -> str:
-    if not text.startswith("I"):
-        return ""
-    arguments, at = [], 1
-    while match := _ARGUMENT.match(text, at):
-        at = match.end()
-        if match["length"]:
-            at += int(match["length"])
-            arguments.append(text[match.end() : at])
-        elif match["of"] == "b":
-            arguments.append("false" if match["value"] == "0" else "true")
-        else:
-            arguments.append(_TYPES.get(match["type"]) or (match["value"] or "?").replace("n", "-"))
-    return f"<{', '.join(arguments if text[at : at + 1] == 'E' else [*arguments, '...'])}>"
+def signature(symbol: str) -> list[str] | None:
+    """The C++ types of a function's parameters, or None if the name does not hold them."""
+    text = _declaration(symbol)
+    parameters = text[len(_split(text, "(")[0]) :]
+    if not parameters.endswith(")"):
+        return None
+    return _split(parameters[1:-1], ", ") if parameters != "()" else []
+
+
+def _declaration(symbol: str) -> str:
+    symbol = _FILE_SCOPE.sub("", symbol)
+    try:
+        text = pycxxfilt.demangle(symbol) if symbol.startswith("_Z") else None
+    except ValueError:
+        text = None
+    return _FILE_SCOPE.sub("", text or symbol)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split where no bracket is open."""
+    parts, depth, start = [], 0, 0
+    for at, letter in enumerate(text):
+        if depth == 0 and at >= start and text.startswith(separator, at):
+            parts.append(text[start:at])
+            start = at + len(separator)
+        depth += (letter in "<([{") - (letter in ">)]}")
+    return [*parts, text[start:]]

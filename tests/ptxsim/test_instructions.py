@@ -49,7 +49,7 @@ def assembly(opcode, sources, slot):
         vector = "{" + ", ".join(results if len(results) > 1 else operands) + "}"
         results, operands = ([vector], operands) if len(results) > 1 else (results, [vector])
         opcode = "mov." + opcode.split(".")[1]
-    lines.append(f"{opcode} {', '.join(results + operands)};")
+    lines.append(f"{opcode} {', '.join(['|'.join(results), *operands])};")
     for index, kind in enumerate(form.results):
         place = f"[%0+{8 * (slot + index)}]"
         stored = f"st.b{width(kind)} {place}, x{index};"
@@ -84,7 +84,7 @@ def test_nvidias_assembler_accepts_the_worked_instructions():
 def test_every_definition_has_a_worked_value():
     worked = {forms.find(case[0]).definition for case in WORKED}
     untested = [each.pattern.pattern for each in DEFINITIONS if each not in worked]
-    tested_below = re.compile(r"atomic|.*\.cc|madc|.*sub\)c")
+    tested_below = re.compile(r"atomic|texture|.*\.cc|madc|.*sub\)c")
     assert [pattern for pattern in untested if not tested_below.match(pattern)] == []
 
 
@@ -139,15 +139,13 @@ def test_narrow_loads_extend_by_their_sign_and_vectors_keep_their_order():
         "frobnicate.b32 x, x",
         "add.relu.s32 x, x, x",
         "prmt.b32.f4e x, x, x, x",
-        "ld.acquire.gpu.u32 x, [at]",
         "vadd4.u32.u32.u32 x.b0, x, x, x",
-        "mov.u32 x, %clock",
-        "bar.sync 1, 64",
-        "setp.lt.s32 x|x, x, x",
+        "mov.u32 x, %pm0",
     ],
 )
-def test_an_unknown_instruction_is_an_error_even_if_it_is_never_reached(statement):
-    module = ptx_kernel(f".reg .b32 x; ret; {statement};")
+def test_an_unknown_instruction_is_an_error_when_it_is_reached(statement):
+    launch(ptx_kernel(f".reg .b32 x; ret; {statement};"), np.zeros(1))
+    module = ptx_kernel(f".reg .b32 x; {statement};")
     with pytest.raises(SimulatorError, match=r"does not know .* kernel k"):
         launch(module, np.zeros(1))
 

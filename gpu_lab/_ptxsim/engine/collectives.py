@@ -25,6 +25,8 @@ def run_in_warp(state: Any, warp: Any, registers: Any, op: Any, lanes: int, firs
             group = registers[members, lane] & ready
             if op.kind == layout.SHUFFLE:
                 warp.scratch[lane] = _shuffled(state, registers, op, lane, group, first)
+            elif op.kind == layout.VOTE and op.mode >= layout.MATCH_ANY:
+                warp.scratch[lane] = _gathered(state, registers, op, lane, group)
             elif op.kind == layout.VOTE:
                 ballot = true_lanes(registers, op.operands[2], group)
                 warp.scratch[lane] = _outcome(
@@ -90,6 +92,34 @@ def _outcome(mode: int, ayes: int, voters: int, ballot: int) -> int:
     if mode == layout.UNIFORM:
         return int(ayes % voters == 0)
     return ballot if mode == layout.BALLOT else ayes
+
+
+@native
+def _gathered(state: Any, registers: Any, op: Any, lane: int, group: int) -> int:
+    """What `match` or `redux` makes of the group's values, or the clock's reading."""
+    if op.mode == layout.CLOCK:
+        return state.warp_instructions
+    values, bits = op.operands[2], op.operands[3]
+    mask = registers[bits, lane]  # of the bits that count
+    alike, left = 0, group
+    total = registers[values, lowest(group)] & mask
+    while left:
+        other = lowest(left)
+        value = registers[values, other] & mask
+        alike |= (value == registers[values, lane] & mask) << other
+        if op.mode == layout.REDUCE and left != group:
+            total = _combined(op.target, total, value, op.signed << 31)
+        left &= left - 1
+    if op.mode == layout.REDUCE:
+        return total & mask
+    return alike if op.mode == layout.MATCH_ANY or alike == group else 0
+
+
+@native
+def _combined(how: int, a: int, b: int, sign: int) -> int:
+    """`how` is an index of `layout.REDUCTIONS`."""
+    less = a ^ sign < b ^ sign
+    return (a + b, a if less else b, b if less else a, a & b, a | b, a ^ b)[how]
 
 
 @native

@@ -73,7 +73,7 @@ def _run_warp(
 ) -> bool:
     """Run until every lane has exited or waits at a barrier. False if it paused instead."""
     while warp.live & ~warp.at_barrier:
-        if state.warp_instructions >= state.pause_at:
+        if state.warp_instructions >= state.pause_at or state.host_lanes:
             return False
         at, lanes = _choose(state, warp, code, first)
         arriving = population(lanes & ~warp.stalled)  # stalled lanes were counted when they came
@@ -142,6 +142,9 @@ def _transfer_control(
         warp.stalled = 0  # they may have been waiting for these
     elif op.kind == layout.TRAP:
         fail(state, layout.TRAPPED, first + lowest(enabled), 0, 0)
+    elif op.kind == layout.HOST:
+        _send(warp, enabled, at + 1)
+        state.host_thread, state.host_lanes = first, enabled
     elif op.kind == layout.BARRIER:
         _send(warp, enabled, at)
         warp.at_barrier |= enabled

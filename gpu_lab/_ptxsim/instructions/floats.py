@@ -13,13 +13,14 @@ from gpu_lab._ptxsim.instructions.integers import RELATIONS
 from gpu_lab._ptxsim.instructions.values import Value, bits_of, limits, where
 
 FLOAT_TYPES = {"f32": ir.FloatType(), "f64": ir.DoubleType()}
-_TO_WHOLE = {"rni": "rint", "rzi": "trunc", "rmi": "floor", "rpi": "ceil"}
+TO_WHOLE = {"rni": "rint", "rzi": "trunc", "rmi": "floor", "rpi": "ceil"}
 
 ROUND = r"(?:\.(?P<round>r[nzmp]))"
 WHOLE = r"(?:\.(?P<whole>r[nzmp]i))"
 APPROXIMATE = r"(?P<approx>\.approx)"
 FTZ = r"(?P<ftz>\.ftz)?"
 SAT = r"(?P<sat>\.sat)?"
+COMPARISON = r"\.((?P<is>eq|ne|lt|le|gt|ge)(?P<u>u)?|(?P<test>num|nan))"
 FLOAT = r"\.(?P<T>f32|f64)"
 
 define = functools.partial(values.define, float_arithmetic=True)
@@ -48,16 +49,18 @@ def _reciprocal(a: Value) -> Value:
     return a.wrap(a.like(1.0)) / a
 
 
-@define(rf"(?P<op>min|max){FTZ}{FLOAT}", "T = T T")
-def _extreme(m: Match[str], a: Value, b: Value) -> Value:
+@define(rf"(?P<op>min|max){FTZ}(?P<nan>\.NaN)?{FLOAT}", "T = T T")
+def extreme(m: Match[str], a: Value, b: Value) -> Value:
     a_is_negative = a.wrap(a.like(1.0)).call("copysign", a) < 0.0
     a_is_less = (a < b) | a.compare("==", b) & a_is_negative  # -0 is less than +0
     chosen = where(a_is_less, a, b) if m["op"] == "min" else where(a_is_less, b, a)
+    if m["nan"]:
+        return where(is_nan(a), a, where(is_nan(b), b, chosen))
     return where(is_nan(a), b, where(is_nan(b), a, chosen))
 
 
-@define(rf"setp\.((?P<is>eq|ne|lt|le|gt|ge)(?P<u>u)?|(?P<test>num|nan)){FTZ}{FLOAT}", "pred = T T")
-def _compare(m: Match[str], a: Value, b: Value) -> Value:
+@define(rf"setp{COMPARISON}{FTZ}{FLOAT}", "pred = T T")
+def compare(m: Match[str], a: Value, b: Value) -> Value:
     unordered = is_nan(a) | is_nan(b)
     if m["test"]:
         return unordered ^ int(m["test"] == "num")
@@ -65,9 +68,34 @@ def _compare(m: Match[str], a: Value, b: Value) -> Value:
     return holds | unordered if m["u"] else holds
 
 
-@define(rf"testp\.(?P<test>finite|infinite|number|notanumber){FLOAT}", "pred = T")
+@define(rf"set{COMPARISON}{FTZ}\.(?P<D>[suf]32){FLOAT}", "#D = T T")
+def _compare_to_number(m: Match[str], a: Value, b: Value) -> Value:
+    return where(compare(m, a, b), 0x3F800000 if m["D"] == "f32" else -1, 0)
+
+
+@define(rf"slct{FTZ}\.(?P<T>[bsuf](16|32|64))\.(?P<S>s32|f32)", "#T = #T #T S")
+def _select(m: Match[str], a: Value, b: Value, c: Value) -> Value:
+    return where(c.compare(">=", 0), a, b)
+
+
+@define(rf"tanh{APPROXIMATE}\.f32", "f32 = f32")
+def _tanh(m: Match[str], a: Value) -> Value:
+    return a.wrap(a.builder.fptrunc(tanh(a.to_double()).llvm, FLOAT_TYPES["f32"]))
+
+
+def tanh(a: Value) -> Value:
+    """Of a double, to more than a float's precision."""
+    small = (abs(a) * -2.0).call("exp")
+    return where(abs(a) < 2.0**-14, a, ((-small + 1.0) / (small + 1.0)).call("copysign", a))
+
+
+@define(rf"testp\.(?P<test>finite|infinite|number|notanumber|normal|subnormal){FLOAT}", "pred = T")
 def _test(m: Match[str], a: Value) -> Value:
+    tiny = abs(a) < (2.0**-126 if m["T"] == "f32" else 2.0**-1022)
+    subnormal = tiny & (abs(a) > 0.0)
     return {
+        "normal": (abs(a) < float("inf")) & (subnormal ^ 1),  # as PTX has it, zero is normal
+        "subnormal": subnormal,
         "finite": abs(a) < float("inf"),
         "infinite": abs(a).compare("==", float("inf")),
         "number": is_nan(a) ^ 1,
@@ -83,8 +111,8 @@ def _from_integer(m: Match[str], a: Value) -> Value:
 
 
 @define(rf"cvt{WHOLE}{FTZ}(\.sat)?\.(?P<T>[su](8|16|32|64))\.(?P<S>f32|f64)", "T = S")
-def _to_integer(m: Match[str], a: Value) -> Value:
-    whole = a.call(_TO_WHOLE[m["whole"]])
+def to_integer(m: Match[str], a: Value) -> Value:
+    whole = a.call(TO_WHOLE[m["whole"]])
     low, high = limits(m["T"])
     convert = a.builder.fptoui if m["T"] == "u64" else a.builder.fptosi
     exact = a.wrap(convert(whole.llvm, ir.IntType(64)), signed=m["T"] != "u64")
@@ -95,7 +123,7 @@ def _to_integer(m: Match[str], a: Value) -> Value:
 
 @define(rf"cvt{WHOLE}?{FTZ}{SAT}{FLOAT}\.(?P=T)", "T = T")
 def _to_whole(m: Match[str], a: Value) -> Value:
-    return a.call(_TO_WHOLE[m["whole"]]) if m["whole"] else a
+    return a.call(TO_WHOLE[m["whole"]]) if m["whole"] else a
 
 
 @define(rf"cvt{FTZ}{SAT}\.f64\.f32", "f64 = f32")

@@ -15,6 +15,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from gpu_lab._ptxsim.errors import Unsupported
+from gpu_lab._ptxsim.instructions import halves, textures  # noqa: F401 (they define opcodes)
 from gpu_lab._ptxsim.instructions.floats import FLOAT_TYPES, is_nan
 from gpu_lab._ptxsim.instructions.values import (
     DEFINITIONS,

@@ -213,6 +213,24 @@ def _insert(m: Match[str], a: Value, b: Value, start: Value, length: Value) -> V
     return b & ~mask | a << start & mask
 
 
+@define(r"fns\.b32", "b32 = b32 u32 s32")
+def _find_set_bit(m: Match[str], mask: Value, base: Value, offset: Value) -> Value:
+    base = base & 31
+    up = offset > 0
+    ahead = where(up, mask >> base, (mask.call("bitreverse") >> 32).field(0, 32) >> -base + 31)
+    for skipped in range(1, 32):
+        ahead = where(abs(offset) > skipped, ahead & ahead - 1, ahead)
+    steps = _length(ahead & -ahead) - 1
+    found = where(ahead & where(offset, -1, 1), where(up, base + steps, base - steps), -1)
+    return where(abs(offset) > 32, -1, found)
+
+
+@define(r"bmsk\.(?P<mode>clamp|wrap)\.b32", "b32 = u32 u32")
+def _bit_mask(m: Match[str], start: Value, length: Value) -> Value:
+    start, length = (smaller(n, 32) if m["mode"] == "clamp" else n & 31 for n in (start, length))
+    return _low_ones(length) << start
+
+
 @define(r"bfind(?P<shift>\.shiftamt)?\.(?P<T>[su](32|64))", "u32 = T")
 def _find_top_bit(m: Match[str], a: Value) -> Value:
     length = _length(where(a < 0, ~a, a))

@@ -38,6 +38,31 @@ class Value:
         """The number held in `bits` bits from bit `start`."""
         return self.wrap((self >> start).narrow(bits), signed)
 
+    def constant(self, number: float) -> "Value":
+        """A number of this value's type."""
+        return self.wrap(self.like(number))
+
+    def to_double(self) -> "Value":
+        """The same number as a double; an integer must fit in 64 bits."""
+        if self.is_float:
+            return self.wrap(self.builder.fpext(self.llvm, ir.DoubleType()))
+        return self.wrap(self.builder.sitofp(self.narrow(64), ir.DoubleType()))
+
+    def to_integer(self) -> "Value":
+        """A whole float as an integer; something arbitrary if that does not fit in 64 bits."""
+        fits = where(abs(self) < 2.0**62, self, 0.0)
+        return self.wrap(self.builder.fptosi(fits.llvm, ir.IntType(64)), signed=True)
+
+    def as_bits(self) -> "Value":
+        """The bits of a float."""
+        width = 64 if isinstance(self.llvm.type, ir.DoubleType) else 32
+        return self.wrap(self.builder.bitcast(self.llvm, ir.IntType(width)))
+
+    def as_float(self, bits: int) -> "Value":
+        """The float or double that the low bits hold."""
+        kind = ir.DoubleType() if bits == 64 else ir.FloatType()
+        return self.wrap(self.builder.bitcast(self.narrow(bits), kind))
+
     def call(self, name: str, *others: "Number") -> "Value":
         """Apply one of LLVM's intrinsics, such as `fma`, to operands of one type."""
         arguments = [self.llvm, *map(self.like, others)]
@@ -118,7 +143,9 @@ def larger(a: Value, b: Number) -> Value:
 
 def bits_of(kind: str) -> int:
     """The width of a PTX type such as `u16`."""
-    return 1 if kind == "pred" else int(kind[1:])
+    if kind.endswith("x2"):
+        return 32
+    return 1 if kind == "pred" else int(kind.lstrip("bsuf"))
 
 
 def limits(kind: str) -> tuple[int, int]:

@@ -31,9 +31,12 @@ _VOTES = {
     "ballot.b32": layout.BALLOT,
     "popc.u32": layout.TALLY,
 }
+_SERVICES = {name: mode for mode, name in enumerate(layout.LIBRARY)}
+_SERVICES |= {"bad_texture": layout.BAD_TEXTURE, "off_surface": layout.OFF_SURFACE}
 _SPACE = r"\.(?P<space>global|shared|local|const|param)"
 _SCOPE = r"\.(?:cta|gpu|sys)"
 _CACHE_HINT = r"\.(?:nc|ca|cg|cs|lu|cv|wb|wt|L1::\w+|L2::\d+B)"  # these change no result
+_CLOCK = re.compile(r"%clock(64)?|%globaltimer(_lo)?")
 
 _DECODERS: list[tuple[re.Pattern[str], Callable[..., Fields]]] = []
 
@@ -43,6 +46,8 @@ def decode(opcode: str, operands: list[str], names: Names) -> Fields:
     for pattern, decoder in _DECODERS:
         if match := pattern.fullmatch(opcode):
             return decoder(match, names, *operands)
+    if opcode.startswith("mov.") and _CLOCK.fullmatch(operands[-1]):
+        return _clock(names, *operands)
     if opcode.startswith("mov.") and any(operand[0] == "{" for operand in operands):
         verb = "unpack" if operands[0][0] == "{" else "pack"
         operands = [*elements(operands[0]), *elements(operands[1])]
@@ -112,7 +117,8 @@ def _load_or_store(match: re.Match[str], names: Names, first: str, second: str) 
 
 @_decodes(
     rf"(?P<op>atom|red)(?:\.relaxed|{_SCOPE}|{_SPACE})*"
-    r"\.(?P<update>add|min|max|and|or|xor|exch|cas|inc|dec)\.(?P<T>[bsuf](?:32|64)|b16)"
+    r"\.(?P<update>add|min|max|and|or|xor|exch|cas|inc|dec)(?:\.noftz)?"
+    r"\.(?P<T>[bsuf](?:32|64)|b16|b?f16(?:x2)?)"
 )
 def _atomic(match: re.Match[str], names: Names, *operands: str) -> Fields:
     result, address, *sources = operands if match["op"] == "atom" else ("_", *operands)
@@ -161,6 +167,28 @@ def _vote(match: re.Match[str], names: Names, result: str, ballot: str, members:
     return {"kind": layout.VOTE, "mode": _VOTES[match["mode"]], "operands": rows}
 
 
+@_decodes(r"match\.(?P<mode>any|all)\.sync\.(?P<T>b32|b64)")
+@_decodes(r"redux\.sync\.(?P<mode>add|min|max|and|or|xor)\.(?P<T>[bsu]32)")
+def _gather(match: re.Match[str], names: Names, result: str, value: str, members: str) -> Fields:
+    rows = [names.row(name) for name in (members, result, value, str(2 ** bits_of(match["T"]) - 1))]
+    fields = {"kind": layout.VOTE, "operands": rows, "signed": match["T"] == "s32"}
+    if match["mode"] in layout.REDUCTIONS:
+        return fields | {"mode": layout.REDUCE, "target": layout.REDUCTIONS.index(match["mode"])}
+    return fields | {"mode": layout.MATCH_ANY if match["mode"] == "any" else layout.MATCH_ALL}
+
+
+def _clock(names: Names, result: str, clock: str) -> Fields:
+    rows = [names.row(name) for name in ("%lanemask_eq", result, "0")]  # a vote of one
+    return {"kind": layout.VOTE, "mode": layout.CLOCK, "operands": rows}
+
+
+@_decodes(r"host\.(?P<service>\w+)")
+def _host(match: re.Match[str], names: Names, *operands: str) -> Fields:
+    mode = _SERVICES[match["service"]]
+    rows = [names.row(name) for name in operands]
+    return {"kind": layout.HOST, "mode": mode, "operands": rows, "count": len(rows)}
+
+
 @_decodes(r"activemask\.b32")
 def _active_mask(match: re.Match[str], names: Names, result: str) -> Fields:
     return {"kind": layout.ACTIVE_MASK, "operands": [names.row(result)]}
@@ -172,6 +200,6 @@ def _fence(match: re.Match[str], names: Names) -> Fields:
     return {"kind": layout.COMPUTE, **_arithmetic("mov.b32", ["_", "0"], names)}
 
 
-@_decodes(r"exit|trap")
+@_decodes(r"exit|trap|brkpt")
 def _stop(match: re.Match[str], names: Names) -> Fields:
     return {"kind": layout.EXIT if match[0] == "exit" else layout.TRAP}

@@ -3,6 +3,9 @@
 import functools
 import re
 import struct
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +13,7 @@ from gpu_lab._ptxsim.errors import SimulatorError, Unsupported
 
 Position = tuple[int, int, int]  # file number, line, column
 
+_FUNCTIONS_START = 1 << 36
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.S)
 _TOP_LEVEL = re.compile(
     r"""\s*(?:
@@ -31,11 +35,12 @@ _IN_BODY = re.compile(
 )
 _VARIABLE = re.compile(
     r"""\s*(?:\.(?:visible|weak|extern|common)\s+)*\.(?P<space>global|const|shared|local|param)\s+
-    (?:\.align\s+\d+\s+)?\.[bsuf](?P<bits>\d+)\s+
+    (?:\.attribute\s*\([^)]*\)\s*)?(?:\.align\s+\d+\s+)?\.[bsuf](?P<bits>\d+)\s+
     (?:\.ptr\s*(?:\.\w+\s+)?\.align\s+\d+\s+)?
     (?P<name>[\w$]+)\s*(?:\[(?P<count>\d*)\])?\s*(?:=(?P<values>.*))?""",
     re.X | re.S,
 )
+_ADDRESS = re.compile(r"(?P<byte>0x\w+)?\(*(?P<name>(?<!\w)[A-Za-z_$][\w$]*)\)?(?:\+(?P<offset>\w+))?\)?")
 _OPERAND = re.compile(r"\{[^}]*\}|\([^)]*\)|\[[^]]*\]|[^,\s]+")
 
 
@@ -58,6 +63,25 @@ class Scope:
     registers: set[str] = field(default_factory=set)
     variables: dict[str, Variable] = field(default_factory=dict)
     labels: dict[str, int] = field(default_factory=dict)
+    tables: dict[str, list[str]] = field(default_factory=dict)  # of labels, for a `switch`
+
+    def outwards(self) -> Iterator["Scope"]:
+        scope: Scope | None = self
+        while scope:
+            yield scope
+            scope = scope.parent
+
+    def variable(self, name: str) -> Variable | None:
+        return next((s.variables[name] for s in self.outwards() if name in s.variables), None)
+
+    def label(self, name: str) -> int:
+        for scope in self.outwards():
+            if name in scope.labels:
+                return scope.labels[name]
+        raise Unsupported(f"the label {name}")
+
+    def targets(self, name: str) -> list[str]:
+        return next((s.tables[name] for s in self.outwards() if name in s.tables), [])
 
 
 class Statement(NamedTuple):
@@ -80,6 +104,11 @@ class Function:
     max_threads: int | None
     body: str
 
+    @functools.cached_property
+    def mentions(self) -> Counter[str]:
+        """How often each name occurs. A register that occurs once is never read."""
+        return Counter(re.findall(r"[%\w$]+", self.body))
+
 
 @dataclass(eq=False)
 class Module:
@@ -88,6 +117,23 @@ class Module:
     functions: dict[str, Function] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     files: dict[int, str] = field(default_factory=dict)
+
+    @functools.cached_property
+    def pointed_at(self) -> list[str]:
+        """The device functions that have their address taken."""
+        texts = [variable.initial for variable in self.variables.values()]
+        for function in self.functions.values():
+            texts += re.findall(r"mov\.[bu]64\s[^,;]*,([^;]*);", function.body)
+        named = set(re.findall(r"[\w$]+", " ".join(texts)))
+        return [name for name, each in self.functions.items() if name in named and not each.is_kernel]
+
+    def function_address(self, name: str) -> int:
+        """A number that stands for a function, and lies in no memory."""
+        if name == "__cxa_pure_virtual":
+            return 0
+        if name not in self.functions:
+            raise Unsupported(f"the operand {name}")
+        return _FUNCTIONS_START + 16 * list(self.functions).index(name)
 
     def describe(self, positions: tuple[Position, ...]) -> str:
         """Source lines in words, innermost first."""
@@ -107,8 +153,7 @@ def parse(ptx: str) -> Module:
             if match["file"]:
                 module.files[int(match["file"])] = re.split(r"[/\\]", match["path"])[-1]
             elif match["variable"]:
-                variable = _variable(match["variable"])
-                module.variables[variable.name] = variable
+                _declare(match["variable"], module.variables)
             elif match["end"] == "{":
                 at = _closing_brace(text, at)
                 module.functions[match["name"]] = _function(match, text[match.end() : at])
@@ -117,36 +162,55 @@ def parse(ptx: str) -> Module:
     return module
 
 
+@functools.lru_cache(maxsize=1024)
 def statements(function: Function, module: Module) -> list[Statement]:
     """The instructions of a function's body, ending in `ret`."""
     declared = {variable.name: variable for variable in function.parameters + function.results}
     scope = Scope(Scope(None, variables=module.variables), variables=declared)
+    return read_body(function.body.removesuffix("}") + "ret;", scope, ())
+
+
+def read_body(text: str, scope: Scope, positions: tuple[Position, ...]) -> list[Statement]:
+    """The instructions in `text`. What it declares is added to `scope`."""
     found: list[Statement] = []
     inlined_at: dict[Position, tuple[Position, ...]] = {}
-    positions: tuple[Position, ...] = ()
-    at = 0
-    while at < len(function.body):
-        match = _match(_IN_BODY, function.body, at)
+    at, label, text = 0, "", text.rstrip()
+    while at < len(text):
+        match = _match(_IN_BODY, text, at)
         at, opcode = match.end(), match["opcode"]
         if match["brace"] == "{":
             scope = Scope(scope)
-        elif match["brace"] and scope.parent and at < len(function.body):
+        elif match["brace"] and scope.parent:
             scope = scope.parent
         elif match["loc"]:
             positions = _positions(match["loc"], inlined_at) or positions
         elif match["label"]:
-            scope.labels[match["label"]] = len(found)
-        elif not opcode or opcode == ".pragma":
+            label = match["label"]
+            scope.labels[label] = len(found)
+        elif not opcode:
             continue
         elif opcode.startswith(".reg"):
             scope.registers.update(re.findall(r"(?<![.\w<])[%\w$]+<?", match["rest"]))
+        elif opcode == ".branchtargets":
+            scope.tables[label] = _OPERAND.findall(match["rest"])
         elif opcode.startswith("."):
-            variable = _variable(f"{opcode} {match['rest']}")
-            scope.variables[variable.name] = variable
+            _declare(f"{opcode} {match['rest']}", scope.variables)
         else:
             operands = _OPERAND.findall(match["rest"])
             found.append(Statement(match["guard"], opcode, operands, scope, positions))
-    return [*found, Statement(None, "ret", [], scope, positions)]
+    return found
+
+
+def initial_bytes(variable: Variable, address_of: Callable[[str], int]) -> bytes:
+    """The start of a variable's first value. `address_of` knows the names that it may hold."""
+    size, numbers = variable.element_size, []
+    for text in filter(None, re.sub(r"\s|generic", "", variable.initial).split(",")):
+        if named := _ADDRESS.fullmatch(text):
+            address = address_of(named["name"]) + literal(named["offset"] or "0")
+            numbers.append(address >> literal(named["byte"] or "255").bit_length() - 8)
+        else:
+            numbers.append(literal(text))
+    return b"".join((number % 256**size).to_bytes(size, "little") for number in numbers)
 
 
 def literal(text: str, kind: str = "") -> int:
@@ -190,6 +254,12 @@ def _function(header: re.Match[str], body: str) -> Function:
         max_threads = functools.reduce(int.__mul__, map(int, bound[1].split(",")))
     parameters, results = variables(header["parameters"]), variables(header["results"])
     return Function(header["kind"] == "entry", parameters, results, max_threads, body)
+
+
+def _declare(text: str, variables: dict[str, Variable]) -> None:
+    with suppress(Unsupported):  # a hint, or something that is refused where it is used
+        variable = _variable(text)
+        variables[variable.name] = variable
 
 
 def _variable(text: str) -> Variable:
