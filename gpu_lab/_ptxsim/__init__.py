@@ -17,6 +17,6 @@ from gpu_lab._ptxsim.machine import Machine as Machine
 from gpu_lab._ptxsim.memory import Label as Label
 from gpu_lab._ptxsim.names import demangle as demangle
 from gpu_lab._ptxsim.names import signature as signature
-from gpu_lab._ptxsim.textures import Texture as Texture
 from gpu_lab._ptxsim.ptx.parser import Module as Module
 from gpu_lab._ptxsim.ptx.parser import parse as parse
+from gpu_lab._ptxsim.textures import Texture as Texture

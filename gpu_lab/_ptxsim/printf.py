@@ -80,7 +80,9 @@ def _float(value: float, flags: str, precision: int, kind: str) -> tuple[str, st
     sign, size = _sign(math.copysign(1, value) < 0, flags), abs(value)
     if kind not in "aA" or not math.isfinite(size):
         style = {"a": "f", "A": "F"}.get(kind, kind)
-        return sign, format(size, f"{'#' * ('#' in flags)}.{6 if precision < 0 else precision}{style}")
+        return sign, format(
+            size, f"{'#' * ('#' in flags)}.{6 if precision < 0 else precision}{style}"
+        )
     mantissa, exponent = size.hex()[2:].split("p")
     whole, fraction = mantissa[0], mantissa[2:].rstrip("0")
     if precision >= 0:

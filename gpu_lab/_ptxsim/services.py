@@ -10,9 +10,9 @@ from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.engine.memory import region_row
 from gpu_lab._ptxsim.errors import SimulatorError
 from gpu_lab._ptxsim.memory import Label, Memory
+from gpu_lab._ptxsim.names import demangle
 from gpu_lab._ptxsim.printf import formatted
 from gpu_lab._ptxsim.ptx.linker import Program
-from gpu_lab._ptxsim.names import demangle
 
 HEAP_BYTES = 8 << 20  # CUDA's default
 MAX_OUTPUT_BYTES = 8 << 20  # of one launch
@@ -94,7 +94,9 @@ class Services:
                 f"{demangle(program.name)} reaches at {program.where(at)}; run it on a GPU."
             )
         if mode == layout.OVERFLOW:
-            what = f"overflows its stack: calls are nested more than {program.code[at]['offset']} deep"
+            what = (
+                f"overflows its stack: calls are nested more than {program.code[at]['offset']} deep"
+            )
             raise Stop("endless", self._thread, what, "Check the base case, or use a loop.")
         if mode == layout.BAD_CALL:
             self._stop(

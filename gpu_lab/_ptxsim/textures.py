@@ -59,7 +59,10 @@ class Texture:
         """The bytes that the texture object points at."""
         element = np.dtype(self.dtype)
         scaled = self.normalized_read and element.kind != "f"
-        words = [self.address, textures.format_word(element.itemsize, self.channels, element.kind, scaled)]
+        words = [
+            self.address,
+            textures.format_word(element.itemsize, self.channels, element.kind, scaled),
+        ]
         modes = (*self.address_modes, "clamp", "clamp", "clamp")
         for size, stride, mode in zip(self._sides, self._strides, modes, strict=False):
             if mode in ("wrap", "mirror") and not self.normalized_coords:

@@ -53,7 +53,18 @@ def test_match_and_redux():
         put(__reduce_max_sync(~0u, t - 20)); put(__reduce_max_sync(~0u, t - 20u));
         put(__reduce_and_sync(half, t)); put(__reduce_or_sync(half, t));
         put(__reduce_xor_sync(half, t * (t < 3)));"""
-    halves = [(0xFFFF, 0), (1, 0), (-200, 56), (-20, -20), (0, 0), (11, 11), (-1, -1), (0, 16), (15, 31), (3, 0)]
+    halves = [
+        (0xFFFF, 0),
+        (1, 0),
+        (-200, 56),
+        (-20, -20),
+        (0, 0),
+        (11, 11),
+        (-1, -1),
+        (0, 16),
+        (15, 31),
+        (3, 0),
+    ]
     expected = [[0x55555555, -0x55555556] * 16] + [[a] * 16 + [b] * 16 for a, b in halves]
     assert rows(body, 11, arch="sm_80") == expected
 
@@ -81,7 +92,9 @@ def test_an_asynchronous_copy_fills_what_is_absent_with_zeros():
             :: "r"((int)__cvta_generic_to_shared(tile + t)), "l"(source), "r"(t) : "memory");
         out[t] = tile[t];"""
     source, out = np.arange(1, 17, dtype=np.uint8), np.full((17, 16), 99, np.uint8)
-    outcome(compiled(body, "char* source, uint4* out", arch="sm_80"), source, out, block=17).strictly()
+    outcome(
+        compiled(body, "char* source, uint4* out", arch="sm_80"), source, out, block=17
+    ).strictly()
     np.testing.assert_array_equal(out, np.tri(17, 16, -1) * source)
 
 

@@ -51,7 +51,9 @@ def test_every_bfloat16_agrees_with_numpy(arch):
     b = np.random.default_rng(1).permutation(a)
     x, y = np.float64(widened(a)), np.float64(widened(b))
     expected = {"x + y": x + y, "x * y": x * y, "__hmax(x, y)": np.maximum(x, y)}
-    results = evaluate(expected, "__nv_bfloat16", a, b, np.uint16, headers=["cuda_bf16.h"], arch=arch)
+    results = evaluate(
+        expected, "__nv_bfloat16", a, b, np.uint16, headers=["cuda_bf16.h"], arch=arch
+    )
     for text, got in results.items():
         np.testing.assert_array_equal(widened(got), rounded(expected[text]), text)
 

@@ -17,17 +17,30 @@ from tests.ptxsim.running import needs_nvrtc
 pytestmark = needs_nvrtc
 
 NUMBERS = (
-    st.tuples(st.sampled_from("d i u o x X hd hhu".split()), st.integers(-(2**31), 2**31 - 1).map(ctypes.c_int))
-    | st.tuples(st.sampled_from(["lld", "llu", "zx"]), st.integers(-(2**63), 2**63 - 1).map(ctypes.c_int64))
+    st.tuples(
+        st.sampled_from(["d", "i", "u", "o", "x", "X", "hd", "hhu"]),
+        st.integers(-(2**31), 2**31 - 1).map(ctypes.c_int),
+    )
+    | st.tuples(
+        st.sampled_from(["lld", "llu", "zx"]), st.integers(-(2**63), 2**63 - 1).map(ctypes.c_int64)
+    )
     | st.tuples(st.sampled_from("eEfFgGaA"), st.floats(allow_nan=False).map(ctypes.c_double))
 )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the witness is Linux's C library")
-@given(st.text("-+ #0", max_size=3), st.sampled_from(["", "1", "12"]), st.sampled_from(["", ".", ".2", ".15"]), NUMBERS)
+@given(
+    st.text("-+ #0", max_size=3),
+    st.sampled_from(["", "1", "12"]),
+    st.sampled_from(["", ".", ".2", ".15"]),
+    NUMBERS,
+)
 def test_formats_agree_with_the_c_library(flags, width, precision, number):
     kind, value = number
-    template, text = f"<%{flags}{width}{precision}{kind}>".encode(), ctypes.create_string_buffer(512)
+    template, text = (
+        f"<%{flags}{width}{precision}{kind}>".encode(),
+        ctypes.create_string_buffer(512),
+    )
     ctypes.CDLL(None).snprintf(text, 512, template, value)
     assert formatted(template, lambda at, size: bytes(value), None) == (text.value, 1)
 
@@ -64,7 +77,7 @@ def test_output_is_cut_at_a_limit(monkeypatch):
         ('printf("%s", (char*)data + 64);', "out-of-bounds", "prints a string"),
         ('printf("%d %d %d", t);', "out-of-bounds", "fewer arguments"),
         ("free(data);", "out-of-bounds", "malloc did not give"),
-        ("volatile int* p = (int*)malloc(8); p[t] = 1;", "out-of-bounds", "malloc"),
+        ("volatile int* p = (int*)malloc(8); p[t] = 1;", "out-of-bounds", "8 bytes"),
     ],
 )
 def test_a_fault_is_found_at_its_line_and_keeps_the_output(body, kind, words):

@@ -12,13 +12,20 @@ from tests.ptxsim.running import needs_nvrtc
 
 pytestmark = needs_nvrtc
 
-SCIPY_MODES = {"clamp": "nearest", "border": "grid-constant", "wrap": "grid-wrap", "mirror": "reflect"}
+SCIPY_MODES = {
+    "clamp": "nearest",
+    "border": "grid-constant",
+    "wrap": "grid-wrap",
+    "mirror": "reflect",
+}
 
 
 @functools.cache
 def fetching(call):
     body = f"float x = at[3 * t], y = at[3 * t + 1], z = at[3 * t + 2]; auto v = {call};"
-    return compiled(body + "((decltype(v)*)out)[t] = v;", "cudaTextureObject_t o, float* at, void* out")
+    return compiled(
+        body + "((decltype(v)*)out)[t] = v;", "cudaTextureObject_t o, float* at, void* out"
+    )
 
 
 def fetch(call, texels, places, result="float32", channels=1, **description):
@@ -45,12 +52,16 @@ def test_addressing_and_filtering_agree_with_scipy(shape, mode, linear):
     call = f"tex{len(shape)}D<float>(o, {', '.join('xyz'[: len(shape)])})"
     sampling = {"address_modes": (mode,) * 3, "linear_filter": linear, "normalized_coords": True}
     got = fetch(call, texels, places / shape[::-1], **sampling)
-    expected = ndimage.map_coordinates(texels, places.T[::-1] - 0.5, order=linear, mode=SCIPY_MODES[mode])
+    expected = ndimage.map_coordinates(
+        texels, places.T[::-1] - 0.5, order=linear, mode=SCIPY_MODES[mode]
+    )
     np.testing.assert_array_equal(got, expected)
 
 
 def test_weights_have_eight_bits():
-    got = fetch("tex1D<float>(o, x)", np.float32([0, 256]), [0.5, 0.501, 0.8, 1.0, 1.5], linear_filter=True)
+    got = fetch(
+        "tex1D<float>(o, x)", np.float32([0, 256]), [0.5, 0.501, 0.8, 1.0, 1.5], linear_filter=True
+    )
     assert got.tolist() == [0, 0, 77, 128, 256]  # 0.3 is 76.8 / 256
 
 
@@ -62,7 +73,13 @@ def test_without_normalized_coordinates_wrap_is_clamp():
 
 @pytest.mark.parametrize(
     ("vector", "dtype"),
-    [("uchar4", "uint8"), ("char2", "int8"), ("short4", "int16"), ("int2", "int32"), ("float4", "float32")],
+    [
+        ("uchar4", "uint8"),
+        ("char2", "int8"),
+        ("short4", "int16"),
+        ("int2", "int32"),
+        ("float4", "float32"),
+    ],
 )
 def test_a_fetch_by_index_gives_the_texel_or_zero(vector, dtype):
     channels = int(vector[-1])
@@ -96,22 +113,34 @@ def test_pitch_and_border_colour():
 def test_layers_are_never_blended():
     texels = np.float32([[[0, 2]], [[10, 20]]])
     places = [(1, 0, 0), (1, 0, 1), (0, 0, 9)]
-    assert fetch("tex2DLayered<float>(o, x, y, z)", texels, places, linear_filter=True).tolist() == [1, 15, 10]
+    assert fetch(
+        "tex2DLayered<float>(o, x, y, z)", texels, places, linear_filter=True
+    ).tolist() == [1, 15, 10]
 
 
 def test_a_surface_is_written_and_read_by_bytes():
     body = """surf2Dwrite(t + 1, o, 4 * t, 1); data[t] = surf2Dread<int>(o, 4 * t + 4, 0, cudaBoundaryModeZero);"""
     module, machine = compiled(body, "cudaSurfaceObject_t o, int* data"), Machine()
     texels, data = np.int32([[7, 8], [0, 0]]), np.int32([5, 5, 5])
-    handle = np.uint64(machine.create_texture(Texture(machine.allocate(16, backing=texels), "int32", 1, 2, 2)))
+    handle = np.uint64(
+        machine.create_texture(Texture(machine.allocate(16, backing=texels), "int32", 1, 2, 2))
+    )
     outcome(module, handle, data, block=2, machine=machine).strictly()
     assert (texels.tolist(), data.tolist()) == ([[7, 8], [1, 2]], [8, 0, 5])
-    assert "outside a surface" in only_finding(outcome(module, handle, data, block=3, machine=machine)).message
+    assert (
+        "outside a surface"
+        in only_finding(outcome(module, handle, data, block=3, machine=machine)).message
+    )
 
 
 @pytest.mark.parametrize(
     ("fault", "kind"),
-    [("unset", "uninitialized"), ("freed", "out-of-bounds"), ("destroyed", "out-of-bounds"), ("null", "out-of-bounds")],
+    [
+        ("unset", "uninitialized"),
+        ("freed", "out-of-bounds"),
+        ("destroyed", "out-of-bounds"),
+        ("null", "out-of-bounds"),
+    ],
 )
 def test_fetches_are_checked(fault, kind):
     machine = Machine()
@@ -126,7 +155,14 @@ def test_fetches_are_checked(fault, kind):
 
 @pytest.mark.parametrize(
     "change",
-    [{"channels": 3}, {"dtype": "float64"}, {"width": 0}, {"pitch": 3}, {"linear_filter": True}, {"dtype": "int32", "normalized_read": True}],
+    [
+        {"channels": 3},
+        {"dtype": "float64"},
+        {"width": 0},
+        {"pitch": 3},
+        {"linear_filter": True},
+        {"dtype": "int32", "normalized_read": True},
+    ],
 )
 def test_what_cuda_refuses(change):
     with pytest.raises(ValueError, match=r"texel|size|float"):

@@ -9,7 +9,15 @@ from re import Match
 
 from gpu_lab._ptxsim.instructions import floats
 from gpu_lab._ptxsim.instructions.floats import FLOAT_TYPES, FTZ, ROUND, SAT, WHOLE, is_nan
-from gpu_lab._ptxsim.instructions.values import Number, Value, bits_of, define, larger, smaller, where
+from gpu_lab._ptxsim.instructions.values import (
+    Number,
+    Value,
+    bits_of,
+    define,
+    larger,
+    smaller,
+    where,
+)
 
 HALF = r"\.(?P<H>b?f16)"
 HALVES = r"\.(?P<T>(?P<H>b?f16)(x2)?)"
@@ -52,7 +60,12 @@ def _rounded(m: Match[str], value: Value) -> Value:
     steps = abs((value * _power_of_two(-exponent + places)).call(floats.TO_WHOLE[f"{mode}i"]))
     bits = (exponent - least << places) + steps.to_integer()
     infinity = _NAN >> places << places
-    most: dict[str, Number] = {"rn": infinity, "rz": infinity - 1, "rp": -negative + infinity, "rm": negative + infinity - 1}
+    most: dict[str, Number] = {
+        "rn": infinity,
+        "rz": infinity - 1,
+        "rp": -negative + infinity,
+        "rm": negative + infinity - 1,
+    }
     bits = where(abs(value) < math.inf, smaller(bits, most[mode]), infinity)
     if modifiers.get("ftz") and "S" not in modifiers:  # `cvt` flushes only floats
         bits = where(bits < 1 << places, 0, bits)

@@ -41,12 +41,16 @@ def _begin(m: Match[str], base: Value, tap: Value) -> list[Value]:
 
 
 @define(r"texture\.axis(?P<axis>[012])\.f32", "b64 b32 = b64 b32 b64 b64 f32")
-def _along(m: Match[str], at: Value, tap: Value, handle: Value, axis: Value, x: Value) -> list[Value]:
+def _along(
+    m: Match[str], at: Value, tap: Value, handle: Value, axis: Value, x: Value
+) -> list[Value]:
     size, mode = axis.field(0, SIZE_BITS), axis.field(SIZE_BITS, 2)
     linear, normalized = axis.field(SIZE_BITS + 2, 1), axis.field(SIZE_BITS + 3, 1)
     wraps = mode.compare("==", _WRAP)
     x = x.to_double()
-    x = where(abs(x) < math.inf, x, where(abs(x) > 0.0, x.constant(2.0**40).call("copysign", x), 0.0))
+    x = where(
+        abs(x) < math.inf, x, where(abs(x) > 0.0, x.constant(2.0**40).call("copysign", x), 0.0)
+    )
     folded = abs(x - (x * 0.5).call("rint") * 2.0)
     x = where(wraps, x - x.call("floor"), where(mode.compare("==", _MIRROR), folded, x))
     x = where(normalized, x * size.to_double(), x)
@@ -58,18 +62,24 @@ def _along(m: Match[str], at: Value, tap: Value, handle: Value, axis: Value, x: 
     weight = tap & 2 * _WHOLE_WEIGHT - 1
     tap = where(linear, tap - weight + (weight * share >> 8) | _FILTERED, tap)
     index = (position >> 8) + is_second
-    index = where(wraps, where(index < 0, index + size, where(index < size, index, index - size)), index)
+    index = where(
+        wraps, where(index < 0, index + size, where(index < size, index, index - size)), index
+    )
     index = where(mode.compare("==", _BORDER), index, smaller(larger(index, 0), size - 1))
     return _step(at, tap, handle, axis, index)
 
 
 @define(r"texture\.axis[012]\.s32", "b64 b32 = b64 b32 b64 b64 s32")
-def _indexed(m: Match[str], at: Value, tap: Value, handle: Value, axis: Value, x: Value) -> list[Value]:
+def _indexed(
+    m: Match[str], at: Value, tap: Value, handle: Value, axis: Value, x: Value
+) -> list[Value]:
     return _step(at, tap, handle, axis, x)
 
 
 @define(r"texture\.layer", "b64 b32 = b64 b32 b64 b64 u32")
-def _layer(m: Match[str], at: Value, tap: Value, handle: Value, axis: Value, x: Value) -> list[Value]:
+def _layer(
+    m: Match[str], at: Value, tap: Value, handle: Value, axis: Value, x: Value
+) -> list[Value]:
     return _step(at, tap, handle, axis, smaller(x, axis.field(0, SIZE_BITS) - 1))
 
 

@@ -85,13 +85,18 @@ class Expander(Symbols):
         """The local memory in which calls to one depth pass their values."""
         return {
             variable: self._slots.setdefault(
-                (depth, index, variable.size), Variable("a call's argument", "local", variable.size, 1)
+                (depth, index, variable.size),
+                Variable("a call's argument", "local", variable.size, 1),
             )
             for index, variable in enumerate(results + arguments, -len(results))
         }
 
     def _append_body(
-        self, body: list[Statement], frame: Frame, chain: tuple[Function, ...], lowered: bool = False
+        self,
+        body: list[Statement],
+        frame: Frame,
+        chain: tuple[Function, ...],
+        lowered: bool = False,
     ) -> None:
         starts: list[int] = []
         jumps: list[tuple[Fields, int]] = []
@@ -114,6 +119,11 @@ class Expander(Symbols):
         if opcode == "bra":
             label = statement.scope.label(operands[0])
             return [(self._emit({"kind": layout.BRANCH}), label)]
+        if opcode == "brx.idx" and not statement.guard:
+            self._emit({"kind": layout.BRANCH, "target": len(self.records) + 1})
+            labels = map(statement.scope.label, statement.scope.targets(operands[1]))
+            index = self.row(operands[0])
+            return [(self._jump_if_equal(index, case), to) for case, to in enumerate(labels)]
         if opcode == "ret" and self.frame.depth:
             return [(self._emit({"kind": layout.BRANCH}), end)]
         if opcode == "ret":
@@ -150,7 +160,9 @@ class Expander(Symbols):
         done = []
         for name in self.module.pointed_at:
             function = self.module.functions[name]
-            if sizes == [[each.size for each in side] for side in (function.results, function.parameters)]:
+            if sizes == [
+                [each.size for each in side] for side in (function.results, function.parameters)
+            ]:
                 other = self._jump_if_equal(self.row(pointer), self.module.function_address(name))
                 self._call_copy(function, depth)
                 done.append(self._jump())

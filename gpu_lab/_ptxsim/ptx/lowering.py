@@ -10,12 +10,14 @@ from collections.abc import Callable
 from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.errors import Unsupported
 from gpu_lab._ptxsim.instructions import textures
-from gpu_lab._ptxsim.ptx.decoder import elements
 from gpu_lab._ptxsim.names import demangle
+from gpu_lab._ptxsim.ptx.decoder import elements
 from gpu_lab._ptxsim.ptx.parser import Function, Module, Statement
 
 _RULES: list[tuple[re.Pattern[str], Callable[..., str | None]]] = []
-_TEXTURE = re.compile(r"tex(?:\.base|\.level|\.grad)?\.(?P<layered>a)?(?P<axes>[123])d\.v4\.[suf]32\.(?P<C>[sf]32)")
+_TEXTURE = re.compile(
+    r"tex(?:\.base|\.level|\.grad)?\.(?P<layered>a)?(?P<axes>[123])d\.v4\.[suf]32\.(?P<C>[sf]32)"
+)
 
 
 def lower(statement: Statement, function: Function, module: Module) -> str | None:
@@ -23,10 +25,6 @@ def lower(statement: Statement, function: Function, module: Module) -> str | Non
     opcode, operands = statement.opcode, statement.operands
     if opcode in ("call", "call.uni"):
         return _library_call(statement, module)
-    if opcode.startswith("brx.idx"):
-        labels = enumerate(statement.scope.targets(operands[1]))
-        jumps = (f"setp.eq.u32 %%p, {operands[0]}, {i}; @%%p bra {to};" for i, to in labels)
-        return "".join(jumps) + "trap;"
     if match := _TEXTURE.fullmatch(opcode):
         return _fetch(match, function, *operands)
     for pattern, rule in _RULES:
@@ -61,7 +59,9 @@ def _library_call(call: Statement, module: Module) -> str | None:
     if name not in layout.LIBRARY:
         raise Unsupported(f"the function {demangle(name)}, whose code is not in this file")
     results, arguments = call_operands(call)
-    bits = {each: 8 * found.size for each in results + arguments if (found := call.scope.variable(each))}
+    bits = {
+        each: 8 * found.size for each in results + arguments if (found := call.scope.variable(each))
+    }
     loads = (f"ld.param.b{bits[each]} %%a{i}, [{each}];" for i, each in enumerate(arguments))
     rows = "".join(f", %%a{i}" for i in range(len(arguments)))
     stores = (f"st.param.b{bits[each]} [{each}], %%result;" for each in results)
@@ -97,7 +97,9 @@ def _fetch(m: re.Match[str], function: Function, results: str, source: str, *res
     text += "@%%is128 ld.v2.b64 {%%low, %%high}, [%%at];"
     for i in used:
         text += f"texture.add{axes}.{i} %%sum{i}, %%sum{i}, %%format, %%tap, %%low, %%high;"
-    return text + "@%%p bra TAP;" + "".join(f"mov.b32 {name}, %%sum{i};" for i, name in used.items())
+    return (
+        text + "@%%p bra TAP;" + "".join(f"mov.b32 {name}, %%sum{i};" for i, name in used.items())
+    )
 
 
 @_rewrites(
@@ -156,7 +158,7 @@ def _nothing(m: re.Match[str], *operands: str) -> str:
 @_rewrites(r"(?P<test>setp\.\w+)(?:\.(?P<op>and|or|xor))?(?P<type>(?:\.ftz)?\.\w+)")
 def _compare(m: re.Match[str], results: str, a: str, b: str, other: str = "") -> str | None:
     """`setp` with a second result, or a predicate to combine with."""
-    if not other and "|" not in results:
+    if results.startswith("%%") or (not other and "|" not in results):
         return None
     if m["type"].endswith("x2"):
         text = f"{m['test']}{m['type']} %%test0, %%test1, {a}, {b};"

@@ -40,7 +40,9 @@ _VARIABLE = re.compile(
     (?P<name>[\w$]+)\s*(?:\[(?P<count>\d*)\])?\s*(?:=(?P<values>.*))?""",
     re.X | re.S,
 )
-_ADDRESS = re.compile(r"(?P<byte>0x\w+)?\(*(?P<name>(?<!\w)[A-Za-z_$][\w$]*)\)?(?:\+(?P<offset>\w+))?\)?")
+_ADDRESS = re.compile(
+    r"(?P<byte>0x\w+)?\(*(?P<name>(?<!\w)[A-Za-z_$][\w$]*)\)?(?:\+(?P<offset>\w+))?\)?"
+)
 _OPERAND = re.compile(r"\{[^}]*\}|\([^)]*\)|\[[^]]*\]|[^,\s]+")
 
 
@@ -125,7 +127,9 @@ class Module:
         for function in self.functions.values():
             texts += re.findall(r"mov\.[bu]64\s[^,;]*,([^;]*);", function.body)
         named = set(re.findall(r"[\w$]+", " ".join(texts)))
-        return [name for name, each in self.functions.items() if name in named and not each.is_kernel]
+        return [
+            name for name, each in self.functions.items() if name in named and not each.is_kernel
+        ]
 
     def function_address(self, name: str) -> int:
         """A number that stands for a function, and lies in no memory."""

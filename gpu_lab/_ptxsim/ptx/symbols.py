@@ -1,6 +1,7 @@
 """Give a kernel's names their places: rows for registers and numbers, addresses for variables."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.errors import Unsupported
@@ -84,7 +85,7 @@ class Symbols:
         self.statements.append(self.statement)
         return record
 
-    def _row_in(self, rows: dict, key: object) -> int:
+    def _row_in(self, rows: dict[Any, int], key: object) -> int:
         if key not in rows:
             rows[key] = self.new_row()
         return rows[key]
