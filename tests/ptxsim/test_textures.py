@@ -119,7 +119,8 @@ def test_layers_are_never_blended():
 
 
 def test_a_surface_is_written_and_read_by_bytes():
-    body = """surf2Dwrite(t + 1, o, 4 * t, 1); data[t] = surf2Dread<int>(o, 4 * t + 4, 0, cudaBoundaryModeZero);"""
+    body = """surf2Dwrite(t + 1, o, 4 * t, 1);
+        data[t] = surf2Dread<int>(o, 4 * t + 4, 0, cudaBoundaryModeZero);"""
     module, machine = compiled(body, "cudaSurfaceObject_t o, int* data"), Machine()
     texels, data = np.int32([[7, 8], [0, 0]]), np.int32([5, 5, 5])
     handle = np.uint64(

@@ -118,7 +118,8 @@ def _surface(m: re.Match[str], first: str, second: str) -> str:
             text += f"mad.lo.s64 %%last, %%last, %%format, -{size}; mov.b64 %%stride, 1;"
         else:
             text += f"sub.s64 %%last, %%last, 1; shr.u64 %%stride, %%axis{axis}, 32;"
-        text += f"""cvt.s64.s32 %%x, {coordinate}; min.s64 %%near, %%x, %%last; max.s64 %%near, %%near, 0;
+        text += f"""cvt.s64.s32 %%x, {coordinate};
+            min.s64 %%near, %%x, %%last; max.s64 %%near, %%near, 0;
             setp.eq.s64 %%p, %%near, %%x; and.pred %%inside, %%inside, %%p;
             mad.lo.s64 %%at, %%near, %%stride, %%at;"""
     text += "@!%%inside host.off_surface;" * (m["outside"] == "trap")
