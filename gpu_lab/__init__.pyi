@@ -31,6 +31,7 @@ from ._ops.gaussian import gaussian as gaussian
 from ._ops.lanczos import lanczos as lanczos
 from ._ops.nearest import nearest as nearest
 from ._ops.resize import resize as resize
+from ._ops.resize.thumbnail import thumbnail as thumbnail
 from ._ops.restore import restore as restore
 from ._ops.restore.filter import RestoreFilter as RestoreFilter
 from ._ops.restore.fitting.fit import fit_restore as fit_restore

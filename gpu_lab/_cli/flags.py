@@ -18,7 +18,7 @@ from typer.core import TyperGroup
 from gpu_lab._base.version import __version__
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._model.parameters import Parameter, Switch
-from gpu_lab._ops.catalogue import FOLDERS, OPERATIONS
+from gpu_lab._ops.catalogue import COMMANDS, OPERATIONS
 from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.operation import REQUIRED, Operation
 from gpu_lab._runtime.pipeline import Pipeline
@@ -78,7 +78,7 @@ class Menu(TyperGroup):
 
 
 def builders_for(function: Function) -> dict[str, Callable[[], Command]]:
-    return {name: partial(single, function, name) for name in (*FOLDERS, "chain")}
+    return {name: partial(single, function, name) for name in (*COMMANDS, "chain")}
 
 
 def single(function: Function, name: str | None = None) -> Command:

@@ -46,6 +46,7 @@ def process_folder(
     extension = None if format is None else extension_of(format)
     _check_folders(source, target, skip_existing)
     scheduler = Scheduler(pipeline, options, reading, writing)
+    keep_format |= any(step.operation.name == "thumbnail" for step in pipeline.steps)
     images, others = listing.list_images(source, target, extension, recursive, keep_format, on_note)
     if not images:
         remedy = "name another folder" if recursive else "add --recursive to look in subfolders"

@@ -6,6 +6,7 @@ from typing import Self
 from gpu_lab._io.descriptions import Descriptions
 from gpu_lab._io.geotiff import Georeference
 from gpu_lab._io.samples import is_sideways
+from gpu_lab._model.geometry import Reduction
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Metadata:
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # chunks that stand in for a profile
     georeference: Georeference | None = None
     descriptions: Descriptions = Descriptions()  # noqa: RUF009 (it is a tuple)
+    reduction: Reduction | None = None  # upright; only with `ReadOptions.scale_for`
 
     def profile_for(self, channels: int) -> bytes | None:
         """The profile, if it describes pixels of this kind. Its header names their space."""

@@ -2,6 +2,7 @@
 
 import numbers
 import operator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ METADATA = ("public", "all", "none")
 class ReadOptions:
     gray: bool = False
     max_pixels: int = MAX_PIXELS
+    scale_for: Callable[[tuple[int, int]], int] | None = None  # how far a size may be reduced
 
     def __post_init__(self) -> None:
         if not isinstance(self.max_pixels, numbers.Real) or not self.max_pixels >= 1:

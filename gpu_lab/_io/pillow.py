@@ -53,7 +53,7 @@ def stored(
         photometric = Photometric(palette=palette.reshape(-1, len(mode)))
     dpi = resolution(*image.info.get("dpi", (0, 0)))
     metadata = Metadata(profile, dpi, descriptions=descriptions)
-    return Stored(values, photometric, metadata, exif_tags(image).get(_ORIENTATION))
+    return Stored(values, photometric, metadata, orientation_of(image))
 
 
 def _descriptions(image: PillowImage, damaged: tuple[str, ...]) -> Descriptions:
@@ -84,6 +84,10 @@ def rows_of(image: PillowImage, top: int, count: int) -> np.ndarray:
     rows = Image.new(image.mode, (image.width, count))
     rows.paste(image, (0, -top))  # `crop` would apply Pillow's pixel limit
     return np.atleast_3d(np.asarray(rows))
+
+
+def orientation_of(image: PillowImage) -> object:
+    return exif_tags(image).get(_ORIENTATION)
 
 
 def exif_tags(image: PillowImage) -> dict[int, object]:

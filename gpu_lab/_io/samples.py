@@ -58,11 +58,13 @@ def upright(pixels: np.ndarray, orientation: object) -> np.ndarray:
     """A view with an Exif or TIFF orientation (1..8) applied."""
     if is_sideways(orientation):
         pixels = pixels.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        pixels = pixels[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        pixels = pixels[::-1]
-    return pixels
+    x, y = (-1 if is_mirrored else 1 for is_mirrored in mirrors(orientation))
+    return pixels[::y, ::x]
+
+
+def mirrors(orientation: object) -> tuple[bool, bool]:
+    """Whether x and y are reversed, once a sideways image is transposed."""
+    return orientation in (2, 3, 6, 7), orientation in (3, 4, 7, 8)
 
 
 def is_sideways(orientation: object) -> bool:

@@ -50,3 +50,11 @@ class Region(NamedTuple):
 
     def moved(self, x: int, y: int) -> "Region":
         return Region(self.left + x, self.top + y, self.right + x, self.bottom + y)
+
+
+class Reduction(NamedTuple):
+    """A picture of `size`, of which a decoder made each square of `scale` pixels one pixel."""
+
+    size: tuple[int, int]
+    scale: int
+    lead: tuple[int, int]  # by how many pixels the first square overhangs the picture

@@ -11,22 +11,25 @@ from gpu_lab._runtime.operation import Operation, operation_of
 FOLDERS = sorted(
     {path.parent.name for path in Path(__file__).parent.glob("*/__init__.py")} - {"compare"}
 )
+# An operation with no kernels of its own is a module in the folder whose kernels it runs.
+_MODULES = {folder: folder for folder in FOLDERS} | {"thumbnail": "resize.thumbnail"}
+COMMANDS = sorted(_MODULES)
 
 
 class _Catalogue(Mapping[str, Operation]):
-    """A function is named as its folder is; a variant, such as `sobel_direction`, begins so."""
+    """A function is named as its module is; a variant, such as `sobel_direction`, begins so."""
 
     def __getitem__(self, name: str) -> Operation:
-        if (folder := name.partition("_")[0]) in FOLDERS:
-            function = getattr(importlib.import_module(f"{__package__}.{folder}"), name, None)
+        if module := _MODULES.get(name.partition("_")[0]):
+            function = getattr(importlib.import_module(f"{__package__}.{module}"), name, None)
             if operation := operation_of(function):
                 return operation
         raise KeyError(name)
 
     def __iter__(self) -> Iterator[str]:
-        for folder in FOLDERS:
-            yield folder
-            yield from (variant.name for variant in self[folder].variants.values())
+        for name in COMMANDS:
+            yield name
+            yield from (variant.name for variant in self[name].variants.values())
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

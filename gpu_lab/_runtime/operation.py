@@ -33,6 +33,8 @@ class Operation:
     `plan(shape, *values)` is usually a `Plan` subclass. With `flag_of=(SOBEL, "direction")`
     the operation is `gpulab sobel --direction` on the command line. One that is no
     neighbourhood filter, or whose definition fixes its border, has `takes_border=False`.
+    `largest_scale(*values, size)` says how far a decoder may reduce the input; `plan` then takes
+    the `Reduction` as one more value.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Operation:
         plan: Callable[..., Plan],
         flag_of: tuple["Operation", str] | None = None,
         takes_border: bool = True,
+        largest_scale: Callable[..., int] | None = None,
         **parameters: Parameter,
     ) -> None:
         own = list(inspect.signature(function).parameters.values())[1:-1]
@@ -49,6 +52,7 @@ class Operation:
         self.help = inspect.getdoc(function) or ""
         self.plan = plan
         self.flag_of = flag_of
+        self.largest_scale = largest_scale
         self.takes_border = takes_border
         self.variants: dict[str, Operation] = {}  # by the flag that stands for each
         self.parameters = {p.name: parameters[p.name] for p in own}

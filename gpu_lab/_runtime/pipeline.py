@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gpu_lab._base.errors import ArgumentError
-from gpu_lab._model.geometry import Shape
+from gpu_lab._model.geometry import Reduction, Shape
 from gpu_lab._model.meaning import BORDER, meaning_of
 from gpu_lab._model.parameters import Parameter
 from gpu_lab._model.samples import UINT8, Samples
@@ -26,6 +26,7 @@ class Declared(Protocol):
     plan: Callable[..., Plan]
     parameters: dict[str, Parameter]
     takes_border: bool
+    largest_scale: Callable[..., int] | None
 
 
 class Step(NamedTuple):
@@ -67,6 +68,20 @@ class Pipeline(NamedTuple):
     @property
     def name(self) -> str:
         return " + ".join(step.operation.name for step in self.steps)
+
+    @property
+    def scale_for(self) -> Callable[[tuple[int, int]], int] | None:
+        """How far a decoder may reduce a picture of some size, if at all."""
+        first = self.steps[0]
+        largest = first.operation.largest_scale
+        return partial(largest, *first.values) if largest else None
+
+    def for_reduced(self, reduction: Reduction | None) -> Pipeline:
+        """The pipeline that makes of reduced pixels what this one makes of the whole picture."""
+        if reduction is None:
+            return self
+        first, *rest = self.steps
+        return self._replace(steps=(first._replace(values=(*first.values, reduction)), *rest))
 
     def given(self, keywords: Mapping[str, Any]) -> Pipeline:
         """With those keywords that are in `MEANING`, where it has no value of its own yet.

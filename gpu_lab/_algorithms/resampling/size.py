@@ -5,6 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.parameters import Integer, Parameter, describe, is_sequence, split_pair
@@ -12,7 +13,7 @@ from gpu_lab._runtime.plan import Plan, Tile
 
 Sides = tuple[int | None, int | None]
 
-_SIDE = Integer(1, math.inf)
+SIDE = Integer(1, math.inf)
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Size(Parameter):
             )
         if len(value) != 2:
             raise ArgumentError(f"{name} takes a width and a height, not {len(value)} values.")
-        width, height = (None if side is None else _SIDE.check(name, side) for side in value)
+        width, height = (None if side is None else SIDE.check(name, side) for side in value)
         if width is None and height is None:
             raise ArgumentError(f"{name} needs a width, a height or both.")
         return width, height
@@ -38,7 +39,7 @@ class Size(Parameter):
         sides = split_pair(text)
         if len(sides) != 2:
             raise ArgumentError(f"{name} must look like 800x600, 800x or x600, not {text!r}.")
-        return tuple(_SIDE.parse(name, side) if side.strip() else None for side in sides)
+        return tuple(SIDE.parse(name, side) if side.strip() else None for side in sides)
 
 
 SIZE = Size(help="Width and height; 800x or x600 keeps the proportions.", example="1280x720")
@@ -49,6 +50,8 @@ class Axis(NamedTuple):
     """`source` pixels become `result`, in the whole image.
 
     A plan makes those from `start` up to `stop`, out of an input that begins at `origin`.
+    For an input that is a `Reduction`, `source` is the full side and `result` is `scale` times
+    too large, which keeps their ratio exact.
     """
 
     source: int
@@ -56,6 +59,17 @@ class Axis(NamedTuple):
     start: int
     stop: int
     origin: int = 0
+    scale: int = 1
+    lead: int = 0
+
+    @property
+    def pixels(self) -> int:
+        """How many the whole input has."""
+        return ceil_div(self.source, self.scale)
+
+    def centre(self, output: Any) -> Any:
+        """Where an output lies, in 1/(2·result) of an input pixel."""
+        return (2 * output + 1) * self.source + 2 * self.lead * self.result // self.scale
 
 
 def axes(source: Shape, size: Sides) -> tuple[Axis, Axis]:

@@ -1,6 +1,7 @@
 """JPEG, through Pillow."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,6 +10,8 @@ from gpu_lab._io import pillow
 from gpu_lab._io.descriptions import Descriptions, exif, iptc
 from gpu_lab._io.files import InputFile, OutputFile
 from gpu_lab._io.picture import Picture, Stored
+from gpu_lab._io.samples import is_sideways, mirrors
+from gpu_lab._model.geometry import Reduction
 
 plugin = deferred("PIL.JpegImagePlugin")
 
@@ -30,10 +33,29 @@ def decode(file: InputFile) -> Stored:
         raise file.cut_off()
     if _has_more_pictures(image):
         file.note_more_frames()
+    reduction = _reduce(image, file.options.scale_for) if file.options.scale_for else None
     stored = pillow.stored(image)
+    stored = stored._replace(metadata=replace(stored.metadata, reduction=reduction))
     if image.info.get("jfif_unit") in (1, 2) or _EXIF_RESOLUTION in pillow.exif_tags(image):
         return stored
     return stored._replace(metadata=replace(stored.metadata, dpi=None))  # Pillow makes up 72
+
+
+def _reduce(
+    image: pillow.PillowImage, scale_for: Callable[[tuple[int, int]], int]
+) -> Reduction | None:
+    """Have libjpeg decode at a half, a quarter or an eighth of the size, which is much quicker."""
+    (width, height), orientation = image.size, pillow.orientation_of(image)
+    size = (height, width) if is_sideways(orientation) else (width, height)
+    scale = max(scale for scale in (1, 2, 4, 8) if scale <= scale_for(size))
+    if scale == 1:
+        return None
+    image.draft(None, (width // scale, height // scale))
+    # The squares that overhang are stored last, and come first in a picture that is mirrored.
+    x, y = (
+        -side % scale * is_first for side, is_first in zip(size, mirrors(orientation), strict=True)
+    )
+    return Reduction(size, scale, (x, y))
 
 
 def _has_more_pictures(image: pillow.PillowImage) -> bool:

@@ -26,20 +26,20 @@ def taps(axis: Axis, filter: str) -> Taps:
     outputs = np.arange(axis.start, axis.stop)
     first = first_tap(axis, filter, outputs)
     pixels = first[:, None] + np.arange(tap_count(axis, filter))
-    distance = (2 * pixels + 1) * axis.result - (2 * outputs[:, None] + 1) * axis.source
+    distance = (2 * pixels + 1) * axis.result - axis.centre(outputs[:, None])
     weight_at, _ = FILTERS[filter]
     return Taps(first - axis.origin, weight_at(distance / (2 * max(axis.source, axis.result))))
 
 
 def first_tap(axis: Axis, filter: str, output: Any) -> Any:
     """The first pixel in reach; near an end, the window moves to lie inside the image."""
-    edge = (2 * output + 1) * axis.source - _reach(axis, filter)
-    last = axis.source - tap_count(axis, filter)
+    edge = axis.centre(output) - _reach(axis, filter)
+    last = axis.pixels - tap_count(axis, filter)
     return np.clip((edge + axis.result) // (2 * axis.result), 0, last)
 
 
 def tap_count(axis: Axis, filter: str) -> int:
-    return min(ceil_div(_reach(axis, filter), axis.result), axis.source)
+    return min(ceil_div(_reach(axis, filter), axis.result), axis.pixels)
 
 
 def _reach(axis: Axis, filter: str) -> int:
