@@ -69,7 +69,7 @@ class Texture:
                 mode = "clamp"  # as CUDA does
             flags = bool(self.linear_filter), bool(self.normalized_coords)
             words.append(textures.axis_word(size, stride if size > 1 else 0, mode, *flags))
-        border = np.float64(self.border_color[: self.channels])
+        border = np.array(self.border_color[: self.channels], float)
         if element.kind != "f":
             bounds = np.iinfo(element)
             border = np.rint(border * (bounds.max if scaled else 1)).clip(bounds.min, bounds.max)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gpu_lab._ptxsim import SimulatorError
 from tests.ptxsim.features import compiled, outcome
 from tests.ptxsim.running import needs_nvrtc
 
@@ -42,6 +43,11 @@ def test_tiles_and_coalesced_groups(arch):
         [5 * (t % 4 == 1) for t in threads],
         list(threads),
     ]
+
+
+def test_synchronizing_a_grid_is_refused_by_name():
+    with pytest.raises(SimulatorError, match="synchronization of a whole grid"):
+        rows("cooperative_groups::this_grid().sync();", 1, headers=["cooperative_groups.h"])
 
 
 def test_match_and_redux():

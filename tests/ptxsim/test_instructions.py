@@ -84,7 +84,7 @@ def test_nvidias_assembler_accepts_the_worked_instructions():
 def test_every_definition_has_a_worked_value():
     worked = {forms.find(case[0]).definition for case in WORKED}
     untested = [each.pattern.pattern for each in DEFINITIONS if each not in worked]
-    tested_below = re.compile(r"atomic|texture|.*\.cc|madc|.*sub\)c")
+    tested_below = re.compile(r"atomic|.*2pi|texture|.*\.cc|madc|.*sub\)c")
     assert [pattern for pattern in untested if not tested_below.match(pattern)] == []
 
 
@@ -157,6 +157,14 @@ def test_only_approximate_instructions_take_the_approximation_error(error):
     data = np.float32([9, 0])
     launch(ptx_kernel(body), data, block=1, machine=Machine(approximation_error=error))
     assert data.view(np.uint32).tolist() == [0x40400000 + error, 0x40400000]
+
+
+def test_sine_and_cosine_of_whole_turns():  # apart, as older assemblers lack them
+    body = """.reg .f32 f<3>; ld.f32 f0, [at];
+        sin.approx.2pi.ftz.f32 f1, f0; cos.approx.2pi.ftz.f32 f2, f0; st.v2.f32 [at], {f1, f2};"""
+    data = np.float32([1000.375, 0])
+    launch(ptx_kernel(body), data, block=1)
+    np.testing.assert_array_equal(data, np.float32([0.5**0.5, -(0.5**0.5)]))
 
 
 def rounded(exact, mode):

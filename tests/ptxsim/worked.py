@@ -20,6 +20,8 @@ WORKED = [
     ("fns.b32", 0xAAAAAAAA, 30, 2, -1),
     ("bmsk.wrap.b32", 1, 34, 6),
     ("bmsk.clamp.b32", 28, 34, 0xF0000000),
+    ("add.u16x2", 0x0001FFFF, 0x00020002, 0x00030001),
+    ("min.s16x2.relu", 0x0001FFFF, 0x00020002, 0x00010000),
     ("slct.b32.s32", 5, 6, -1, 6),
     ("slct.b32.f32", 5, 6, -0.0, 5),
     ("set.ltu.f32.f32", nan, 1.0, 0x3F800000),

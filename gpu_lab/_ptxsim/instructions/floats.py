@@ -4,6 +4,7 @@ Rounding, flushing to zero and saturating are applied around these formulas by `
 """
 
 import functools
+import math
 from re import Match
 
 from llvmlite import ir
@@ -80,7 +81,12 @@ def _select(m: Match[str], a: Value, b: Value, c: Value) -> Value:
 
 @define(rf"tanh{APPROXIMATE}\.f32", "f32 = f32")
 def _tanh(m: Match[str], a: Value) -> Value:
-    return a.wrap(a.builder.fptrunc(tanh(a.to_double()).llvm, FLOAT_TYPES["f32"]))
+    return tanh(a.to_double()).to_single()
+
+
+@define(rf"(?P<op>sin|cos){APPROXIMATE}\.2pi{FTZ}\.f32", "f32 = f32")
+def _of_turns(m: Match[str], a: Value) -> Value:
+    return ((a - a.call("rint")).to_double() * math.tau).call(m["op"]).to_single()
 
 
 def tanh(a: Value) -> Value:
@@ -128,9 +134,9 @@ def _to_whole(m: Match[str], a: Value) -> Value:
 
 @define(rf"cvt{FTZ}{SAT}\.f64\.f32", "f64 = f32")
 def _widen(m: Match[str], a: Value) -> Value:
-    return a.wrap(a.builder.fpext(a.llvm, FLOAT_TYPES["f64"]))
+    return a.to_double()
 
 
 @define(rf"cvt{ROUND}{FTZ}{SAT}\.f32\.f64", "f32 = f64")
 def _narrow(m: Match[str], a: Value) -> Value:
-    return a.wrap(a.builder.fptrunc(a.llvm, FLOAT_TYPES["f32"]))
+    return a.to_single()

@@ -42,8 +42,8 @@ define(r"mad\.wide\.(?P<T>[su](16|32))", "2T = T T 2T")(lambda m, a, b, c: a * b
 define(rf"sad{INTEGER}", "T = T T T")(lambda m, a, b, c: abs(a - b) + c)
 define(rf"min{INTEGER}", "T = T T")(lambda m, a, b: smaller(a, b))
 define(rf"max{INTEGER}", "T = T T")(lambda m, a, b: larger(a, b))
-define(r"min\.relu\.s32", "s32 = s32 s32")(lambda m, a, b: larger(smaller(a, b), 0))
-define(r"max\.relu\.s32", "s32 = s32 s32")(lambda m, a, b: larger(larger(a, b), 0))
+define(r"min(\.relu\.s32|\.s32\.relu)", "s32 = s32 s32")(lambda m, a, b: larger(smaller(a, b), 0))
+define(r"max(\.relu\.s32|\.s32\.relu)", "s32 = s32 s32")(lambda m, a, b: larger(larger(a, b), 0))
 define(r"abs\.(?P<T>s(16|32|64))", "T = T")(lambda m, a: abs(a))
 define(r"neg\.(?P<T>s(16|32|64))", "T = T")(lambda m, a: -a)
 
@@ -169,6 +169,13 @@ def _dot_two(m: Match[str], a: Value, b: Value, c: Value) -> Value:
     b = b >> 16 if m["half"] == "hi" else b
     pairs = zip(_split(a, 2, 16, m["A"] == "s32"), _split(b, 2, 8, m["B"] == "s32"), strict=True)
     return sum((x * y for x, y in pairs), c)
+
+
+@define(r"(?P<op>add|min|max)(\.relu)?\.(?P<T>[su]16)x2(\.relu)?", "b32 = b32 b32")
+def _pairs(m: Match[str], a: Value, b: Value) -> Value:
+    operation = {"add": operator.add, "min": smaller, "max": larger}[m["op"]]
+    parts = map(operation, *(_split(each, 2, 16, m["T"] == "s16") for each in (a, b)))
+    return _join([larger(part, 0) if "relu" in m[0] else part for part in parts], 16)
 
 
 @define(r"prmt\.b32", "b32 = b32 b32 b32")

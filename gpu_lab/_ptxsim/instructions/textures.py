@@ -7,7 +7,6 @@ The formulas are those of the CUDA Programming Guide's appendix "Texture Fetchin
 import math
 from re import Match
 
-from gpu_lab._ptxsim.instructions.floats import FLOAT_TYPES
 from gpu_lab._ptxsim.instructions.halves import widened
 from gpu_lab._ptxsim.instructions.values import Value, define, larger, smaller, where
 
@@ -110,13 +109,9 @@ def _add(m: Match[str], total: Value, form: Value, tap: Value, low: Value, high:
     whole = where(signed & (bits > (span >> 1) - 1), bits - span, bits)
     unit = larger(whole.to_double() / ((span >> signed) - 1).to_double(), -1.0)
     stored = where(width < 32, widened(bits, "f16"), bits.as_float(32).to_double())
-    value = _single(where(is_float, stored, unit))
+    value = where(is_float, stored, unit).to_single()
     weight = (tap & 2 * _WHOLE_WEIGHT - 1).to_double() * (1 / _WHOLE_WEIGHT)
     total = total.as_float(64) + value.to_double() * weight
-    filtered = where(_has_next(m, tap), total.as_bits(), _single(total).as_bits())
+    filtered = where(_has_next(m, tap), total.as_bits(), total.to_single().as_bits())
     converted = normalized | is_float & (width < 32)
     return where(tap & _FILTERED, filtered, where(converted, value.as_bits(), whole.field(0, 32)))
-
-
-def _single(value: Value) -> Value:
-    return value.wrap(value.builder.fptrunc(value.llvm, FLOAT_TYPES["f32"]))

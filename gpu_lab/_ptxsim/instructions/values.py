@@ -48,6 +48,10 @@ class Value:
             return self.wrap(self.builder.fpext(self.llvm, ir.DoubleType()))
         return self.wrap(self.builder.sitofp(self.narrow(64), ir.DoubleType()))
 
+    def to_single(self) -> "Value":
+        """A double, rounded to a float."""
+        return self.wrap(self.builder.fptrunc(self.llvm, ir.FloatType()))
+
     def to_integer(self) -> "Value":
         """A whole float as an integer; something arbitrary if that does not fit in 64 bits."""
         fits = where(abs(self) < 2.0**62, self, 0.0)

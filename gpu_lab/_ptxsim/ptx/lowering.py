@@ -25,6 +25,10 @@ def lower(statement: Statement, function: Function, module: Module) -> str | Non
     opcode, operands = statement.opcode, statement.operands
     if opcode in ("call", "call.uni"):
         return _library_call(statement, module)
+    files = (module.files.get(file) for file, *_ in statement.positions)
+    # `grid.sync()` traps unless the launch was cooperative.
+    if opcode == "trap" and function.mentions["%envreg1"] and "cooperative_groups.h" in files:
+        raise Unsupported("synchronization of a whole grid")
     if match := _TEXTURE.fullmatch(opcode):
         return _fetch(match, function, *operands)
     for pattern, rule in _RULES:
@@ -178,7 +182,7 @@ def _match_all(m: re.Match[str], results: str, value: str, members: str) -> str 
     return f"{m[0]} %%x, {value}, {members}; mov.b32 {mask}, %%x; setp.ne.b32 {agreed}, %%x, 0;"
 
 
-@_rewrites(r"isspacep\.(?P<space>global|shared|local|const)(?:::cta)?")
+@_rewrites(r"isspacep\.(?P<space>global|shared|local|const|param)(?:::cta)?")
 def _is_in_space(m: re.Match[str], result: str, address: str) -> str:
     return f"""
         shr.u64 %%x, {address}, {layout.VARIABLE_SHIFT};

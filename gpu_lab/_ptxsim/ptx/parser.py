@@ -41,7 +41,7 @@ _VARIABLE = re.compile(
     re.X | re.S,
 )
 _ADDRESS = re.compile(
-    r"(?P<byte>0x\w+)?\(*(?P<name>(?<!\w)[A-Za-z_$][\w$]*)\)?(?:\+(?P<offset>\w+))?\)?"
+    r"(?P<byte>0[xX]\w+)?\(*(?P<name>(?<!\w)[A-Za-z_$][\w$]*)\)?(?:\+(?P<offset>\w+))?\)?"
 )
 _OPERAND = re.compile(r"\{[^}]*\}|\([^)]*\)|\[[^]]*\]|[^,\s]+")
 
