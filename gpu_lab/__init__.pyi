@@ -6,6 +6,7 @@ from ._base.errors import Error as Error
 from ._base.errors import FileError as FileError
 from ._base.errors import FitError as FitError
 from ._base.errors import GpuLabWarning as GpuLabWarning
+from ._base.errors import KernelError as KernelError
 from ._base.errors import LimitError as LimitError
 from ._base.version import __version__ as __version__
 from ._bench import Bench as Bench
@@ -43,3 +44,5 @@ from ._ops.unsharp import unsharp as unsharp
 from ._report import report as report
 from ._sweep import Sweep as Sweep
 from ._sweep import sweep as sweep
+from ._userkernel.raw import KernelRun as KernelRun
+from ._userkernel.raw import RawKernel as RawKernel

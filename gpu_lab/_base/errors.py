@@ -1,5 +1,8 @@
 """What gpulab raises. Each message is one sentence that names the cause and the remedy."""
 
+from collections.abc import Sequence
+from typing import Any
+
 
 class Error(Exception):
     """Base of the failures that gpulab explains itself."""
@@ -23,6 +26,17 @@ class FitError(Error, ValueError):
 
 class BackendError(Error, RuntimeError):
     """A backend or an optional package cannot be used here, or refuses the work."""
+
+
+class KernelError(Error):
+    """A user's kernel does not compile, or did something undefined.
+
+    `findings` says what and where, and `output` is what it had printed by then.
+    """
+
+    def __init__(self, message: str, findings: Sequence[Any] = (), output: str = "") -> None:
+        super().__init__(message)
+        self.findings, self.output = tuple(findings), output
 
 
 class GpuLabWarning(UserWarning):

@@ -60,7 +60,7 @@ def inspect(
         kernels.setdefault(key, []).append((launch, counts))
     programs = list(dict.fromkeys(launch.program for launch, _ in device.history))
     with ThreadPoolExecutor() as pool:  # assemble side by side; `_facts` finds the results cached
-        list(pool.map(lambda code: nvrtc.resources(code.source, code.options, arch), programs))
+        list(pool.map(lambda code: code.resources(arch), programs))
     facts = tuple(_facts(history, arch) for history in kernels.values())
 
     result = [shape, *subject.results(shape)][-1]
@@ -81,7 +81,7 @@ def inspect(
 
 def _facts(history: list[tuple[Launch, Counts]], arch: str) -> KernelFacts:
     (launch, first), *rest = history
-    needs = nvrtc.resources(*launch.program, arch)[launch.name]
+    needs = launch.program.resources(arch)[launch.name]
     x, y, _ = launch.block
     shared_bytes = needs.shared_bytes + launch.shared_bytes
     share, limit = occupancy(arch, x * y, needs.registers, shared_bytes)

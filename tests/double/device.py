@@ -10,6 +10,7 @@ class Double:
     def __init__(self):
         self.streams = Streams(lambda work: self.duration(work))
         self.allocations = {}  # address: bytes
+        self.variables = {}  # likewise, of modules
         self.reset()
 
     def reset(self):

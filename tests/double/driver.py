@@ -36,6 +36,11 @@ class Driver:
             raise self.error(NOT_FOUND, "CUDA_ERROR_NOT_FOUND: named symbol not found")
         return self._keep((self._objects[module], name))
 
+    def moduleGetGlobal(self, module, name):
+        address, size = self._double.machine.variable(self._objects[module], name)
+        self._double.variables[address] = size
+        return address
+
     def funcGetAttribute(self, attribute, function):
         module, name = self._objects[function]
         threads = module.functions[name].max_threads or 1024

@@ -120,7 +120,7 @@ class Runtime:
             release()
 
     def _allocation_of(self, address):
-        allocations = list(self._double.allocations.items())
+        allocations = list((self._double.allocations | self._double.variables).items())
         return next((at for at, size in allocations if 0 <= address - at < size), None)
 
     def _kind(self, address):

@@ -134,6 +134,6 @@ def test_nvidias_assembler_agrees_on_a_multiprocessors_warps_and_blocks(arch):
         f'extern "C" __global__ void __launch_bounds__{bound} {name}() {{}}'
         for name, bound in bounds.items()
     )
-    log = nvrtc._compile(source, (f"-arch={arch}", "--ptxas-options=-v"))["log"]
+    log = nvrtc._compile(source, (f"-arch={arch}", "--ptxas-options=-v")).log
     refused = set(re.findall(r"entry (\w+) is out of range", log))
     assert refused == {"more_warps", "more_blocks"}

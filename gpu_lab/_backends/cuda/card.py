@@ -1,16 +1,17 @@
 """A real GPU as a device, through CuPy. Its pools reuse device and pinned memory."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpu_lab._backends.cuda import saved
-from gpu_lab._backends.cuda.device import DeviceArray, Launch, Program
+from gpu_lab._backends.cuda import nvrtc, saved
+from gpu_lab._backends.cuda.device import DeviceArray, ForeignProgram, Launch, Program
 from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import BackendError
 
@@ -41,6 +42,10 @@ class CudaDevice:
         with explained("allocating"):
             return lend(cupy.empty(shape, dtype))
 
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
+        with explained("allocating"):
+            return lend(cupy.zeros(shape, dtype))
+
     def upload(self, host: np.ndarray) -> DeviceArray:
         """A pinned `host` is read later, so it must stay as it is until the stream gets there."""
         with explained("an upload"):
@@ -56,14 +61,52 @@ class CudaDevice:
         with explained("a download"):
             array.owner.get(out=host)
 
+    def set_variable(self, program: ForeignProgram, symbol: str, host: np.ndarray) -> None:
+        runtime, stream = cupy.cuda.runtime, cupy.cuda.get_current_stream().ptr
+        with explained(f"setting {symbol}"):  # pageable memory is read before the call returns
+            address = self._module(program).get_global_var(symbol)
+            runtime.memcpyAsync(
+                address, host.ctypes.data, host.nbytes, runtime.memcpyHostToDevice, stream
+            )
+
+    def wait(self) -> None:
+        with explained("a kernel"):
+            cupy.cuda.get_current_stream().synchronize()
+
     def launch(self, launch: Launch) -> None:
-        kernel = _raw_kernel(launch.program, launch.name)
+        if isinstance(launch.program, Program):
+            kernel = _raw_kernel(launch.program, launch.name)
+        else:
+            with explained(f"loading {launch.name}"):
+                kernel = self._module(launch.program).get_function(launch.name)
         x, y, _ = launch.block
         with explained(f"{launch.name}, with blocks of {x}x{y} threads"):
             kernel(launch.grid, launch.block, tuple(launch.args), shared_mem=launch.shared_bytes)
 
     def saved_threads(self, operation: str) -> tuple[int, int] | None:
         return saved_threads_on(cupy.cuda.runtime.getDevice(), operation)
+
+    def _module(self, program: ForeignProgram) -> Any:
+        card = cupy.cuda.Device()
+        if (key := (program, card.id)) not in self._modules:
+            module = cupy.cuda.Module()
+            module.load(_loadable(program, int(card.compute_capability)))
+            self._modules[key] = module
+        return self._modules[key]
+
+    @cached_property
+    def _modules(self) -> dict[tuple[ForeignProgram, int], Any]:
+        return {}
+
+
+@lru_cache(maxsize=32)
+def _loadable(program: ForeignProgram, capability: int) -> bytes:
+    """As CuPy chooses: machine code, or PTX if asked for or if the card is newer than NVRTC."""
+    known = [int(name[3:]) for name in nvrtc.architectures()]
+    if capability in known and os.environ.get("CUPY_COMPILE_WITH_PTX", "0") in ("", "0"):
+        return program.cubin(f"sm_{capability}")
+    nearest = max((each for each in known if each <= capability), default=min(known))
+    return program.ptx(f"sm_{nearest}").encode()
 
 
 @cache

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpu_lab._backends.cuda import nvrtc
+
 Packed = np.generic | np.ndarray  # a scalar, or a struct as CuPy documents it: an array of one
 
 
@@ -31,16 +33,45 @@ class Program(NamedTuple):
     source: str
     options: tuple[str, ...]
 
+    def ptx(self, arch: str) -> str:
+        return nvrtc.compile_ptx(self.source, self.options, arch)
+
+    def resources(self, arch: str) -> dict[str, nvrtc.Resources]:
+        return nvrtc.resources(self.source, self.options, arch)
+
+
+class ForeignProgram(Protocol):
+    """A user's code. It compiles itself, since CuPy would add options and miss its headers."""
+
+    def __hash__(self) -> int: ...
+
+    def ptx(self, arch: str) -> str: ...
+
+    def cubin(self, arch: str) -> bytes: ...
+
+    def resources(self, arch: str) -> dict[str, nvrtc.Resources]: ...
+
+
+class Naming(NamedTuple):
+    """What a kernel calls the memory at an address. With a `width`, in pixels, it is an image."""
+
+    address: int
+    name: str
+    element_size: int
+    width: int | None = None
+    channels: int = 1
+
 
 class Launch(NamedTuple):
     """`args` have exactly the widths that the kernel declares."""
 
-    program: Program
+    program: Program | ForeignProgram
     name: str
     grid: tuple[int, int, int]
     block: tuple[int, int, int]
     args: Sequence[Packed]
     shared_bytes: int
+    namings: tuple[Naming, ...] = ()  # for the simulator's findings
 
 
 class Device(Protocol):
@@ -48,12 +79,17 @@ class Device(Protocol):
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
 
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
+
     def upload(self, host: np.ndarray) -> DeviceArray: ...
 
     def table(self, host: np.ndarray) -> DeviceArray:
         """`upload` for small read-only data, which a device may keep for the next call."""
 
     def download(self, array: DeviceArray, host: np.ndarray) -> None: ...
+
+    def set_variable(self, program: ForeignProgram, symbol: str, host: np.ndarray) -> None:
+        """Fill the start of a `__constant__` or `__device__` variable. Each device has its own."""
 
     def launch(self, launch: Launch) -> None: ...
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpu_lab._backends.cuda import nvrtc
-from gpu_lab._backends.cuda.device import DeviceArray, Launch
-from gpu_lab._ptxsim import Counts, Machine, parse
+from gpu_lab._backends.cuda.device import DeviceArray, ForeignProgram, Launch
+from gpu_lab._ptxsim import Counts, Label, Machine, Outcome, parse
 
 
 class _Allocation:
@@ -28,6 +28,9 @@ class SimulatedDevice:
         memory = _Allocation(self.machine, math.prod(shape) * np.dtype(dtype).itemsize)
         return DeviceArray(memory.address, shape, np.dtype(dtype), memory)
 
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
+        return self.upload(np.zeros(shape, dtype))
+
     def upload(self, host: np.ndarray) -> DeviceArray:
         array = self.empty(host.shape, host.dtype)
         self.machine.write(array.address, host)
@@ -40,13 +43,21 @@ class SimulatedDevice:
         data = self.machine.read(array.address, array.nbytes)
         host[...] = data.view(array.dtype).reshape(host.shape)
 
+    def set_variable(self, program: ForeignProgram, symbol: str, host: np.ndarray) -> None:
+        address, _ = self.machine.variable(parse(program.ptx(self.arch)), symbol)
+        self.machine.write(address, host)
+
     def launch(self, launch: Launch) -> None:
-        module = parse(nvrtc.compile_ptx(*launch.program, self.arch))
+        self.history.append((launch, self._run(launch).strictly()))
+
+    def _run(self, launch: Launch) -> Outcome:
+        module = parse(launch.program.ptx(self.arch))
         args = [arg.tobytes() for arg in launch.args]
-        outcome = self.machine.launch(
+        for address, *label in launch.namings:
+            self.machine.label(address, Label(*label))  # type: ignore[arg-type]
+        return self.machine.launch(
             module, launch.name, launch.grid, launch.block, args, launch.shared_bytes
         )
-        self.history.append((launch, outcome.strictly()))
 
     def saved_threads(self, operation: str) -> None:
         return None

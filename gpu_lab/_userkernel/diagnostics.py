@@ -1,0 +1,80 @@
+"""The compiler's log as findings."""
+
+import re
+from dataclasses import replace
+from pathlib import PureWindowsPath
+
+from gpu_lab._ptxsim import Finding
+
+# NVIDIA's form, then the host compiler's.
+_DIAGNOSTIC = re.compile(
+    r"^(?P<file>[^\s].*?)(?:\((?P<line>\d+)\)|:(?P<host_line>\d+)(?::\d+)?): "
+    r"(?:\w+ )?(?P<severity>error|warning)(?: #(?P<number>\d+)(?:-D)?)?: (?P<message>.*)",
+    re.M,
+)
+_USED_UNSET = "549"
+# The warnings that nearly always mean a fault, by number. Unused variables are no news.
+_WARNINGS = {
+    "39": "",
+    "69": "The value does not fit the type.",
+    "175": "",
+    "186": "An unsigned number is never negative: 0 - 1 wraps to 4294967295. Use int.",
+    "187": "Write == to compare.",
+    "940": "Return a value on every path.",
+}
+_HINTS = {
+    r'expected a ";"': "The semicolon is usually missing from the end of the line before.",
+    r"calling a (constexpr )?__host__ function|host functions are not": (
+        "A kernel can call only functions marked __device__; for std::min and std::max "
+        "write min and max."
+    ),
+    r"undefined in device code|host variables are not": (
+        "A kernel cannot see the host's variables: mark it __constant__, or pass it as a parameter."
+    ),
+    r'identifier "u?int\d+_t" is undefined': "Add #include <stdint.h>.",
+    r'identifier "(FLT|DBL)_\w+" is undefined': "Add #include <float.h>.",
+    r'identifier "uchar" is undefined': "Write unsigned char.",
+    r'(?i)identifier "(threadidx?|blockidx?|blockdim|griddim|_*sync_?threads?)" is undefined': (
+        "The names are threadIdx, blockIdx, blockDim, gridDim and __syncthreads()."
+    ),
+    r"must have a constant value": (
+        "An array's size must be known when compiling: use a #define, or extern __shared__ "
+        "with --shared BYTES."
+    ),
+    r"modifiable lvalue": "What is const, as the input usually is, cannot be written to.",
+    r"must have a void return|return value type does not match": (
+        "A kernel returns nothing: it writes its result through a pointer."
+    ),
+    r"(open source file|No such file)": "Put the header in the same folder as the file.",
+}
+
+
+def compile_error(log: str) -> Finding:
+    """The first error, since the others often follow from it."""
+    errors = [each for each in _DIAGNOSTIC.finditer(log) if each["severity"] == "error"]
+    if not errors:
+        said = [line.strip() for line in log.splitlines() if line.strip()] or ["It gave no reason."]
+        message = next((line for line in said if re.search("error|fatal", line)), said[0])
+        return Finding("compile", "error", None, None, message)
+    message = errors[0]["message"]
+    hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, message)][:1]
+    if more := len(errors) - 1:
+        hints.append(f"The compiler has {more} more error{'s' * (more > 1)}; mend this one first.")
+    return replace(_finding(errors[0]), severity="error", hint="\n".join(hints))
+
+
+def compile_warnings(log: str) -> list[Finding]:
+    found = []
+    for each in _DIAGNOSTIC.finditer(log):
+        if each["number"] == _USED_UNSET:  # the optimiser hides this one from the simulator
+            hint = "A local variable starts with any value; give it one, as in int sum = 0."
+            found.append(replace(_finding(each), kind="uninitialized", severity="error", hint=hint))
+        elif each["number"] in _WARNINGS:
+            found.append(replace(_finding(each), hint=_WARNINGS[each["number"]]))
+    return found
+
+
+def _finding(match: re.Match[str]) -> Finding:
+    file, line = PureWindowsPath(match["file"]).name, int(match["line"] or match["host_line"])
+    message = match["message"].partition(". Consider using -default-device")[0].strip()
+    return Finding("compile", "warning", file, line, message)
