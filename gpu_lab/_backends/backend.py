@@ -1,5 +1,7 @@
 """What callers know of a backend. The defaults suit one that computes in the host's memory."""
 
+import mmap
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
@@ -79,7 +81,9 @@ class Backend(ABC):
 
     def overlap(self, image: Any, out: Any) -> bool:
         """Whether writing to the contiguous `out` may change what `apply` reads of `image`."""
-        return np.may_share_memory(image, out)
+        if np.may_share_memory(image, out):
+            return True
+        return out.base is not None and _may_be_one_file(image, out)
 
     def new_array(self, shape: tuple[int, ...], dtype: DTypeLike = np.uint8) -> Any:
         return np.empty(shape, dtype)
@@ -99,3 +103,20 @@ class Backend(ABC):
     def cards(self) -> list[dict[str, str]]:
         """For each GPU that it can use, the environment of a process that sees no other."""
         return []
+
+
+def _may_be_one_file(*arrays: Any) -> bool:
+    """Two memory maps of one file have different addresses, and yet the same bytes."""
+    names = []
+    for owner in arrays:
+        name = None
+        while not isinstance(owner, mmap.mmap):
+            if owner is None:
+                return False
+            name = getattr(owner, "filename", None) or name
+            owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
+        names.append(name)
+    try:
+        return os.path.samefile(*names)  # type: ignore[arg-type]
+    except (OSError, TypeError):  # gone, or mapped by other means than `np.memmap`
+        return True

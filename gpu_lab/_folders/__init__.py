@@ -41,7 +41,8 @@ def chain_folder(
     if "out" in keywords:
         raise TypeError("There is no argument named 'out'; results go to the folder target.")
     notes: list[str] = []
-    pipeline, options = pipeline_of(steps), Options.of(keywords)
+    pipeline, others = pipeline_of(steps).taking(keywords)
+    options = Options.of(others)
     summary = process_folder(
         pipeline,
         Path(source),

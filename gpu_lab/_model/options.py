@@ -4,17 +4,18 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
+from gpu_lab._model.meaning import MeaningKeywords
 from gpu_lab._model.parameters import Choice, Integer, Pair, Parameter, describe, is_sequence
 
 MAX_THREADS = 1024
 MAX_WORKERS = 1024
 
 
-class Keywords(TypedDict, total=False):
+class Keywords(MeaningKeywords, total=False):
     backend: Literal["auto", "cuda", "cpu", "numpy", "sim"]
     threads: int | tuple[int, int] | None
     blocks: int | None
@@ -50,7 +51,7 @@ OPTIONS: dict[str, Parameter] = {
 
 
 class Options(NamedTuple):
-    """The common keywords but `out`, checked."""
+    """The common keywords that say how to run, checked. Those in `MEANING` go with the pipeline."""
 
     backend: str = "auto"
     threads: tuple[int, int] | None = None

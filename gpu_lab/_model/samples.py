@@ -13,7 +13,7 @@ Types = tuple[np.dtype, ...]
 UINT8, FLOAT32 = np.dtype(np.uint8), np.dtype(np.float32)
 EIGHT_BIT: Types = (UINT8,)
 SAMPLE_TYPES: Types = (UINT8, np.dtype(np.uint16), np.dtype(np.int16), FLOAT32)
-NUMBER_TYPES: Types = tuple(map(np.dtype, "?" + np.typecodes["AllInteger"] + "efdFD"))
+NUMBER_TYPES: Types = tuple(map(np.dtype, "?" + np.typecodes["AllInteger"] + "efdgFDG"))
 
 
 class Samples(NamedTuple):
@@ -21,6 +21,9 @@ class Samples(NamedTuple):
 
     dtype: np.dtype = UINT8
     nodata: float | None = None
+    levels_of: np.dtype | None = (
+        None  # for floats that stand in for another type, and keep its range
+    )
 
     @property
     def is_float(self) -> bool:
@@ -29,9 +32,10 @@ class Samples(NamedTuple):
     @property
     def range(self) -> tuple[int, int]:
         """Black and white; the second is also an opaque alpha. Floats may lie outside."""
-        if self.dtype.kind not in "ui":
-            return 0, 1
-        return int(np.iinfo(self.dtype).min), int(np.iinfo(self.dtype).max)
+        dtype = self.dtype if self.levels_of is None else self.levels_of
+        return (
+            (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)) if dtype.kind in "ui" else (0, 1)
+        )
 
     def missing(self, images: np.ndarray) -> np.ndarray:
         if self.nodata is None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._model.meaning import BORDER, MEANING
 from gpu_lab._model.options import OPTIONS, Keywords
 from gpu_lab._model.parameters import Switch, describe
 from gpu_lab._ops.catalogue import find_operation
@@ -21,6 +22,7 @@ def chain(image: Image, *steps: StepLike | list[StepLike], **keywords: Unpack[Ke
 
     A step is text as on the command line ("gaussian --sigma 1"), an operation (`sobel`), or an
     operation with its parameters (`(gaussian, {"sigma": 1})`). A list of steps will do too.
+    A step may have its own `border` and `fill`.
     """
     result: Image = call(pipeline_of(steps), image, keywords)
     return result
@@ -66,8 +68,8 @@ def _parse(text: str) -> tuple[Operation, dict[str, Any]]:
     while words:
         flag, has_value, value = words.pop(0).partition("=")
         key = flag[2:].replace("-", "_") if flag.startswith("--") else ""
-        if (parameter := operation.parameters.get(key)) is None:
-            hint = "; give it to the whole chain" if key in OPTIONS else ""
+        if (parameter := (operation.parameters | BORDER).get(key)) is None:
+            hint = "; give it to the whole chain" if key in OPTIONS | MEANING else ""
             raise ArgumentError(f"The step {name} does not take {flag!r}{hint}.")
         if not has_value and isinstance(parameter, Switch):
             value = "true"

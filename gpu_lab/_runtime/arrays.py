@@ -9,6 +9,7 @@ from gpu_lab._backends.backend import Backend
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._backends.cuda.resident import is_on_gpu
 from gpu_lab._model.options import Options
+from gpu_lab._runtime.pillow import is_pillow, pixels_of
 
 
 def is_lazy(array: Any) -> bool:
@@ -20,12 +21,13 @@ def accept(
 ) -> tuple[Backend, list[Any]]:
     """The backend for the images of one call, and the images as it takes them."""
     on_gpu = 0
+    images = {name: pixels_of(one) if is_pillow(one) else one for name, one in images.items()}
     for name, image in images.items():
         if not isinstance(image, np.ndarray):
             if not is_on_gpu(image):
                 lazy = f"a Dask array; use {name}.compute()"
                 given = lazy if is_lazy(image) else type(image).__name__
-                raise TypeError(f"{name} must be a {kinds} array of uint8, not {given}.")
+                raise TypeError(f"{name} must be a {kinds} array, or a Pillow image, not {given}.")
             on_gpu += 1
     if 0 < on_gpu < len(images):
         raise TypeError(

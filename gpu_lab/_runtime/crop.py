@@ -1,6 +1,6 @@
-"""Keeping a rectangle of an image: what a tile does with its halo between two stages."""
+"""Keeping a rectangle of an image: shedding a border, or a tile's halo between two stages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,18 +9,25 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Region, Shape
-from gpu_lab._runtime.plan import Plan
+from gpu_lab._runtime.plan import Mover, Tile
 
 
 @dataclass(frozen=True)
-class Crop(Plan):
-    """Unlike other plans it takes any number of channels, so alpha need not be split off."""
-
+class Crop(Mover):
     kept: Region
 
     @property
     def result(self) -> Shape:
         return self.kept.shape(self.source.channels)
+
+    @property
+    def is_identity(self) -> bool:
+        return self.result == self.source
+
+    def tile(self, region: Region) -> Tile:
+        whole = region.moved(-region.left, -region.top)
+        plan = replace(self, source=region.shape(self.source.channels), kept=whole)
+        return Tile(region.moved(self.kept.left, self.kept.top), plan, whole)
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         return images[:, *self.kept.slices]
@@ -29,8 +36,10 @@ class Crop(Plan):
         out[...] = self.twin(images)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        cells = Cells(ceil_div(self.result.row_bytes, 16), self.result.height, images.shape[0])
-        left, top = self.kept.left * self.source.channels, self.kept.top
+        images, out = images.view(np.uint8), out.view(np.uint8)
+        count, height, width, pixel_bytes = out.shape
+        cells = Cells(ceil_div(width * pixel_bytes, 16), height, count)
+        left, top = self.kept.left * pixel_bytes, self.kept.top
         gpu.launch(
             CudaKernel("crop", "crop"), cells, images=images, results=out, left=left, top=top
         )

@@ -2,9 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from operator import is_
 from typing import Any, TypeVar
 
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._model.meaning import BORDER, DEFAULTS, MEANING
 from gpu_lab._model.options import Keywords, Options
 from gpu_lab._model.parameters import Parameter
 from gpu_lab._runtime.call import call
@@ -16,8 +18,14 @@ Image = TypeVar("Image")  # the kind of array that goes in comes out
 REQUIRED = inspect.Parameter.empty
 
 KEYWORDS_HELP = """
-    `image` is uint8: H×W, H×W×C or a batch K×H×W×C, as a NumPy, CuPy or Dask array.
+    `image` is H×W, H×W×C or a batch K×H×W×C, as a NumPy, CuPy or Dask array, or a Pillow image.
+    The result has its type: uint8, uint16, int16 or float32.
 
+    channel_axis: where the channels are, such as 0 for C×H×W; given, any number of them will do
+    alpha: whether the last channel is alpha. Default: if it is the last of 2 or 4.
+    nodata: the value, or NaN, that marks missing samples
+    border: for neighbourhood filters, "nearest", "reflect", "mirror", "wrap" or "constant"
+    fill: the value beyond a "constant" border
     backend: "auto", "cuda", "cpu", "numpy" or "sim"
     threads: threads per CUDA block, 1..1024, or an (x, y) pair
     blocks: most CUDA blocks to launch
@@ -61,6 +69,8 @@ class Operation:
             (i, name, self.parameters[name].check, default, self._checked_default(name))
             for i, (name, default) in enumerate(self.defaults.items())
         ]
+        self._default_values = tuple(self.defaults.values())
+        self._default_pipeline = Pipeline((self._step(self._default_values),))
         show_keywords(function)
         vars(function)["_operation"] = self
         if flag_of:
@@ -71,13 +81,22 @@ class Operation:
 
     def run(self, image: Image, keywords: Keywords, *values: Any) -> Image:
         """The body of the public function; `values` are its parameters, in order."""
-        result: Image = call(Pipeline((self._step(values),)), image, keywords)
+        plain = all(map(is_, values, self._default_values))
+        pipeline = self._default_pipeline if plain else Pipeline((self._step(values),))
+        result: Image = call(pipeline, image, keywords)
         return result
 
     def step(self, given: Mapping[str, Any], examples: bool = False) -> Step:
-        """Checked values, from some of them. With `examples`, none is required."""
+        """Checked values, from some of them. With `examples`, none is required.
+
+        A step may have a border of its own. What the samples mean is the same for a whole chain.
+        """
+        if border := {name: given[name] for name in BORDER if name in given}:
+            own = {name: value for name, value in given.items() if name not in BORDER}
+            return Pipeline((self.step(own, examples),)).given(border).steps[0]
         for name in given.keys() - self.parameters.keys():
-            raise TypeError(f"{self.name} has no argument named {name!r}.")
+            hint = "; give it to the whole chain" if name in MEANING else ""
+            raise TypeError(f"{self.name} has no argument named {name!r}{hint}.")
         values = {**self.defaults, **given}
         for name, parameter in self.parameters.items():
             wanted = values[name] is REQUIRED or not given
@@ -111,7 +130,7 @@ def show_keywords(function: Callable[..., Any]) -> None:
     signature = inspect.signature(function)
     common = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-        for name, default in {**Options._field_defaults, "out": None}.items()
+        for name, default in {**DEFAULTS, **Options._field_defaults, "out": None}.items()
     ]
     own = list(signature.parameters.values())[:-1]
     function.__signature__ = signature.replace(parameters=own + common)  # type: ignore[attr-defined]

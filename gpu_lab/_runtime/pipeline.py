@@ -10,12 +10,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpu_lab._base.errors import ArgumentError
-from gpu_lab._model.geometry import Reduction, Shape
-from gpu_lab._model.meaning import BORDER, meaning_of
+from gpu_lab._model.geometry import Reduction, Region, Shape
+from gpu_lab._model.meaning import BORDER, MEANING, meaning_of
 from gpu_lab._model.parameters import Parameter
-from gpu_lab._model.samples import UINT8, Samples
-from gpu_lab._runtime.layout import check_type
-from gpu_lab._runtime.plan import Plan
+from gpu_lab._model.samples import EIGHT_BIT, UINT8, Samples
+from gpu_lab._runtime.border import Embed, Span
+from gpu_lab._runtime.crop import Crop
+from gpu_lab._runtime.layout import channels_last, check_layout, check_type
+from gpu_lab._runtime.plan import Alpha, Plan
 from gpu_lab._runtime.stage import Stage, Stages
 
 
@@ -48,12 +50,30 @@ class Step(NamedTuple):
         if channels == has_alpha:
             raise ArgumentError("With alpha an image needs 2 channels or more, but this has 1.")
         plan = self.operation.plan(shape.with_channels(channels - has_alpha), *self.values)
-        check_type(name, samples.dtype, plan.types)
+        subject = f"{name} is 8-bit, so image" if plan.types == EIGHT_BIT else "image"
+        check_type(subject, samples.dtype, plan.types)
+        if plan.alpha is Alpha.MOVED:  # a copy need not know what its samples stand for
+            samples = Samples(samples.dtype)
+            if has_mask or samples.dtype != UINT8:
+                return Stage(name, replace(plan, source=shape, samples=samples), False)
         if samples.nodata is not None:
             samples = samples._replace(nodata=samples.value("nodata", samples.nodata))
         if (samples.nodata is not None or has_mask) and type(plan).generic is Plan.generic:
             raise ArgumentError(f"{name} cannot leave out missing samples; fill them in first.")
         return Stage(name, replace(plan, samples=samples), has_alpha, has_mask)
+
+    def stages(self, shape: Shape, samples: Samples, alpha: bool | None, mask: bool) -> Stages:
+        """The operation, and for a border that kernels lack, embedding before and a crop after."""
+        stage = self.stage(shape, samples, alpha, mask)
+        if self.border in (None, "nearest"):
+            return (stage,)
+        fill = (samples.value("fill", self.fill or 0),) * (shape.channels - mask) + (1,) * mask
+        (x, y), (width, height, _), plain = stage.plan.halo, shape, Samples(samples.dtype)
+        spans = Span(width, -x, width + x), Span(height, -y, height + y)
+        embed = Embed(shape, self.border, fill, *spans, samples=plain)
+        stage = replace(self.stage(embed.result, samples, alpha, mask), is_embedded=True)
+        crop = Crop(stage.result, Region(x, y, x + width, y + height), samples=plain)
+        return Stage("embed", embed, False, is_embedded=True), stage, Stage("crop", crop, False)
 
 
 class Pipeline(NamedTuple):
@@ -101,13 +121,24 @@ class Pipeline(NamedTuple):
             raise ArgumentError("fill is for the border 'constant'; give that too.")
         return self._replace(steps=steps, **_unset(self, checked))
 
+    def taking(self, keywords: Mapping[str, Any]) -> tuple[Pipeline, dict[str, Any]]:
+        """As `given`, and the keywords that are left."""
+        return self.given(keywords), {k: v for k, v in keywords.items() if k not in MEANING}
+
+    def layout(self, axes: tuple[int, ...]) -> tuple[tuple[int, ...], Shape]:
+        """The order of an array's axes that has the channels last, and the shape of its images."""
+        order = channels_last(axes, self.channel_axis)
+        is_explicit = self.channel_axis is not None or self.alpha is not None or self.mask
+        return order, check_layout(tuple(axes[i] for i in order), any_channels=is_explicit)
+
     @lru_cache(maxsize=64)  # noqa: B019 (pipelines are small values)
     def stages(self, shape: Shape, dtype: np.dtype = UINT8) -> Stages:
         """Each step, planned for what the one before it makes of such an image, channels last."""
         stages: Stages = ()
-        samples = Samples(np.dtype(dtype).newbyteorder("="), self.nodata)
+        dtype = np.dtype(dtype)
+        samples = Samples(dtype if dtype.isnative else dtype.newbyteorder(), self.nodata)
         for step in self.steps:
-            stages += (step.stage(shape, samples, self.alpha, self.mask),)
+            stages += step.stages(shape, samples, self.alpha, self.mask)
             shape = stages[-1].result
         return stages
 

@@ -50,14 +50,21 @@ class Taps(NamedTuple):
     weights: np.ndarray
 
     def sums(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """The weighted sums along one axis of a batch, for integer weights."""
-        weights = self.weights[np.arange(len(self.first)) % len(self.weights)].astype(np.int64)
+        """The weighted sums along one axis of a batch. With a weight of 0, NaN adds nothing."""
+        wide = np.promote_types(self.weights.dtype, np.int64)
+        weights = self.weights[np.arange(len(self.first)) % len(self.weights)].astype(wide)
         along_axis = (-1,) + (1,) * (values.ndim - 1 - axis)
-        total = np.zeros((), np.int64)
+        total = np.zeros((), wide)
         for i, weight in enumerate(weights.T):
             tap = values.take(self.first + i, axis, mode="clip")
-            total = total + weight.reshape(along_axis) * tap
+            factor = weight.reshape(along_axis)
+            total = total + np.where(factor == 0, 0, factor * tap)
         return total
+
+    def arguments(self, suffix: str = "") -> dict[str, Any]:
+        """As kernels take it."""
+        names, values = ("first", "weights", "period", "taps"), (*self, *self.weights.shape)
+        return {name + suffix: value for name, value in zip(names, values, strict=True)}
 
 
 class Tile(NamedTuple):
@@ -148,6 +155,11 @@ class Plan(ABC):
         """Tiles start and end on multiples of this."""
         return 1
 
+    @property
+    def is_identity(self) -> bool:
+        """Whether a tile can go without it."""
+        return False
+
     def tile(self, region: Region) -> Tile:
         """How to make `region` of the result. A plan that changes the size has its own way."""
         (reach_x, reach_y), grid = self.halo, self.grid
@@ -173,3 +185,14 @@ class Plan(ABC):
     def with_statistics(self, statistics: Sequence[Any]) -> Plan:
         """With `needs_statistics`: the plan for an image whose parts gave these statistics."""
         raise NotImplementedError
+
+
+class Mover(Plan):
+    """One of the runtime's own plans. It only moves pixels, of any type and with all channels."""
+
+    @property
+    def is_fast(self) -> bool:
+        return False
+
+    def generic(self) -> Work:
+        return self

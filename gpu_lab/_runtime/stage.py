@@ -1,7 +1,12 @@
-"""A stage: a plan, and what is done around every plan, so that none has to know of it."""
+"""A stage: a plan, and what is done around every plan, so that none has to know of it.
+
+From the outside in: missing samples stay missing; a mask becomes NaN; alpha is taken off and put
+back; 8-bit bands go through the fast path one by one.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,17 +16,25 @@ import numpy as np
 
 from gpu_lab._backends.backend import Arrays, Backend
 from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._model.samples import FLOAT32, UINT8, Samples
 from gpu_lab._runtime.alpha import Merge, Split
-from gpu_lab._runtime.plan import Alpha, Plan
+from gpu_lab._runtime.bands import FromPlanes, ToPlanes
+from gpu_lab._runtime.gather import Gather
+from gpu_lab._runtime.missing import KeepMissing, Mark, Unmark
+from gpu_lab._runtime.plan import Alpha, Plan, Work
 from gpu_lab._runtime.premultiplied import Premultiplied
+from gpu_lab._runtime.weighted import Weighted
 
 
 @dataclass(frozen=True)
 class Stage:
+    """Its images have the plan's channels, then alpha, and then the mask."""
+
     name: str
     plan: Plan
     has_alpha: bool
     has_mask: bool = False
+    is_embedded: bool = False  # its result is still within a border, which a later stage crops
 
     @property
     def dtype(self) -> np.dtype:
@@ -29,35 +42,92 @@ class Stage:
 
     @cached_property
     def source(self) -> Shape:
-        return self.plan.source.with_channels(self.plan.source.channels + self.has_alpha)
+        return self._with_extras(self.plan.source)
 
     @cached_property
     def result(self) -> Shape:
-        return self.plan.result.with_channels(self.plan.result.channels + self.has_alpha)
+        return self._with_extras(self.plan.result)
+
+    def _with_extras(self, shape: Shape) -> Shape:
+        return shape.with_channels(shape.channels + self.has_alpha + self.has_mask)
 
     def run(self, backend: Backend, images: Any, out: Any) -> None:
         """Arrays are batches of the backend's own kind."""
+        (self._run_masked if self.has_mask else self._run_unmasked)(backend, images, out)
+        if self.plan.samples.nodata is not None:
+            backend.run(self._keep_missing, [images, out], [])
+
+    def _run_masked(self, backend: Backend, images: Any, out: Any) -> None:
+        pixels, mask = _split(backend, images)
+        made = backend.empty((*out.shape[:3], out.shape[3] - 1), out.dtype)
+        if self.plan.alpha is Alpha.SEEN or FLOAT32 not in self.plan.types:
+            self._run_unmasked(backend, pixels, made, mask)
+        else:
+            marked, floats = (backend.empty(a.shape, FLOAT32) for a in (pixels, made))
+            mark = Mark(self.plan.samples, self.plan.source.channels, np.float32(math.nan))
+            backend.run(mark, [pixels, mask], [marked])
+            self._in_floats.run(backend, marked, floats)
+            backend.run(Unmark(self.plan), [pixels, floats], [made])
+        moved = backend.empty((*out.shape[:3], 1), out.dtype)
+        backend.run(Gather(*self.plan.nearest_inputs(), np.zeros(1, out.dtype)), [mask], [moved])
+        backend.run(Merge(), [made, moved], [out])
+
+    def _run_unmasked(self, backend: Backend, images: Any, out: Any, mask: Any = None) -> None:
         if not self.has_alpha:
-            backend.run(self.plan.work, [images], [out])
+            self._run_colour(backend, images, out, mask)
             return
-        count = images.shape[0]
-        colour = backend.empty(self.plan.source.batch(count))
-        alpha = backend.empty(self._alpha_plan.source.batch(count))
-        backend.run(Split(), [images], [colour, alpha])
-        colour = _result_of(backend, self.plan, colour)
-        if self.plan.alpha is not Alpha.KEPT:
-            alpha = _result_of(backend, self._alpha_plan, alpha)
-        backend.run(Merge(), [colour, alpha], [out])
+        colour, alpha = _split(backend, images)
+        seen = alpha
+        if mask is not None:
+            seen = backend.empty(alpha.shape, alpha.dtype)
+            backend.run(Mark(Samples(self.dtype), 1, self.dtype.type(0)), [alpha, mask], [seen])
+        made = backend.empty(self.plan.result.batch(out.shape[0]), out.dtype)
+        self._run_colour(backend, colour, made, seen)
+        if self.plan.alpha in (Alpha.MOVED, Alpha.FILTERED):
+            given, alpha = alpha, backend.empty((*out.shape[:3], 1), out.dtype)
+            backend.run(self._grey_plan.work, [given], [alpha])
+        backend.run(Merge(), [made, alpha], [out])
         if self.plan.alpha is Alpha.FILTERED:
-            backend.run(self._premultiplied, [images, out], [])
+            backend.run(self._weighting, [images, out], [])
+
+    def _run_colour(self, backend: Backend, images: Any, out: Any, seen: Any) -> None:
+        plan, channels = self.plan, self.plan.source.channels
+        if plan.alpha is Alpha.SEEN and seen is not None:
+            backend.run(self._seeing_alpha, [images, seen], [out])
+        elif plan.is_fast and channels not in (1, 3):
+            planes, made = (
+                backend.empty((a.shape[0] * channels, *a.shape[1:3], 1)) for a in (images, out)
+            )
+            backend.run(ToPlanes(), [images], [planes])
+            backend.run(self._grey_plan.work, [planes], [made])
+            backend.run(FromPlanes(channels), [made], [out])
+        else:
+            backend.run(plan.work, [images], [out])
 
     @cached_property
-    def _alpha_plan(self) -> Plan:
-        return replace(self.plan, source=self.plan.source.with_channels(1))
+    def _grey_plan(self) -> Plan:
+        samples = self.plan.samples._replace(nodata=None)
+        return replace(self.plan, source=self.plan.source.with_channels(1), samples=samples)
 
     @cached_property
-    def _premultiplied(self) -> Premultiplied:
-        return Premultiplied(*self.plan.taps())
+    def _in_floats(self) -> Stage:
+        samples = Samples(FLOAT32, math.nan, levels_of=self.dtype)
+        return replace(self, plan=replace(self.plan, samples=samples), has_mask=False)
+
+    @cached_property
+    def _weighting(self) -> Work:
+        samples = self.plan.samples
+        if samples == Samples(UINT8) and self.plan.source.channels in (1, 3):
+            return Premultiplied(*self.plan.taps())
+        return Weighted(*self.plan.taps(), samples)
+
+    @cached_property
+    def _seeing_alpha(self) -> Work:
+        return self.plan.seeing_alpha()
+
+    @cached_property
+    def _keep_missing(self) -> Work:
+        return KeepMissing(self.plan)
 
     def tile(self, region: Region) -> tuple[Region, Stage, Region]:
         """As `Plan.tile`: the input that `region` needs, the stage for it, and what to keep."""
@@ -65,7 +135,10 @@ class Stage:
         return source, replace(self, plan=plan), crop
 
     def statistics(self, image: np.ndarray) -> Any:
-        return self.plan.statistics(image[..., :-1] if self.has_alpha else image)
+        colour, extras = np.split(image, [self.plan.source.channels], axis=2)
+        if self.plan.alpha is Alpha.SEEN and extras.size:
+            colour = colour[extras.all(axis=2)][:, None]
+        return self.plan.statistics(colour)
 
     def with_statistics(self, statistics: Sequence[Any]) -> Stage:
         return replace(self, plan=self.plan.with_statistics(statistics))
@@ -85,7 +158,9 @@ def run_stages(stages: Stages, backend: Backend, inputs: Arrays, outputs: Arrays
         images = made
 
 
-def _result_of(backend: Backend, plan: Plan, images: Any) -> Any:
-    out = backend.empty(plan.result.batch(images.shape[0]))
-    backend.run(plan, [images], [out])
-    return out
+def _split(backend: Backend, images: Any) -> tuple[Any, Any]:
+    """All channels but the last, and the last."""
+    *size, channels = images.shape
+    others, last = (backend.empty((*size, n), images.dtype) for n in (channels - 1, 1))
+    backend.run(Split(), [images], [others, last])
+    return others, last

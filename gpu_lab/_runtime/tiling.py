@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from gpu_lab._backends.backend import Backend
 from gpu_lab._base.errors import LimitError
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._model.samples import Samples
 from gpu_lab._runtime.crop import Crop
 from gpu_lab._runtime.stage import Stage, Stages, run_stages
 
@@ -57,11 +59,17 @@ def tiles(shape: Shape, width: int, height: int) -> Iterator[Region]:
 
 
 class TilePlan(NamedTuple):
-    """To make a region: run `stages` on `source` of the input, and keep `crop` of the outcome."""
+    """To make a region: run `stages` on `source` of the input, and keep `crop` of the outcome.
+
+    Where a border wraps, `source` runs past the edges of an image of the shape `wraps`, and is put
+    together from `pieces`. That image is what the stages `before` make of the input.
+    """
 
     source: Region
     stages: Stages
     crop: Region
+    wraps: Shape | None = None
+    before: Stages = ()
 
     @classmethod
     def to(cls, region: Region, stages: Stages) -> TilePlan:
@@ -69,15 +77,37 @@ class TilePlan(NamedTuple):
         if not stages:
             return cls(region, (), whole(region.shape(1)))
         needed, last, crop = stages[-1].tile(region)
+        shape = stages[-1].source
+        if needed.right > shape.width or needed.bottom > shape.height:
+            return cls(needed, (last,), crop, shape, stages[:-1])
         before = cls.to(needed, stages[:-1])
-        return cls(before.source, (*before._cropped_stages, last), crop)
+        if last.plan.is_identity and (before.stages or last.is_embedded):
+            return before
+        return before._replace(stages=(*before._cropped_stages, last), crop=crop)
+
+    def pieces(self) -> Iterator[tuple[Region, Region]]:
+        """With `wraps`: each part of the image in `source`, and where in `source` it lies."""
+        assert self.wraps
+        for y, x in product((0, self.wraps.height), (0, self.wraps.width)):
+            place = overlap(self.source, whole(self.wraps).moved(x, y))
+            if place.left < place.right and place.top < place.bottom:
+                yield place.moved(-x, -y), place
+
+    @property
+    def reads(self) -> tuple[Region, ...]:
+        """All that it needs of the input."""
+        if not self.wraps:
+            return (self.source,)
+        plans = (TilePlan.to(piece, self.before) for piece, _ in self.pieces())
+        return tuple(region for plan in plans for region in plan.reads)
 
     @property
     def _cropped_stages(self) -> Stages:
         """`stages`, and one more that keeps `crop`."""
         if not self.stages or self.crop == whole(self.stages[-1].result):
             return self.stages
-        return (*self.stages, Stage("crop", Crop(self.stages[-1].result, self.crop), False))
+        crop = Crop(self.stages[-1].result, self.crop, samples=Samples(self.stages[-1].dtype))
+        return (*self.stages, Stage("crop", crop, False))
 
     @property
     def pixels(self) -> int:
@@ -128,13 +158,21 @@ class Tiler:
         if pixels > TILE_PIXELS and _halves(stages, region)[0] <= WORTHWHILE * pixels:
             return None
         try:
-            image = self.read(tile_plan.source)
+            image = self._wrapped(tile_plan) if tile_plan.wraps else self.read(tile_plan.source)
             out = self.backend.new_array(tile_plan.stages[-1].result.batch(1), stages[-1].dtype)
             self.backend.apply(partial(run_stages, tile_plan.stages), [image[None]], [out])
         except MemoryError:
             self.max_pixels = pixels - 1
             return None
         return out[0][tile_plan.crop.slices]
+
+    def _wrapped(self, tile_plan: TilePlan) -> np.ndarray:
+        first = tile_plan.stages[0]
+        image: np.ndarray = self.backend.new_array(first.source.batch(1)[1:], first.dtype)
+        for piece, place in tile_plan.pieces():
+            made = self.make(tile_plan.before, piece)
+            self.backend.copy(made, image[within(place, tile_plan.source)])
+        return image
 
 
 def _halves(stages: Stages, region: Region) -> tuple[float, tuple[Region, ...]]:

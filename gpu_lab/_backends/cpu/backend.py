@@ -23,7 +23,11 @@ class CpuBackend(Backend):
         return Cpu(self.workers)
 
     def run(self, work: Any, inputs: Arrays, outputs: Arrays) -> None:
+        recorder = self.cpu.recorder
+        noted = len(recorder.launches) if recorder else 0
         work.cpu(self.cpu, *inputs, *outputs)
+        if recorder and len(recorder.launches) == noted:  # NumPy did it, and a replay would not
+            recorder.can_replay = False
 
     def apply(
         self, routine: Routine, inputs: Arrays, outputs: Arrays, key: Hashable = None

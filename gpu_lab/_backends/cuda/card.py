@@ -149,9 +149,9 @@ def as_cupy(array: Any) -> Any:
         return cupy.asarray(array)
 
 
-def pinned_empty(shape: tuple[int, ...]) -> np.ndarray:
-    """A uint8 array in page-locked memory, which the GPU copies faster and in the background."""
+def pinned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.uint8) -> np.ndarray:
+    """An array in page-locked memory, which the GPU copies faster and in the background."""
     size = math.prod(shape)
     with explained("pinning host memory"):
-        memory = cupy.cuda.alloc_pinned_memory(size)
-    return np.frombuffer(memory, np.uint8, size).reshape(shape)
+        memory = cupy.cuda.alloc_pinned_memory(size * np.dtype(dtype).itemsize)
+    return np.frombuffer(memory, dtype, size).reshape(shape)

@@ -26,6 +26,12 @@ class DeviceArray:
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
+    def view(self, dtype: DTypeLike) -> "DeviceArray":
+        """The same memory as another type, as in NumPy: the last axis changes its length."""
+        *others, last = self.shape
+        shape = *others, last * self.dtype.itemsize // np.dtype(dtype).itemsize
+        return DeviceArray(self.address, shape, np.dtype(dtype), self.owner)
+
 
 class Program(NamedTuple):
     """CUDA source with its headers spliced in, and NVRTC's options for it."""

@@ -33,7 +33,7 @@ class CudaStreams:
 
     def pin(self, image: np.ndarray) -> np.ndarray:
         with suppress(MemoryError), cupy.cuda.Device(self.device_id):
-            pinned = pinned_empty(image.shape)
+            pinned = pinned_empty(image.shape, image.dtype)
             pinned[...] = image
             return pinned
         return image
@@ -53,7 +53,7 @@ class CudaStreams:
     def queue(self, routine: Routine, images: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """Device memory may be let go at once: CuPy's pool reuses it only on the same stream."""
         self.flights[-1].sources.append(images)
-        result, made = pinned_empty(shape), self.backend.empty(shape)
+        result, made = pinned_empty(shape, images.dtype), self.backend.empty(shape, images.dtype)
         routine(self.backend, [CudaDevice().upload(images)], [made])
         with explained("a download"):
             made.owner.get(out=result, blocking=False)

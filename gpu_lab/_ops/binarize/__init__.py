@@ -47,9 +47,15 @@ class Halftone(Plan):
     divisor: int
     origin: tuple[int, int] = (0, 0)  # in the whole image
 
+    bands_alone = False
+
     @property
     def result(self) -> Shape:
         return self.source.with_channels(1)
+
+    def generic(self) -> Plan:
+        """The definition has no way to leave samples out; missing ones only stay missing."""
+        return self
 
     def moved_to(self, source: Region) -> Plan:
         origin = (self.origin[0] + source.left, self.origin[1] + source.top)
@@ -103,6 +109,8 @@ class Blocks(Halftone):
 
 
 def _plan(source: Shape, window: int, block: int | None, seed: int, divisor: int) -> Plan:
+    if source.channels not in (1, 3):
+        raise ArgumentError(f"binarize takes grey or RGB, not {source.channels} bands; pick one.")
     if block and window != BINARIZE.defaults["window"]:
         raise ArgumentError("block takes the place of window; give only one of them.")
     return (Blocks if block else Windows)(source, block or window, seed, divisor)

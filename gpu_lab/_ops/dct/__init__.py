@@ -37,6 +37,14 @@ class Dct(Plan):
     def factors(self) -> np.ndarray:
         return twin.quantiser_factors(self.quality)
 
+    @property
+    def is_fast(self) -> bool:
+        return True
+
+    def generic(self) -> Plan:
+        """The definition has no way to leave samples out; missing ones only stay missing."""
+        return self
+
     def twin(self, images: np.ndarray) -> np.ndarray:
         return twin.dct(images, self.factors)
 

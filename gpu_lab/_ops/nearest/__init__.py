@@ -14,7 +14,9 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Keywords
+from gpu_lab._model.samples import NUMBER_TYPES
 from gpu_lab._ops.nearest import cuda, twin
+from gpu_lab._runtime.gather import Gather
 from gpu_lab._runtime.operation import Image, Operation
 from gpu_lab._runtime.plan import Alpha
 
@@ -31,6 +33,7 @@ class Nearest(Sized):
     centred: bool = False  # take the pixel under the output's centre, not under its corner
 
     alpha = Alpha.MOVED
+    types = NUMBER_TYPES
 
     @classmethod
     def of(cls, source: Shape, size: Sides, centred: bool = False) -> Self:
@@ -47,6 +50,13 @@ class Nearest(Sized):
     @cached_property
     def _rows(self) -> np.ndarray:
         return twin.all_taken(self.vertical, self.centred)
+
+    @property
+    def is_fast(self) -> bool:
+        return super().is_fast and self.source.channels in SHUFFLES
+
+    def generic(self) -> Gather:
+        return Gather(self._columns, self._rows, np.zeros(self.source.channels, self.samples.dtype))
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         return twin.nearest(images, self._columns, self._rows)

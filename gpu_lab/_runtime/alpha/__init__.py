@@ -1,4 +1,4 @@
-"""Taking alpha off an image and putting it back, so that no operation has to know of it."""
+"""Taking alpha, or a mask, off an image and putting it back, so that no plan has to know of it."""
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class Merge:
 
 
 def _on_cpu(name: str, cpu: Cpu, images: np.ndarray, colour: np.ndarray, alpha: np.ndarray) -> None:
-    kernel = CpuKernel(__package__, name, colours=colour.shape[3])
+    colours = colour.shape[3]
+    kernel = CpuKernel(__package__, name, colours=colours if colours in (1, 3) else 0)
     cpu.launch(kernel, images.shape[1], image=images, colour=colour, alpha=alpha)
 
 
@@ -39,6 +40,9 @@ def _on_gpu(
     name: str, gpu: Gpu, images: DeviceArray, colour: DeviceArray, alpha: DeviceArray
 ) -> None:
     count, height, width, colours = colour.shape
+    if images.dtype != np.uint8 or colours not in (1, 3):
+        kernel, cells = CudaKernel("channels", name, T=images.dtype), Cells(width, height, count)
+        return gpu.launch(kernel, cells, images=images, colours=colour, alphas=alpha)
     whole_vectors = aligned(images, to=4 * (colours + 1))
     kernel = CudaKernel("alpha", name, COLOURS=colours, ALIGNED=whole_vectors)
     cells = Cells(ceil_div(width, 4), height, count)

@@ -1,18 +1,31 @@
-"""Splitting alpha from colour and merging it back. LLVM vectorises these loops itself."""
+"""Splitting alpha from colour and merging it back.
+
+LLVM vectorises these loops itself, given the number of `colours`. With 0, any number will do.
+"""
+
+from typing import Any
 
 from gpu_lab._simd.kernel import Band, kernel
-from gpu_lab._simd.kinds import Bytes
+from gpu_lab._simd.kinds import Bytes, Memory
 
 
 def split(colours: int) -> Band:
     @kernel()
     def band(
-        top: int, bottom: int, _: Bytes, image: Bytes, colour: Bytes, alpha: Bytes, width: int
+        top: int,
+        bottom: int,
+        _: Bytes,
+        image: Memory[Any],
+        colour: Memory[Any],
+        alpha: Memory[Any],
+        width: int,
+        channels: int,
     ) -> None:
+        n = colours if colours else channels - 1
         for i in range(top * width, bottom * width):
-            for c in range(colours):
-                colour[colours * i + c] = image[(colours + 1) * i + c]
-            alpha[i] = image[(colours + 1) * i + colours]
+            for c in range(n):
+                colour[n * i + c] = image[(n + 1) * i + c]
+            alpha[i] = image[(n + 1) * i + n]
 
     return band
 
@@ -20,11 +33,19 @@ def split(colours: int) -> Band:
 def merge(colours: int) -> Band:
     @kernel()
     def band(
-        top: int, bottom: int, _: Bytes, image: Bytes, colour: Bytes, alpha: Bytes, width: int
+        top: int,
+        bottom: int,
+        _: Bytes,
+        image: Memory[Any],
+        colour: Memory[Any],
+        alpha: Memory[Any],
+        width: int,
+        channels: int,
     ) -> None:
+        n = colours if colours else channels - 1
         for i in range(top * width, bottom * width):
-            for c in range(colours):
-                image[(colours + 1) * i + c] = colour[colours * i + c]
-            image[(colours + 1) * i + colours] = alpha[i]
+            for c in range(n):
+                image[(n + 1) * i + c] = colour[n * i + c]
+            image[(n + 1) * i + n] = alpha[i]
 
     return band

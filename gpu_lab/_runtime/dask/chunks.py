@@ -74,7 +74,7 @@ def _image(backend: Backend, task: ChunkTask, stages: Stages, parts: list[Any]) 
     def read(region: Region) -> Any:
         if task.parts == (region,):
             return parts[0]
-        image = backend.new_array(region.shape(parts[0].shape[2]).batch(1)[1:])
+        image = backend.new_array(region.shape(parts[0].shape[2]).batch(1)[1:], parts[0].dtype)
         for place, part in zip(task.parts, parts, strict=True):
             shared = overlap(place, region)
             if shared.left < shared.right and shared.top < shared.bottom:

@@ -18,7 +18,7 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.dask import chunks
-from gpu_lab._runtime.layout import as_batch, check_image, result_shape
+from gpu_lab._runtime.layout import as_batch, as_given, result_shape
 from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._runtime.stage import Stages
 from gpu_lab._runtime.tiling import TilePlan, overlap, within
@@ -37,16 +37,18 @@ def call_lazily(pipeline: Pipeline, image: Any, options: Options, out: Any) -> A
         raise ArgumentError("out cannot be used with a Dask array; call the result's store().")
     if np.isnan(image.shape).any():
         raise ArgumentError("image has chunks of unknown size; call its compute_chunk_sizes().")
-    stages = pipeline.stages(check_image(image))
-    batch = as_batch(image)
+    order, source = pipeline.layout(image.shape)
+    stages = pipeline.stages(source, image.dtype)
+    image = image.transpose(order)
+    batch = as_batch(image).astype(stages[0].dtype)  # only the byte order may differ
     without_empty = [tuple(size for size in sizes if size) for sizes in batch.chunks[:3]]
     batch = batch.rechunk((*without_empty, -1))
     name = f"{pipeline.name.replace(' + ', '-')}-{dask.base.tokenize(batch, pipeline, options)}"
     result = _Graph(batch, stages, options, name).result()
-    if image.ndim == 4:
-        return result
-    has_channel_axis = len(result_shape(image.shape, stages[-1].result)) == 3
-    return result[0] if has_channel_axis else result[0, ..., 0]
+    if image.ndim < 4:
+        has_channel_axis = len(result_shape(image.shape, stages[-1].result)) == 3
+        result = result[0] if has_channel_axis else result[0, ..., 0]
+    return result.transpose(as_given(order, result.ndim))
 
 
 class _Graph:
@@ -91,7 +93,9 @@ class _Graph:
         for row, (top, bottom) in enumerate(pairwise(_edges(heights))):
             for column, (left, right) in enumerate(pairwise(_edges(widths))):
                 region = Region(left, top, right, bottom)
-                parts = self._add_parts(group, TilePlan.to(region, self.stages[:depth]).source)
+                parts: dict[Region, Key] = {}
+                for source in TilePlan.to(region, self.stages[:depth]).reads:
+                    parts |= self._add_parts(group, source)
                 task = chunks.ChunkTask(depth, region, tuple(parts), self.options)
                 keys.append((name, group, row, column, 0))
                 self.tasks[keys[-1]] = (partial(work, task), planned, list(parts.values()))

@@ -45,7 +45,7 @@ class Premultiplied:
             "opaque": self.opaque,
             "running": self.running,
         }
-        given |= _arguments(self.x, "_x") | _arguments(self.y, "_y")
+        given |= self.x.arguments("_x") | self.y.arguments("_y")
         kernel = CpuKernel(__package__, "recolour", channels=channels)
         cpu.launch(kernel, out_height, image=images, out=out, min_rows=taps, cost=taps, **given)
 
@@ -60,9 +60,9 @@ class Premultiplied:
                 "strip": gpu.empty((count, rows, width, channels), np.int64),
                 "top": top,
             }
-            cells, given = Cells(width, ceil_div(rows, run_y), count), both | _arguments(self.y)
+            cells, given = Cells(width, ceil_div(rows, run_y), count), both | self.y.arguments()
             gpu.launch(kernel("sum_columns"), cells, images=images, rows=rows, run=run_y, **given)
-            cells, given = Cells(ceil_div(out_width, run_x), rows, count), both | _arguments(self.x)
+            cells, given = Cells(ceil_div(out_width, run_x), rows, count), both | self.x.arguments()
             given |= {"width": width, "opaque": self.opaque}
             gpu.launch(kernel("recolour"), cells, results=out, run=run_x, **given)
 
@@ -78,8 +78,3 @@ def _with_equal_sums(taps: Taps) -> Taps:
 
 def _is_plain_mean(taps: Taps) -> bool:
     return bool((taps.weights == 1).all() and (np.diff(taps.first) == 1).all())
-
-
-def _arguments(taps: Taps, suffix: str = "") -> dict[str, Any]:
-    names, values = ("first", "weights", "period", "taps"), (*taps, *taps.weights.shape)
-    return {name + suffix: value for name, value in zip(names, values, strict=True)}
