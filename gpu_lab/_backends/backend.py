@@ -1,9 +1,9 @@
 """What callers know of a backend. The defaults suit one that computes in the host's memory."""
 
 import mmap
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -107,7 +107,7 @@ class Backend(ABC):
 
 def _may_be_one_file(*arrays: Any) -> bool:
     """Two memory maps of one file have different addresses, and yet the same bytes."""
-    names = []
+    names: list[Any] = []
     for owner in arrays:
         name = None
         while not isinstance(owner, mmap.mmap):
@@ -117,6 +117,6 @@ def _may_be_one_file(*arrays: Any) -> bool:
             owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
         names.append(name)
     try:
-        return os.path.samefile(*names)  # type: ignore[arg-type]
+        return Path(names[0]).samefile(names[1])
     except (OSError, TypeError):  # gone, or mapped by other means than `np.memmap`
         return True

@@ -21,9 +21,7 @@ class Samples(NamedTuple):
 
     dtype: np.dtype = UINT8
     nodata: float | None = None
-    levels_of: np.dtype | None = (
-        None  # for floats that stand in for another type, and keep its range
-    )
+    levels_of: np.dtype | None = None  # the type that floats stand in for, whose range they keep
 
     @property
     def is_float(self) -> bool:

@@ -35,7 +35,7 @@ def call_on_pillow(run: Callable[..., Any], pipeline: Pipeline, image: Any, out:
     if 0 in image.size:
         raise ArgumentError(f"image is empty: its size is {image.size}.")
     on_colour = Pipeline(tuple(step._replace(fill=None) for step in pipeline.steps))
-    stages = on_colour.stages(Shape(*image.size, 3))
+    stages = on_colour.stages(Shape(image.width, image.height, 3))
     copies = all(stage.plan.alpha is Alpha.MOVED for stage in stages)
     if not copies:
         if image.mode == "I":
