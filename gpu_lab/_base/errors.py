@@ -12,6 +12,10 @@ class ArgumentError(Error, ValueError):
     """An argument has a value that the call does not accept."""
 
 
+class SampleTypeError(ArgumentError, TypeError):
+    """An image's samples are of a type that the call does not take."""
+
+
 class LimitError(Error, ValueError):
     """An image is too large to be held whole."""
 

@@ -5,6 +5,8 @@ subject + image --twin--> Case --verify, measure--> Rows --> conclusions, tables
 
 from typing import Any
 
+from numpy.typing import DTypeLike
+
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.run import Bench as Bench
@@ -23,6 +25,7 @@ def bench(
     *,
     input_size: tuple[int, int] | str | None = None,
     channels: int | None = None,
+    dtype: DTypeLike | None = None,
     backend: str = "auto",
     threads: int | tuple[int, int] | None = None,
     blocks: int | None = None,
@@ -37,17 +40,16 @@ def bench(
     Print the result, or use its `rows`, `skipped`, `conclusions`, `to_json()` and `to_csv()`.
 
     operation: a function such as `gaussian`, its name, or a list of steps as `chain` takes them
-    image: an array or a path. Default: a test card with so many `channels` (1).
+    image: an array or a path. Default: a test card with so many `channels` (1), of `dtype`.
     input_size: (width, height) to crop or mirror the image to. `size` means the same, unless
         the operation has a size of its own.
     runs: the least number of runs for each figure
     seconds: the most time to spend on each figure, once it has its runs
-    parameters: the operation's own, such as `sigma=2`
+    parameters: the operation's own, such as `sigma=2`; also `border`, `nodata` and the like
     """
     launch = {"threads": threads, "blocks": blocks, "workers": workers}
     options = Options.of({"backend": backend, "max_pixels": max_pixels, **launch})
     size = size_of(take_image_size(operation, parameters, input_size))
     subject, rules = subject_of(operation, parameters), Rules.of(runs, seconds)
-    return run_bench(
-        subject, InputImage.of(image, channels, options.max_pixels), size, options, rules
-    )
+    given = InputImage.of(image, channels, options.max_pixels, dtype, subject.pipeline)
+    return run_bench(subject, given, size, options, rules)

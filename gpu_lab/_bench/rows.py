@@ -11,8 +11,6 @@ from gpu_lab._model.options import Options
 from gpu_lab._workloads.axes import Block
 from gpu_lab._workloads.workload import Case
 
-CHANNELS = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGBA"}
-
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
@@ -26,6 +24,7 @@ class Setting:
     part: str = "total"
     memory: str | None = None
     shape: Shape
+    dtype: str = "uint8"
     parameters: dict[str, Any]
     threads: Block | None = None
     blocks: int | None = None
@@ -36,6 +35,7 @@ class Setting:
         cls, case: Case, name: str, backend: str, launch: Options | None = None, **more: Any
     ) -> "Setting":
         more |= {"threads": launch.threads, "blocks": launch.blocks} if launch else {}
+        more["dtype"] = case.workload.inputs[0].dtype.name
         return cls(name=name, backend=backend, shape=case.shape, parameters=case.parameters, **more)
 
     @property
@@ -149,10 +149,6 @@ def block_text(threads: Block | None) -> str:
 
 def size_text(size: tuple[int, ...]) -> str:
     return f"{size[0]}x{size[1]}"
-
-
-def shape_text(shape: Shape) -> str:
-    return f"{size_text(shape)} {CHANNELS[shape.channels]}"
 
 
 def cpu_label(workers: int) -> str:

@@ -14,7 +14,7 @@ from gpu_lab._bench.counting import count
 from gpu_lab._bench.gpu import GPU_ROWS, GpuRuns, gpu_setting
 from gpu_lab._bench.measure import PATIENCE_MS, Rules, measure
 from gpu_lab._bench.results import Results
-from gpu_lab._bench.rows import Counted, Row, Setting, Skipped, common_block, cpu_label, shape_text
+from gpu_lab._bench.rows import Counted, Row, Setting, Skipped, common_block, cpu_label, size_text
 from gpu_lab._bench.statistics import Timing, speedup, summarise
 from gpu_lab._bench.tables import (
     Table,
@@ -41,6 +41,7 @@ class Bench(Results):
     def __init__(self, subject: Subject, case: Case) -> None:
         super().__init__(subject)
         self._shape, self._count = case.shape, len(case.workload.inputs[0])
+        self._image_text = f"{size_text(case.shape)} {case.kind}"
         self._timed: list[Row] = []
         self._counted: list[Counted] = []
         self._copy_gb_per_s: dict[str, float] = {}
@@ -51,7 +52,7 @@ class Bench(Results):
 
     def _title(self) -> str:
         batch = f", a batch of {self._count}" * (self._count > 1)
-        return f"{self._subject.title} on {shape_text(self._shape)}{batch}"
+        return f"{self._subject.title} on {self._image_text}{batch}"
 
     def _rows(self) -> Sequence[Row | Counted]:
         return [*self._timed, *self._counted]

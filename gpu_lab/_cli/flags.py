@@ -7,7 +7,7 @@ Any other dataclass is a group of flags: its fields are declared as parameters a
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, field, is_dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +16,7 @@ import typer
 from typer.core import TyperGroup
 
 from gpu_lab._base.version import __version__
+from gpu_lab._model.meaning import BORDER, MEANING
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._model.parameters import Parameter, Switch
 from gpu_lab._ops.catalogue import COMMANDS, OPERATIONS
@@ -31,7 +32,8 @@ CHAIN_HELP = """Apply several operations in a row, with one upload and one downl
 For instance: gpulab chain in.png out.png "gaussian --sigma 1" sobel autocontrast"""
 STEP_HELP = "An operation, in quotes together with its flags."
 _SETTINGS = {"help_option_names": ["--help", "-h"]}
-_OWN, _COMMON = "own_", "common_"  # keep generated parameters apart from the function's
+# These keep generated parameters apart from the function's.
+_OWN, _MEANING, _COMMON = "own_", "meaning_", "common_"
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,19 @@ class Request:
     operation: Operation | None
     flags: Mapping[str, str]
     steps: tuple[str, ...] = ()
+    meaning: Mapping[str, Any] = field(default_factory=dict)  # --border, --nodata and so on
 
     def values(self) -> dict[str, Any]:
         """The flags as Python values, still unchecked."""
-        return _parsed(self.operation.parameters, self.flags) if self.operation else {}
+        return {**self._own_values(), **self.meaning}
 
     def pipeline(self) -> Pipeline:
         if self.operation is None:
-            return pipeline_of(self.steps)
-        return Pipeline((self.operation.step(self.values()),))
+            return pipeline_of(self.steps).given(self.meaning)
+        return Pipeline((self.operation.step(self._own_values()),)).given(self.meaning)
+
+    def _own_values(self) -> dict[str, Any]:
+        return _parsed(self.operation.parameters, self.flags) if self.operation else {}
 
 
 class Menu(TyperGroup):
@@ -101,6 +107,7 @@ def single(function: Function, name: str | None = None) -> Command:
         metavar = f"{'[IN] ' * in_among_steps}STEP"
         steps = typer.Argument(metavar=metavar, help=STEP_HELP, show_default=False)
         own = [_parameter("steps", Annotated[list[str], steps], REQUIRED)]
+    meaning = _meaning_flags(operation) if "request" in declared else []
     common = [
         _flag(_COMMON, key, parameter, Options._field_defaults[key])
         for key, parameter in OPTIONS.items()
@@ -109,6 +116,8 @@ def single(function: Function, name: str | None = None) -> Command:
 
     def run(**values: Any) -> None:
         flags, options = _take(values, _OWN), _take(values, _COMMON)
+        alpha = values.pop(_MEANING + "alpha", None)  # unlike other switches, it may be False
+        meant = _parsed(MEANING, _take(values, _MEANING)) | {"alpha": alpha}
         if "options" in declared:
             values["options"] = Options.of(_parsed(OPTIONS, options))
         if is_chain:
@@ -116,14 +125,14 @@ def single(function: Function, name: str | None = None) -> Command:
             values.setdefault("in_path", None)
             if in_among_steps and words[0].partition(" ")[0].replace("-", "_") not in OPERATIONS:
                 values["in_path"] = Path(words.pop(0))
-            values["request"] = Request(None, {}, tuple(words))
+            values["request"] = Request(None, {}, tuple(words), meant)
         elif operation:
             chosen = [other for flag, other in operation.variants.items() if flags.pop(flag, 0)]
-            values["request"] = Request(chosen[0] if chosen else operation, flags)
+            values["request"] = Request(chosen[0] if chosen else operation, flags, (), meant)
         _call(function, values)
 
     arguments = [p for p in plain if isinstance(_info(p), typer.models.ArgumentInfo)]
-    parameters = [*arguments, *own, *(p for p in plain if p not in arguments), *common]
+    parameters = [*arguments, *own, *(p for p in plain if p not in arguments), *meaning, *common]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     help = operation.help if operation else CHAIN_HELP if is_chain else inspect.getdoc(function)
@@ -159,6 +168,17 @@ def _flags_of(operation: Operation) -> list[inspect.Parameter]:
     return [
         _flag(_OWN, key, parameter, operation.defaults.get(key))
         for key, parameter in (operation.parameters | switches).items()
+    ]
+
+
+def _meaning_flags(operation: Operation | None) -> list[inspect.Parameter]:
+    alpha = typer.Option("--alpha/--no-alpha", help=MEANING["alpha"].help, show_default=False)
+    return [
+        _parameter(_MEANING + key, Annotated[bool | None, alpha], None)
+        if key == "alpha"
+        else _flag(_MEANING, key, parameter, None)
+        for key, parameter in MEANING.items()
+        if key not in BORDER or operation is None or operation.takes_border
     ]
 
 

@@ -60,7 +60,7 @@ def sweep(
         seconds=seconds,
         save=save,
         **image.keywords(options.max_pixels),
-        **(request.flags if request else {}),  # type: ignore[arg-type]
+        **({**request.flags, **request.meaning} if request else {}),
     )
     if threads or blocks:
         announce_backend(options._replace(threads=(1, 1) if threads else None, blocks=bool(blocks)))

@@ -13,6 +13,7 @@ from gpu_lab._bench.results import Results
 from gpu_lab._cli.flags import Menu, Request, builders_for, single
 from gpu_lab._io import read
 from gpu_lab._model.options import OPTIONS
+from gpu_lab._workloads.images import DTYPE
 
 Size = Annotated[
     str | None,
@@ -35,11 +36,14 @@ class ImageFlags:
     channels: Annotated[
         int | None, Option(metavar="1..4", help="Of the test card. Default: 1.")
     ] = None
+    dtype: Annotated[
+        str | None, Option(metavar=DTYPE.metavar, help="Of the test card. Default: uint8.")
+    ] = None
     gray: Annotated[bool, Option("--gray", help="Make IN grey first.")] = False
 
     def keywords(self, max_pixels: int) -> dict[str, Any]:
         image = self.in_path and read(self.in_path, gray=self.gray, max_pixels=max_pixels)
-        return {"image": image, "channels": self.channels}
+        return {"image": image, "channels": self.channels, "dtype": self.dtype}
 
 
 @dataclass

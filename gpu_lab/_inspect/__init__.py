@@ -4,6 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
 
+from numpy.typing import DTypeLike
+
 from gpu_lab._backends.cuda import nvrtc
 from gpu_lab._backends.cuda.backend import GpuBackend
 from gpu_lab._backends.cuda.device import Launch
@@ -26,6 +28,7 @@ def inspect(
     *,
     input_size: tuple[int, int] | str | None = None,
     channels: int | None = None,
+    dtype: DTypeLike | None = None,
     arch: str = DEFAULT_ARCH,
     threads: int | tuple[int, int] | None = None,
     blocks: int | None = None,
@@ -37,7 +40,7 @@ def inspect(
     It needs NVRTC but no GPU, and gives counts, never times. Print the result, or use its fields.
 
     operation: a function such as `gaussian`, its name, or a list of steps as `chain` takes them
-    image: an array or a path. Default: a 512×256 test card with so many `channels` (1).
+    image: an array or a path. Default: a 512×256 test card, with `channels` (1) of `dtype`.
     input_size: (width, height) to crop or mirror the image to, as for `bench`
     arch: the GPU to compile for, such as "sm_86"
     parameters: the operation's own, such as `sigma=2`
@@ -45,7 +48,7 @@ def inspect(
     options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
     size = size_of(take_image_size(operation, parameters, input_size))
     subject = subject_of(operation, parameters)
-    given = InputImage.of(image, channels, options.max_pixels)
+    given = InputImage.of(image, channels, options.max_pixels, dtype, subject.pipeline)
     known = tuple(each for each in MULTIPROCESSORS if each in nvrtc.architectures())
     device = SimulatedDevice(Choice(known).check("arch", arch))
     size = size or given.size or subject.moderate(given, [SIMULATED_SIZE], options.max_pixels)[0]
@@ -63,7 +66,7 @@ def inspect(
         list(pool.map(lambda code: code.resources(arch), programs))
     facts = tuple(_facts(history, arch) for history in kernels.values())
 
-    result = [shape, *subject.results(shape)][-1]
+    result = [shape, *subject.results(shape, given.dtype)][-1]
     pixels = len(images) * result.width * result.height
     return Inspection(
         operation=subject.title,
@@ -75,6 +78,7 @@ def inspect(
         pixels=pixels,
         instructions_per_pixel=sum(kernel.instructions for kernel in facts) / pixels,
         kernels=facts,
+        dtype=given.dtype.name,
         lines=dict(device.machine.instructions_by_line().most_common()),
     )
 

@@ -52,6 +52,7 @@ class Inspection:
     instructions_per_pixel: float
     kernels: tuple[KernelFacts, ...]
     lines: dict[str, int]
+    dtype: str = "uint8"
 
     def to_dict(self) -> dict[str, Any]:
         """What `gpulab inspect --json` prints."""
@@ -63,6 +64,7 @@ class Inspection:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         (width, height), channels = self.size, f"{self.channels} channel{'s' * (self.channels > 1)}"
+        channels += f" of {self.dtype}" * (self.dtype != "uint8")
         heading = (
             f"{self.operation} on {width}x{height} with {channels}, for {self.arch} "
             f"(NVRTC {self.nvrtc}). These are counts, not times."

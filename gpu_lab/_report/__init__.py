@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import DTypeLike
+
 from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda import nvrtc
 from gpu_lab._base.errors import ArgumentError, BackendError
@@ -36,6 +38,7 @@ def report(
     ops: str | Sequence[StepLike | list[StepLike]] | None = None,
     sizes: Any = None,
     channels: int | None = None,
+    dtype: DTypeLike | None = None,
     backend: str = "auto",
     max_pixels: int = MAX_PIXELS,
     runs: int | None = None,
@@ -49,7 +52,7 @@ def report(
     """
     options = Options.of({"backend": backend, "max_pixels": max_pixels})
     subjects, space, rules = subjects_for(ops), SearchSpace.of(sizes=sizes), Rules.of(runs, seconds)
-    given = InputImage.of(image, channels, options.max_pixels)
+    given = InputImage.of(image, channels, options.max_pixels, dtype)
     check_target(path, (".html", ".htm"))
     for subject in subjects:
         subject.check_sizes(given, [*space.sizes, *filter(None, [given.size])], options.max_pixels)

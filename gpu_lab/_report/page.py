@@ -10,7 +10,6 @@ from gpu_lab._base.printable import printable
 from gpu_lab._bench.drawing import Chart, as_svg
 from gpu_lab._bench.machine import cpu_line, gpu_line
 from gpu_lab._bench.results import Results
-from gpu_lab._bench.rows import shape_text
 from gpu_lab._bench.run import Bench
 from gpu_lab._bench.statistics import speedup
 from gpu_lab._bench.tables import NOISY_MARK, Table, median_text, ratio_text
@@ -97,7 +96,7 @@ def _summary(sections: list[Section], used_gpu: bool) -> Table:
         timed = section.bench._timed
         twin, named = timed[0].timing, {row.setting.name: row.timing for row in timed}
         cpu = timed[0].over.get("cpu")
-        row = [section.title, shape_text(section.bench._shape), median_text(twin)]
+        row = [section.title, section.bench._image_text, median_text(twin)]
         row += [median_text(cpu), ratio_text(speedup(cpu, twin))] if cpu else []
         if cpu and (total := named.get("GPU total")):
             row += [median_text(named["GPU kernel only"]), median_text(total)]
@@ -116,7 +115,7 @@ def _section(section: Section) -> str:
         f'<div class="previews">{"".join(map(_preview, section.previews))}</div>',
         _tag("h3", "Conclusions"),
         _list(text for results in everything for text in results.conclusions),
-        _tag("h3", f"On {shape_text(bench._shape)}"),
+        _tag("h3", f"On {bench._image_text}"),
         _tables(bench),
         _tag("h3", "Charts"),
         f'<div class="charts">{"".join(map(_chart, charts))}</div>',

@@ -8,6 +8,7 @@ import numpy as np
 from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._base.deferred import deferred
 from gpu_lab._bench.rows import size_text
+from gpu_lab._model.samples import UINT8, Samples
 from gpu_lab._workloads.subjects import CompareSubject, Subject
 
 Image = deferred("PIL.Image")
@@ -44,6 +45,9 @@ def previews_of(subject: Subject, images: np.ndarray) -> list[Preview]:
 
 
 def _picture(image: np.ndarray) -> Any:
+    if image.dtype != UINT8:
+        low, high = Samples(image.dtype).range
+        image = Samples().rounded((np.nan_to_num(image.astype(float)) - low) * 255 / (high - low))
     return Image.fromarray(image[..., 0] if image.shape[2] == 1 else image)
 
 

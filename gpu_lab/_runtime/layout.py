@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.errors import ArgumentError, SampleTypeError
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.samples import EIGHT_BIT, FLOAT32, Types
 
@@ -19,7 +19,7 @@ def check_type(name: str, dtype: np.dtype, types: Types) -> None:
     if dtype.kind in "biufc" and dtype.newbyteorder("=") in types:
         return
     if types == EIGHT_BIT:
-        raise TypeError(f"{name} must be uint8, not {dtype}; scale and convert it first.")
+        raise SampleTypeError(f"{name} must be uint8, not {dtype}; scale and convert it first.")
     *others, last = dict.fromkeys(map(str, types))
     wanted = f"{', '.join(others)} or {last}" if len(others) < 4 else "numbers"
     if dtype.kind in "iu":
@@ -30,7 +30,7 @@ def check_type(name: str, dtype: np.dtype, types: Types) -> None:
         remedy = "use astype(np.uint8) * 255"
     else:
         remedy = "use astype(np.float32)" if FLOAT32 in types else "scale and convert it first"
-    raise TypeError(f"{name} must be {wanted}, not {dtype}; {remedy}.")
+    raise SampleTypeError(f"{name} must be {wanted}, not {dtype}; {remedy}.")
 
 
 def check_layout(axes: tuple[int, ...], name: str = "image", any_channels: bool = False) -> Shape:

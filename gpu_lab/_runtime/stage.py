@@ -48,6 +48,12 @@ class Stage:
     def result(self) -> Shape:
         return self._with_extras(self.plan.result)
 
+    @cached_property
+    def tuned_name(self) -> str:
+        """What its best block shape is saved under. The generic kernels have their own."""
+        is_plain = self.plan.is_fast and not self.has_mask
+        return self.name if is_plain else f"{self.name} {self.dtype}"
+
     def _with_extras(self, shape: Shape) -> Shape:
         return shape.with_channels(shape.channels + self.has_alpha + self.has_mask)
 
@@ -153,7 +159,7 @@ def run_stages(stages: Stages, backend: Backend, inputs: Arrays, outputs: Arrays
     for number, stage in enumerate(stages, 1):
         shape = stage.result.batch(out.shape[0])
         made = out if number == len(stages) else backend.empty(shape, out.dtype)
-        backend.tune_for(stage.name)
+        backend.tune_for(stage.tuned_name)
         stage.run(backend, images, made)
         images = made
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from numpy.typing import DTypeLike
+
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._bench.measure import Rules
 from gpu_lab._model.options import Options
@@ -25,6 +27,7 @@ def sweep(
     workers: Any = None,
     sizes: Any = None,
     channels: int | None = None,
+    dtype: DTypeLike | None = None,
     backend: str = "auto",
     max_pixels: int = MAX_PIXELS,
     runs: int | None = None,
@@ -46,6 +49,6 @@ def sweep(
     sizes = take_image_size(operation, parameters, parameters.pop("input_size", None), sizes)
     space, rules = SearchSpace.of(threads, blocks, workers, sizes), Rules.of(runs, seconds)
     subjects = subjects_of(operation, parameters)
-    given = InputImage.of(image, channels, options.max_pixels)
+    given = InputImage.of(image, channels, options.max_pixels, dtype, subjects[0].pipeline)
     with progress_bar(progress) as bar:
         return run_sweep(subjects, given, space, options, rules, save, bar)

@@ -14,7 +14,6 @@ from gpu_lab._bench.drawing import save_plot
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.results import Results
 from gpu_lab._bench.rows import (
-    CHANNELS,
     Counted,
     Row,
     block_text,
@@ -43,6 +42,8 @@ class Sweep(Results):
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
         self._points: list[Point] = []
+        self._kind = ""
+        self._tuned_name: str | None = None
         self._saved: dict[str, Any] | None = None
 
     @property
@@ -50,7 +51,7 @@ class Sweep(Results):
         found = conclusions_of_sweep(self._points)
         if self._saved:
             found.append(
-                f"Saved for {self._subject.name} on this GPU, and used when --threads is left out: "
+                f"Saved for {self._tuned_name} on this GPU, and used when --threads is left out: "
                 f"{block_text(self._saved['threads'])}."
             )
         return found
@@ -85,8 +86,7 @@ class Sweep(Results):
         save_plot(path, self._title(), self.machine, charts_of_sweep(self._points))
 
     def _title(self) -> str:
-        kind = CHANNELS[self._points[0].shape.channels]
-        return f"Sweep of {self._subject.title} on {kind} images"
+        return f"Sweep of {self._subject.title} on {self._kind} images"
 
     def _rows(self) -> Sequence[Row | Counted]:
         groups = [(p.cpu, p.kernel, p.total, p.pinned, p.counted) for p in self._points]
@@ -130,6 +130,7 @@ def run_sweep(
             trials = method(case, space, rules, part_of(progress, len(sweep._points), count))
             sweep._points.append(trials.run())
             sweep._skipped += trials.skipped
+            sweep._kind, sweep._tuned_name = case.kind, case.workload.tuned_name
             untried.remove(case.shape[:2])
             wrong += trials.wrong
             hid_overhead &= trials.hid_overhead
@@ -154,7 +155,7 @@ def run_sweep(
 
 
 def _save(sweep: Sweep) -> None:
-    operation = sweep._subject.tuned_operation
+    operation = sweep._tuned_name
     if operation is None:
         sweep._notes.append("A chain's shape is not saved; sweep each operation for that.")
     elif scores := _scores(sweep):

@@ -12,15 +12,19 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._io import read
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
-from gpu_lab._model.parameters import Integer, Pair
+from gpu_lab._model.parameters import Choice, Integer, Pair
+from gpu_lab._model.samples import NUMBER_TYPES, SAMPLE_TYPES, UINT8, Samples
 from gpu_lab._runtime.arrays import accept
-from gpu_lab._runtime.layout import as_batch, check_image
+from gpu_lab._runtime.layout import as_batch, check_type
+from gpu_lab._runtime.pillow import is_pillow
+from gpu_lab._runtime.pipeline import Pipeline
 
 Size = tuple[int, int]
 
 FULL_HD = (1920, 1080)
 SIMULATED_SIZE = (512, 256)
 SIZE = Pair(Integer(1, math.inf))
+DTYPE = Choice(tuple(dtype.name for dtype in SAMPLE_TYPES))
 
 
 def size_of(size: Any) -> Size | None:
@@ -36,28 +40,43 @@ def area(size: Sequence[int]) -> int:
 
 
 class InputImage(NamedTuple):
-    """The user's images (K×H×W×C), or with none a test card of so many channels."""
+    """The user's images (K×H×W×C), or with none a test card of so many channels of a type."""
 
     images: np.ndarray | None
     channels: int
+    dtype: np.dtype = UINT8
 
     @classmethod
-    def of(cls, image: Any, channels: Any, max_pixels: int) -> "InputImage":
+    def of(
+        cls,
+        image: Any,
+        channels: Any,
+        max_pixels: int,
+        dtype: Any = None,
+        pipeline: Pipeline | None = None,
+    ) -> "InputImage":
         if image is None:
-            return cls(None, 1 if channels is None else Integer(1, 4).check("channels", channels))
-        if channels is not None:
-            raise ArgumentError("channels is for the test card; leave it out when giving an image.")
+            channels = 1 if channels is None else Integer(1, 4).check("channels", channels)
+            name = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
+            return cls(
+                None, channels, UINT8 if name is None else np.dtype(DTYPE.check("dtype", name))
+            )
+        if channels is not None or dtype is not None:
+            name = "dtype" if channels is None else "channels"
+            raise ArgumentError(f"{name} is for the test card; leave it out when giving an image.")
         if isinstance(image, str | os.PathLike):
             image = read(image, max_pixels=max_pixels)
-        elif is_on_gpu(image):
+        elif is_on_gpu(image) or is_pillow(image):
             backend, (resident,) = accept({"image": image}, Options())
             image = backend.to_numpy(resident)
         elif not isinstance(image, np.ndarray):
             raise TypeError(
                 f"image must be a NumPy or CuPy array or a path, not {type(image).__name__}."
             )
-        channels = check_image(image).channels
-        return cls(as_batch(np.ascontiguousarray(image)), channels)
+        check_type("image", image.dtype, NUMBER_TYPES)  # the operation may take fewer
+        order, shape = (pipeline or Pipeline(())).layout(image.shape)
+        images = np.ascontiguousarray(image.transpose(order), image.dtype.newbyteorder("="))
+        return cls(as_batch(images), shape.channels, images.dtype)
 
     @property
     def size(self) -> Size | None:
@@ -71,12 +90,18 @@ class InputImage(NamedTuple):
         images = self.images
         if images is None:
             images = draw_card(min(size[0], FULL_HD[0]), min(size[1], FULL_HD[1]), self.channels)
-            images = images[None]
+            images = _deepened(images[None], self.dtype)
         _, height, width, _ = images.shape
         left, top = max(width - size[0], 0) // 2, max(height - size[1], 0) // 2
         images = images[:, top : top + size[1], left : left + size[0]]
         missing = (0, 0), (0, max(size[1] - height, 0)), (0, max(size[0] - width, 0)), (0, 0)
         return np.ascontiguousarray(np.pad(images, missing, "symmetric"))
+
+
+def _deepened(card: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """From black to white in another type."""
+    low, high = Samples(dtype).range
+    return Samples(dtype).rounded(low + np.arange(256) * (high - low) / 255)[card]
 
 
 def draw_card(width: int, height: int, channels: int) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_lab._algorithms.resampling.size import Size
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._model.meaning import MEANING
 from gpu_lab._model.parameters import Choice, Integer, Pair, Parameter, Switch
 from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._ops.compare import compare
@@ -26,18 +27,20 @@ def subject_of(named: Any, given: Mapping[str, Any], labels: Mapping[str, Any] =
     _check_names(named, given)
     if _is_compare(named):
         return CompareSubject()
-    if isinstance(named, Pipeline):
-        return PipelineSubject(named, labels)
-    if given:
+    if own := {name: value for name, value in given.items() if name not in MEANING}:
         step, fixed = named if isinstance(named, tuple) else (named, {})
-        named = step, {**fixed, **given}
-    return PipelineSubject(pipeline_of([named], examples=True), labels)
+        named = step, {**fixed, **own}
+    pipeline = named if isinstance(named, Pipeline) else pipeline_of([named], examples=True)
+    return PipelineSubject(pipeline.given(given), labels)
 
 
 def subjects_of(named: Any, given: Mapping[str, Any]) -> list[Subject]:
     """One for each combination of the values listed in `given`."""
     _check_names(named, given)
-    axes = {name: _axis(name, parameters_of(named)[name], value) for name, value in given.items()}
+    axes = {
+        name: [(None, value)] if name in MEANING else _axis(name, parameters_of(named)[name], value)
+        for name, value in given.items()
+    }
     if math.prod(map(len, axes.values())) > MOST_VALUES:
         raise ArgumentError(f"The parameters make over {MOST_VALUES} combinations; list fewer.")
     subjects = []
@@ -71,7 +74,7 @@ def _is_compare(named: Any) -> bool:
 
 def _check_names(named: Any, given: Mapping[str, Any]) -> None:
     for name in given:
-        if name not in parameters_of(named):
+        if name not in parameters_of(named) and (name not in MEANING or _is_compare(named)):
             hint = "; a chain's parameters go in its steps" * isinstance(named, list)
             raise TypeError(f"There is no argument named {name!r}{hint}.")
 

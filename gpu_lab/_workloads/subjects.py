@@ -10,6 +10,7 @@ import numpy as np
 from gpu_lab._base.limits import check_size
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.parameters import Pair, Parameter
+from gpu_lab._model.samples import UINT8
 from gpu_lab._runtime.pipeline import Pipeline, Step
 from gpu_lab._workloads.images import InputImage, Size, area
 from gpu_lab._workloads.workload import Case, Comparing, Filtering, Workload
@@ -21,11 +22,11 @@ SLOWEST_DEFAULT_TWIN_MS = 8000
 class Subject(ABC):
     name: str
     title: str
-    tuned_operation: str | None  # the name that its best block shape is saved under
+    pipeline = Pipeline(())  # it says where the image's channels are
     parameters: Mapping[str, Any] = {}  # fit for JSON
     varied: Mapping[str, Any] = {}  # the parameters that tell it from the others in a sweep
 
-    def results(self, shape: Shape) -> list[Shape]:
+    def results(self, shape: Shape, dtype: np.dtype = UINT8) -> list[Shape]:
         """The images made on the way."""
         return []
 
@@ -35,14 +36,14 @@ class Subject(ABC):
     def check_sizes(self, image: InputImage, sizes: Sequence[Size], max_pixels: int) -> None:
         for size in sizes:
             check_size("The image", *size, max_pixels)
-            for result in self.results(image.shape(size)):
+            for result in self.results(image.shape(size), image.dtype):
                 check_size("The result", result.width, result.height, max_pixels)
 
     def moderate(self, image: InputImage, ladder: Sequence[Size], max_pixels: int) -> list[Size]:
         """Those default sizes that do not make a huge result; or the smallest, shrunk to suit."""
 
         def suits(size: Size) -> bool:
-            shapes = [size, *self.results(image.shape(size))]
+            shapes = [size, *self.results(image.shape(size), image.dtype)]
             return max(map(area, shapes)) <= min(MOST_DEFAULT_PIXELS, max_pixels)
 
         size = ladder[0]
@@ -70,24 +71,24 @@ class PipelineSubject(Subject):
         for name, values in steps:
             fixed = in_words({key: value for key, value in values.items() if key not in varied})
             titles.append(f"{name} ({fixed})" if fixed else name)
-        self.title = " + ".join(titles)
-        if len(steps) == 1:
-            self.tuned_operation, self.parameters = steps[0]
-        else:
-            self.tuned_operation = None
-            self.parameters = {"steps": [{"operation": name, **values} for name, values in steps]}
+        meant = _given(pipeline, "alpha", "nodata")
+        self.title = " + ".join(titles) + (f", with {in_words(meant)}," if meant else "")
+        listed = {"steps": [{"operation": name, **values} for name, values in steps]}
+        self.parameters = (steps[0][1] if len(steps) == 1 else listed) | meant
 
-    def results(self, shape: Shape) -> list[Shape]:
-        return [stage.result for stage in self.pipeline.stages(shape)]
+    def results(self, shape: Shape, dtype: np.dtype = UINT8) -> list[Shape]:
+        return [
+            stage.result for stage in self.pipeline.stages(shape, dtype) if not stage.is_embedded
+        ]
 
     def workload(self, images: np.ndarray) -> Workload:
-        return Filtering(self.pipeline.stages(Shape.of(images.shape)), images)
+        return Filtering(self.pipeline.stages(Shape.of(images.shape), images.dtype), images)
 
 
 class CompareSubject(Subject):
     """`compare`, of an image and a coarser copy of it."""
 
-    name = title = tuned_operation = "compare"
+    name = title = "compare"
 
     def workload(self, images: np.ndarray) -> Workload:
         return Comparing(images, images & np.uint8(0xF8))
@@ -95,7 +96,18 @@ class CompareSubject(Subject):
 
 def _parameters_of(step: Step) -> dict[str, Any]:
     pairs = zip(step.operation.parameters.items(), step.values, strict=True)
-    return {name: plain(kind, value) for (name, kind), value in pairs if value is not None}
+    own = {name: plain(kind, value) for (name, kind), value in pairs if value is not None}
+    return own | _given(step, "border", "fill")
+
+
+def _given(owner: Step | Pipeline, *names: str) -> dict[str, Any]:
+    """JSON has no NaN or infinity, so those are text."""
+    values = {name: getattr(owner, name) for name in names}
+    return {
+        name: str(value) if isinstance(value, float) and not np.isfinite(value) else value
+        for name, value in values.items()
+        if value is not None
+    }
 
 
 def plain(parameter: Parameter, value: Any) -> Any:

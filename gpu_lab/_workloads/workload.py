@@ -16,9 +16,12 @@ from gpu_lab._base.errors import BackendError
 from gpu_lab._model.geometry import Shape
 from gpu_lab._ops.compare import Totals
 from gpu_lab._runtime.memory import apply_stages
+from gpu_lab._runtime.plan import Mover
 from gpu_lab._runtime.stage import Stages, run_stages
 
 Arrays = Sequence[np.ndarray]
+
+CHANNELS = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGBA"}
 
 
 class WrongResult(BackendError):
@@ -27,6 +30,8 @@ class WrongResult(BackendError):
 
 class Workload(ABC):
     inputs: Arrays  # batches on the host
+    tuned_name: str | None  # what its best block shape is saved under
+    has_alpha: bool
 
     @abstractmethod
     def new_outputs(self) -> Arrays:
@@ -59,9 +64,12 @@ class Expectation(NamedTuple):
 class Filtering(Workload):
     def __init__(self, stages: Stages, images: np.ndarray) -> None:
         self.stages, self.inputs = stages, [images]
+        own = [stage for stage in stages if not isinstance(stage.plan, Mover)]
+        self.tuned_name = own[0].tuned_name if len(own) == 1 else None
+        self.has_alpha = any(stage.has_alpha for stage in stages)
 
     def new_outputs(self) -> Arrays:
-        return [np.empty(self.stages[-1].result.batch(len(self.inputs[0])), np.uint8)]
+        return [np.empty(self.stages[-1].result.batch(len(self.inputs[0])), self.stages[-1].dtype)]
 
     def run(self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         run_stages(self.stages, backend, inputs, outputs)
@@ -70,9 +78,11 @@ class Filtering(Workload):
         apply_stages(backend, self.stages, inputs[0], outputs[0])
 
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
-        distance = np.maximum(outputs[0], expected[0]) - np.minimum(outputs[0], expected[0])
-        wrong = np.count_nonzero(distance > self.stages[-1].plan.tolerance)
-        return f"{wrong:,} of {distance.size:,} values differ from the twin's" if wrong else None
+        made, right, allowed = outputs[0], expected[0], self.stages[-1].plan.tolerance
+        differs = (made != right) & ~(np.isnan(made) & np.isnan(right))
+        distance = np.abs(made[differs].astype(complex) - right[differs])
+        wrong = np.count_nonzero(~(distance <= allowed)) if allowed else len(distance)
+        return f"{wrong:,} of {made.size:,} values differ from the twin's" if wrong else None
 
     def expectations(self) -> list[Expectation]:
         """A later stage would magnify an allowed difference, so a chain is cut after one."""
@@ -86,6 +96,7 @@ class Filtering(Workload):
 class Comparing(Workload):
     def __init__(self, one: np.ndarray, other: np.ndarray) -> None:
         self.inputs = one, other
+        self.tuned_name, self.has_alpha = "compare", Shape.of(one.shape).has_alpha
         self.totals = Totals(Shape.of(one.shape))
 
     def new_outputs(self) -> Arrays:
@@ -113,6 +124,14 @@ class Case:
         self.input_bytes = sum(array.nbytes for array in workload.inputs)
         self.output_bytes = sum(array.nbytes for array in self.outputs)
         self.twin_ms = sum(each.twin_ms for each in self.expectations)
+
+    @property
+    def kind(self) -> str:
+        """The image's type and channels, in words."""
+        dtype, channels = self.workload.inputs[0].dtype, self.shape.channels
+        is_usual = channels in CHANNELS and self.workload.has_alpha == self.shape.has_alpha
+        named = CHANNELS[channels] if is_usual else f"{channels}-channel"
+        return named if dtype == np.uint8 else f"{named} {dtype}"
 
     def verify(
         self, backend: Backend, who: str, place: Callable[[np.ndarray], np.ndarray] = np.asarray

@@ -1,6 +1,7 @@
 """Gaussian blur."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Unpack
@@ -12,6 +13,7 @@ from gpu_lab._algorithms.separable.weights import Separable, pairs_from_centre
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
+from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Choice, Float, Integer, Pair
 from gpu_lab._ops.gaussian import cuda, twin
@@ -33,7 +35,11 @@ def gaussian(
     `sigma` and `radius` may be (x, y) pairs; 0 leaves that axis sharp. Both methods give the same
     result: "direct" sums every pixel's whole window, to show what "separable" saves.
     """
-    return GAUSSIAN.run(image, keywords, sigma, radius, method)
+    result = GAUSSIAN.run(image, keywords, sigma, radius, method)
+    if isinstance(radius, int | np.integer) and radius == 0 and np.any(sigma):
+        advice = "the arguments are sigma and radius, not OpenCV's ksize and sigma"
+        warnings.warn(f"A radius of 0 blurs nothing; {advice}.", GpuLabWarning, stacklevel=2)
+    return result
 
 
 @dataclass(frozen=True)
