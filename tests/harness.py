@@ -33,6 +33,14 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).integers(0, 256, shape, np.uint8)
 
 
+def noise_of(dtype, *shape, seed=0):
+    """Over the whole of an integer type's range. Floats overshoot 0..1 on both sides."""
+    rng, dtype = np.random.default_rng(seed), np.dtype(dtype)
+    if dtype.kind not in "ui":
+        return rng.uniform(-0.5, 1.5, shape).astype(dtype)
+    return rng.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, shape, dtype, endpoint=True)
+
+
 def hard_pictures(height=45, width=67, channels=1):
     """A batch of a photograph, black-and-white noise and step edges."""
     photo = photograph("astronaut")[80 : 80 + height, 150 : 150 + width, :channels]
@@ -54,8 +62,12 @@ class Example:
         return self.step.operation.function(image, **self.parameters | keywords)
 
     @property
+    def plan(self):
+        return self.step.stage(Shape(8, 8, 1)).plan
+
+    @property
     def tolerance(self):
-        return self.step.stage(Shape(8, 8, 1)).plan.tolerance
+        return self.plan.tolerance
 
 
 def rounded(values):
@@ -97,6 +109,20 @@ def fenced_scratch(at_end):
     return mock.patch.object(pool, "scratch_memory", scratch_memory)
 
 
+def _spoiled(array):
+    return (~np.ascontiguousarray(array).view(np.uint8)).view(array.dtype)
+
+
+def differs(result, expected, within=0):
+    """Where by more than so many levels (for floats, of 255). One NaN is like another."""
+    same = (result == expected) | (np.isnan(result) & np.isnan(expected))
+    if not within:
+        return ~same
+    level = 1 / 255 if expected.dtype.kind == "f" else 1
+    with np.errstate(invalid="ignore"):
+        return ~(same | (np.abs(result.astype(float) - expected) <= within * level))
+
+
 def everywhere(operation, image, *args, backends=BACKENDS, within=0, **keywords):
     """The twin's result, after checking that every backend gives the same bytes.
 
@@ -106,14 +132,14 @@ def everywhere(operation, image, *args, backends=BACKENDS, within=0, **keywords)
     expected = operation(image, *args, backend="numpy", **keywords)
     for backend in backends:
         if backend == "cpu":
-            outs = [fenced(~expected, at_end) for at_end in (False, True)]
+            outs = [fenced(_spoiled(expected), at_end) for at_end in (False, True)]
             for at_end, out in enumerate(outs):
                 with fenced_scratch(at_end):
                     operation(fenced(image, at_end), *args, backend=backend, out=out, **keywords)
         else:
             outs = [operation(image, *args, backend=backend, **keywords)] * (backend != "numpy")
         for out in outs:
-            assert out.shape == expected.shape, backend
-            wrong = np.argwhere(np.abs(out.astype(int) - expected) > within)
+            assert (out.shape, out.dtype) == (expected.shape, expected.dtype), backend
+            wrong = np.argwhere(differs(out, expected, within))
             assert not len(wrong), f"{backend} differs in {len(wrong)} places, first at {wrong[0]}"
     return expected
