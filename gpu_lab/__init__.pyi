@@ -30,6 +30,7 @@ from ._ops.convolve import convolve as convolve
 from ._ops.dct import dct as dct
 from ._ops.gaussian import gaussian as gaussian
 from ._ops.lanczos import lanczos as lanczos
+from ._ops.median import median as median
 from ._ops.nearest import nearest as nearest
 from ._ops.resize import resize as resize
 from ._ops.resize.thumbnail import thumbnail as thumbnail

@@ -75,6 +75,8 @@ def others() -> Iterator[Case]:
     yield from (Case("convolve", {"kernel": general_kernel(side)}, 0) for side in (15, 31))
     yield from (Case("gaussian", {"sigma": sigma}) for sigma in (0.5, 1, 2, 5, 10, 20))
     yield from (Case("box", {"radius": radius}) for radius in (1, 2, 3, 15, 50, 100))
+    for radius, target in (1, 1.2), (2, 3), (7, 1.5):
+        yield Case("median", {"radius": radius}, target)
     yield from (Case("unsharp", {"radius": radius}) for radius in (1, 5, 20))
     for name in ("bilinear", "lanczos"):
         yield from (Case(name, {"factor": factor}).at((1920, 1080)) for factor in (2, 3, 8))

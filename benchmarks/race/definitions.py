@@ -36,6 +36,10 @@ def box(image: np.ndarray, radius: int) -> np.ndarray:
     return ndimage.uniform_filter(image.astype(float), 2 * radius + 1, mode="nearest", axes=(0, 1))
 
 
+def median(image: np.ndarray, radius: int) -> np.ndarray:
+    return ndimage.median_filter(image, 2 * radius + 1, mode="nearest", axes=(0, 1)).astype(float)
+
+
 def unsharp(image: np.ndarray, radius: int) -> np.ndarray:
     return image + 0.5 * (image - box(image, radius))
 

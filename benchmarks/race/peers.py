@@ -49,6 +49,7 @@ def opencv(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any])
             cv2.filter2D(image, cv2.CV_32F, ROBERTS[1], y, (0, 0), **EDGE),
         ),
         "gaussian": lambda: cv2.GaussianBlur(image, window, given["sigma"], out, **EDGE),
+        "median": lambda: cv2.medianBlur(image, window[0], out),
         "box": lambda: cv2.blur(image, window, out, **EDGE),
         "unsharp": lambda: cv2.addWeighted(
             image, 1.5, cv2.blur(image, window, spare, **EDGE), -0.5, 0, out

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from llvmlite import ir
+from numba import types
+
 from gpu_lab._simd.kinds import as_vector, call_llvm, primitive
 
 
@@ -14,3 +17,14 @@ def filled(_: Any, like: Any, value: Any) -> Any:
 @primitive
 def floor(_: Any, a: Any) -> Any:
     return a(a), lambda _, builder, __, args: call_llvm(builder, "llvm.floor.", a.llvm, args[0])
+
+
+@primitive
+def count_true(_: Any, mask: Any) -> Any:
+    """In how many lanes a comparison held."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.IntType(mask.lanes))
+        return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+    return types.int64(mask), emit
