@@ -7,6 +7,7 @@ from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._backends.cuda.resident import ResidentBackend
 from gpu_lab._backends.twin import TwinBackend
 from gpu_lab._base.errors import ArgumentError, BackendError
+from gpu_lab._base.undisturbed import undisturbed
 from gpu_lab._model.options import Options
 
 
@@ -36,6 +37,7 @@ def backend_for(options: Options, arrays_on_gpu: bool = False) -> Backend:
         return CardBackend(options)
     if name == "numpy":
         return TwinBackend()
-    from gpu_lab._backends.cuda.simulated import SimulatedDevice  # slow to import
+    with undisturbed():
+        from gpu_lab._backends.cuda.simulated import SimulatedDevice  # slow to import
 
     return GpuBackend(SimulatedDevice(), options)

@@ -2,10 +2,16 @@
 
 import os
 import shutil
+import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
+
+from gpu_lab._base.deferred import deferred
+
+tempfile = deferred("tempfile")
 
 PathLike = str | os.PathLike[str]
 
@@ -14,10 +20,27 @@ def cache_folder() -> Path:
     """The user's cache folder for gpulab. It may be missing or read-only."""
     if chosen := os.environ.get("GPULAB_CACHE_DIR"):
         return Path(chosen)
-    if base := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
-        return Path(base, "gpulab")
-    base = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    return Path(os.path.expanduser(base), "gpulab")  # noqa: PTH111 (Path's raises with no home)
+    return home / "gpulab" if (home := home_cache()) else _private_temporary_folder()
+
+
+def home_cache() -> Path | None:
+    """Where the user's programs keep caches. A container's user often has no such place."""
+    named = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME", "")
+    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    folders = Path(named), Path(os.path.expanduser(usual))  # noqa: PTH111 (Path's would raise)
+    return next((folder for folder in folders if folder.is_absolute()), None)
+
+
+@cache
+def _private_temporary_folder() -> Path:
+    """The cache holds machine code, so a folder that another user could write to will not do."""
+    with suppress(OSError, AttributeError):  # Windows has no user ids
+        folder = Path(tempfile.gettempdir(), f"gpulab-{os.getuid()}")
+        folder.mkdir(0o700, exist_ok=True)
+        found = folder.lstat()
+        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o77:
+            return folder
+    return Path(os.devnull, "gpulab")  # cannot be made, so nothing is cached
 
 
 @contextmanager

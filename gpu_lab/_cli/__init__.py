@@ -7,54 +7,70 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
-
-import typer
+from typing import Any
 
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning
-from gpu_lab._cli.app import application
-from gpu_lab._cli.messages import FAILURE, INTERRUPTED, WRONG_CALL, explain, say
+
+INTERRUPTED = 130  # the exit status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and give its exit status."""
     # A closed standard error is None, which `print` would take for standard output.
-    with redirect_stderr(sys.stderr or io.StringIO()), _plain_messages(), _cleanup_when_ended():
+    with redirect_stderr(sys.stderr or io.StringIO()):
+        try:
+            with _ended_by_signals() as signals:
+                status = _run(arguments, signals)
+        except KeyboardInterrupt:
+            status = INTERRUPTED
+        if status == INTERRUPTED:
+            print("gpulab: Interrupted.", file=sys.stderr)
+    return status
+
+
+def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
+    # These take most of a short command's time, so Ctrl-C must be caught by now.
+    import typer
+
+    from gpu_lab._cli.app import application
+    from gpu_lab._cli.messages import FAILURE, WRONG_CALL, explain, say
+
+    with _plain_messages(say):
         try:
             status = application().main(arguments, "gpulab", standalone_mode=False)
-        except (KeyboardInterrupt, typer.Abort):
-            status = INTERRUPTED
+        except typer.Abort:
+            return INTERRUPTED
         except Exception as error:
-            if os.environ.get("GPULAB_DEBUG"):
+            if signals or os.environ.get("GPULAB_DEBUG"):
                 raise
             say(explain(error))
             if isinstance(error, ArgumentError):
                 return WRONG_CALL
             return getattr(error, "exit_code", FAILURE)  # Typer's errors carry their own
-        if status == INTERRUPTED:
-            say("Interrupted.")
     return status if isinstance(status, int) else 0
 
 
 class _EachOnce(logging.Handler):
-    def __init__(self) -> None:
+    def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__()
+        self.say = say
         self.said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if (text := record.getMessage()) not in self.said:
             self.said.add(text)
-            say(text)
+            self.say(text)
 
 
 @contextmanager
-def _plain_messages() -> Iterator[None]:
+def _plain_messages(say: Callable[[str], None]) -> Iterator[None]:
     """The library's warnings and notes as single lines, and other libraries' not at all."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("gpu_lab"), _EachOnce()
+    log, handler = logging.getLogger("gpu_lab"), _EachOnce(say)
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -70,19 +86,45 @@ def _plain_messages() -> Iterator[None]:
 
 
 @contextmanager
-def _cleanup_when_ended() -> Iterator[None]:
-    """End as Ctrl-C does, so that no half-written file stays behind."""
+def _ended_by_signals() -> Iterator[list[int]]:
+    """Each ends the command as Ctrl-C does, at once, and so that no half-written file stays.
+
+    Yields those that have come. Whatever fails after one, such as an import, fails because of it.
+    """
+    arrived: list[int] = []
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield arrived
         return
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+    def interrupt(number: int, _: Any) -> None:
+        arrived.append(number)
+        raise KeyboardInterrupt
+
+    def send_again(lost: Any) -> None:
+        """Python drops what is raised in a destructor, or in a callback from C."""
+        if arrived and lost.exc_type is KeyboardInterrupt:
+            again.append(threading.Timer(0.01, signal.raise_signal, arrived[-1:]))
+            again[-1].start()
+        else:
+            report_lost(lost)
+
+    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
     previous = {
-        number: signal.signal(number, signal.default_int_handler)
-        for number in numbers
+        number: signal.signal(number, interrupt)
+        for number in (getattr(signal, name) for name in names)
         if signal.getsignal(number) is not signal.SIG_IGN  # as under nohup
     }
+    again: list[threading.Timer] = []
+    report_lost, sys.unraisablehook = sys.unraisablehook, send_again
     try:
-        yield
+        yield arrived
+    except Exception as error:
+        if arrived:
+            raise KeyboardInterrupt from error
+        raise
     finally:
+        for timer in again:
+            timer.cancel()
+        sys.unraisablehook = report_lost
         for number, handler in previous.items():
             signal.signal(number, handler)

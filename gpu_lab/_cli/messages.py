@@ -17,7 +17,7 @@ from gpu_lab._model.options import Options
 
 rich, consoles = deferred("rich.progress"), deferred("rich.console")
 
-FAILURE, WRONG_CALL, INTERRUPTED = 1, 2, 130  # exit statuses
+FAILURE, WRONG_CALL = 1, 2  # exit statuses
 _REMEDIES = {
     errno.ENOENT: "check the name",
     errno.ENOSPC: "free some space",

@@ -1,11 +1,11 @@
 """The keywords that every operation takes."""
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from gpu_lab._base.cores import usable_cores as usable_cores
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._model.meaning import MeaningKeywords
@@ -72,9 +72,3 @@ class Options(NamedTuple):
 
 
 _DEFAULTS = Options()
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -1,9 +1,9 @@
 """The operations by name. Each is imported when it is first asked for."""
 
-import importlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from gpu_lab._base.deferred import imported
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._runtime.operation import Operation, operation_of
 
@@ -21,7 +21,7 @@ class _Catalogue(Mapping[str, Operation]):
 
     def __getitem__(self, name: str) -> Operation:
         if module := _MODULES.get(name.partition("_")[0]):
-            function = getattr(importlib.import_module(f"{__package__}.{module}"), name, None)
+            function = getattr(imported(f"{__package__}.{module}"), name, None)
             if operation := operation_of(function):
                 return operation
         raise KeyError(name)

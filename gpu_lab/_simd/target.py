@@ -19,16 +19,25 @@ define void @probe(<64 x i8>* %p) {
 
 @cache
 def processor() -> tuple[str, str]:
-    """LLVM's name and feature list for this machine, or for the one in NUMBA_CPU_NAME."""
+    """LLVM's name and feature list for this machine, or as Numba's variables have them.
+
+    Numba makes machine code of each kernel too, and LLVM aborts on an instruction that it lacks.
+    """
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    if name := os.environ.get("NUMBA_CPU_NAME"):
-        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = "" if name else _host_features()
+    if os.environ.get("NUMBA_ENABLE_AVX") == "0" and "NUMBA_CPU_FEATURES" not in os.environ:
+        features += ",-avx" if llvm.get_process_triple().startswith("x86") else ""
+    return name or llvm.get_host_cpu_name(), features.lstrip(",")
+
+
+def _host_features() -> str:
     try:
-        features = llvm.get_host_cpu_features().flatten()
+        return str(llvm.get_host_cpu_features().flatten())
     except RuntimeError:  # LLVM cannot list them on every system
-        features = ""
-    return llvm.get_host_cpu_name(), features
+        return ""
 
 
 def target_machine() -> Any:

@@ -83,6 +83,11 @@ def _keep_only(module: llvm.ModuleRef, entry: str) -> None:
         elif not value.is_declaration:
             value.linkage = "internal"
     passes = llvm.create_new_module_pass_manager()
+    if not hasattr(passes, "add_global_dead_code_eliminate_pass"):  # Numba 0.61's llvmlite
+        passes = llvm.create_module_pass_manager()
+        passes.add_global_dce_pass()
+        passes.run(module)
+        return
     passes.add_global_dead_code_eliminate_pass()
     options = llvm.create_pipeline_tuning_options()
     passes.run(module, llvm.create_pass_builder(target_machine(), options))

@@ -2,13 +2,14 @@
 
 import ctypes
 import logging
-import os
 import threading
 from collections.abc import Mapping
 from typing import Any
 
 from gpu_lab._backends.cpu import cache
+from gpu_lab._base.compiling import compiling
 from gpu_lab._base.deferred import deferred
+from gpu_lab._base.undisturbed import undisturbed
 from gpu_lab._simd import target
 
 llvmlite, llvm = deferred("llvmlite"), deferred("llvmlite.binding")
@@ -19,25 +20,17 @@ _log = logging.getLogger("gpu_lab")
 _lock = threading.RLock()
 
 
-def _renew_lock() -> None:
-    global _lock
-    _lock = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
-
-
 def load(module: str, name: str, constants: Mapping[str, Any], kinds: Mapping[str, str]) -> int:
     """The address of a kernel's `Entry`. The arguments are those of `compiler.llvm_module`."""
-    with _lock:
+    with undisturbed(), _lock:
         machine = llvm.get_process_triple(), target.processor(), target.forced_vector_bytes()
         path = cache.path_for(module, name, constants, kinds, machine, llvmlite.__version__)
         if (code := cache.read(path)) is None:
             _log.info("Compiling for this processor; later runs skip this.")
-            from gpu_lab._backends.cpu import compiler  # Numba takes a second to import
+            with compiling():
+                from gpu_lab._backends.cpu import compiler  # Numba takes a second to import
 
-            code = compiler.machine_code(module, name, constants, kinds)
+                code = compiler.machine_code(module, name, constants, kinds)
             cache.write(path, code, module, compiler.__name__)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.target_machine())
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -44,13 +44,14 @@ class _Pool:
 
     def wake(self, helpers: int) -> None:
         while len(self.bells) < helpers:
-            bell = threading.Lock()
-            arguments = (len(self.bells) + 1, bell)
+            # Listed first: after Ctrl-C, two helpers with one number would share their scratch.
+            self.bells.append(threading.Lock())
+            arguments = len(self.bells), self.bells[-1]
             try:
                 threading.Thread(None, self._help, "gpulab", arguments, daemon=True).start()
             except RuntimeError:  # the system allows no more threads; the others do the rest
+                self.bells.pop()
                 break
-            self.bells.append(bell)
         for bell in self.bells[:helpers]:
             if bell.locked():
                 bell.release()
