@@ -1,4 +1,4 @@
-"""Forks, Ctrl-C, Numba's variables, a missing home and a quota. Most need a process of their own."""
+"""Forks, Ctrl-C, Numba's variables, no home and a quota. Most need a process of their own."""
 
 import os
 import subprocess

@@ -87,7 +87,9 @@ def _in_child() -> None:
 def _renew_property_locks() -> None:
     """In Python 3.11 all instances share one lock for each `cached_property`."""
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("gpu_lab.")]
-    classes = {each for module in modules for each in vars(module).values() if isinstance(each, type)}
+    classes = {
+        each for module in modules for each in vars(module).values() if isinstance(each, type)
+    }
     for member in (member for each in classes for member in vars(each).values()):
         if type(member) is functools.cached_property:
             vars(member)["lock"] = threading.RLock()

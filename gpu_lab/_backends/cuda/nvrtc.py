@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._base.storage import cache_folder, replacing
+from gpu_lab._base.undisturbed import undisturbed
 
 DEFAULT_ARCH = "sm_75"
 _CACHE_FORMAT = 2
@@ -186,7 +187,9 @@ def _compiled(source: str, options: tuple[str, ...], unit: Unit) -> Iterator[cty
     try:
         for expression in unit.expressions:
             library.nvrtcAddNameExpression(program, expression.encode())
-        if library.nvrtcCompileProgram(program, len(options), _strings(options)):
+        with undisturbed():
+            failed = library.nvrtcCompileProgram(program, len(options), _strings(options))
+        if failed:
             raise CompileError(_text(program, "ProgramLog"))
         yield program
     finally:
