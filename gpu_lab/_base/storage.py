@@ -1,7 +1,6 @@
 """Where gpulab keeps things, and writing a file whole or not at all."""
 
 import os
-import shutil
 import stat
 import sys
 from collections.abc import Iterator
@@ -43,15 +42,43 @@ def _private_temporary_folder() -> Path:
     return Path(os.devnull, "gpulab")  # cannot be made, so nothing is cached
 
 
+def inherit(old: Path, new: Path, also: int = 0) -> None:
+    """Give `new` the owner, group, extended attributes and mode of `old`, as far as is allowed."""
+    try:
+        status = old.stat()
+    except FileNotFoundError:
+        return
+    for owner in (status.st_uid, -1):  # only root may give a file away
+        with suppress(AttributeError, OSError):
+            os.chown(new, owner, status.st_gid)
+            break
+    with suppress(AttributeError, OSError):  # Linux alone has these calls; ACLs are among them
+        names = os.listxattr(old)
+        for name in {*names, *os.listxattr(new)}:
+            with suppress(OSError):
+                if name in names:
+                    os.setxattr(new, name, os.getxattr(old, name))
+                else:
+                    os.removexattr(new, name)
+    mode = stat.S_IMODE(status.st_mode) | also
+    if new.stat().st_gid != status.st_gid:  # another group gets no more than everybody has
+        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    with suppress(PermissionError):  # as on a disk that has no modes
+        new.chmod(mode)
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` only if the block succeeds."""
     target = Path(os.path.realpath(path))  # write through a link, as open() would
     temporary = target.with_name(f".gpulab-{os.urandom(6).hex()}.part")
     try:
+        if is_replaced := target.is_file():
+            temporary.touch(0o600, exist_ok=False)
+            inherit(target, temporary, also=stat.S_IRUSR | stat.S_IWUSR)
         yield temporary
-        with suppress(FileNotFoundError):
-            shutil.copymode(target, temporary)
+        if is_replaced:  # again: writing clears the set-ID bits
+            inherit(target, temporary)
         temporary.replace(target)
     except OSError as error:
         if error.errno is None or error.filename not in (None, temporary, str(temporary)):

@@ -13,7 +13,9 @@ from typer import Argument, Option
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._cli.flags import Request
 from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
-from gpu_lab._io.options import COMPRESSIONS, METADATA
+from gpu_lab._io.arrays import zarr
+from gpu_lab._io.options import COMPRESSIONS, METADATA, wants_as_stored
+from gpu_lab._io.targets import is_array_target
 from gpu_lab._model.options import Options
 
 ARRAY_FORMATS = (".zarr", ".npy")
@@ -22,6 +24,12 @@ ARRAY_FORMATS = (".zarr", ".npy")
 @dataclass
 class ReadFlags:
     gray: Annotated[bool, Option("--gray", help="Make colour grey first.")] = False
+    as_stored: Annotated[
+        bool, Option("--as-stored", help="Keep the sample type, bands, pages and calibration.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        self.as_stored = wants_as_stored(self.as_stored or None)
 
 
 @dataclass
@@ -44,6 +52,9 @@ class WriteFlags:
         str | None,
         Option(metavar="COLOUR", help="Behind transparency, if OUT has no alpha. Default: white."),
     ] = None
+    force: Annotated[
+        bool, Option("--force", help="Go on, even if OUT is IN and would lose something.")
+    ] = False
 
 
 @dataclass
@@ -88,7 +99,8 @@ class Invocation:
 
 def mode_of(call: Invocation) -> str:
     """The module that carries it out. Flags that mean nothing there are refused."""
-    is_array = any(path.suffix.lower() in ARRAY_FORMATS for path in (call.in_path, call.out_path))
+    is_array = call.in_path.suffix.lower() in ARRAY_FORMATS or zarr.is_store(call.in_path)
+    is_array = is_array or is_array_target(call.out_path)
     if call.in_path.is_dir() and not is_array and not call.out_path.suffix:
         _refuse("a folder", **vars(call.tiles))
     if call.tiles != TileFlags() or is_array:

@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from gpu_lab._base.extra import need
 from gpu_lab._cli.messages import announce_backend, progress_bar, say
 from gpu_lab._cli.process import Invocation
-from gpu_lab._large.extra import need
 from gpu_lab._large.run import process_in_tiles
 
 _TALKATIVE = ("asyncio", "distributed", "tornado")

@@ -5,6 +5,7 @@ On the GPU the threads only decode and encode, and the caller's thread feeds the
 """
 
 import errno
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,13 +21,12 @@ from gpu_lab._backends.backend import Streams
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.errors import BackendError, Error, LimitError
 from gpu_lab._folders.listing import Outcome
-from gpu_lab._io import Metadata, Picture, ReadOptions, WriteOptions
-from gpu_lab._io.reading import decode_file
-from gpu_lab._io.writing import encode_file
+from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._model.options import Options, usable_cores
 from gpu_lab._runtime.call import call_eagerly, prepare
 from gpu_lab._runtime.layout import as_batch
 from gpu_lab._runtime.pipeline import Pipeline
+from gpu_lab._transfer import Transfer, pixels_of
 
 BYTES_IN_PROGRESS = 256 << 20  # of pixels; large images are worked on fewer at a time
 _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -36,11 +36,24 @@ Item = TypeVar("Item")
 
 @dataclass
 class FileInHand:
-    """A file on its way. `pixels` are the input's, then the result's, and None once it is over."""
+    """A file on its way. `pixels` are the input's and then the result's; a stack has none."""
 
     outcome: Outcome
+    transfer: Transfer | None = None  # None once it is over
     pixels: np.ndarray | None = None
-    metadata: Metadata = Metadata()  # noqa: RUF009 (it is frozen)
+
+    @property
+    def pipeline(self) -> Pipeline:
+        """With what the file says of its samples."""
+        assert self.transfer and self.transfer.first
+        return self.transfer.first.pipeline
+
+    def write_stack(self, options: Options) -> None:
+        """Page by page, so that memory does not grow with their number."""
+        if self.transfer:
+            with self.attempt():
+                self.outcome.notes += tuple(self.transfer.write_whole(options))
+            self.transfer = None
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -50,7 +63,7 @@ class FileInHand:
         except (Error, OSError, MemoryError) as error:
             if isinstance(error, BackendError) or getattr(error, "errno", 0) in _DISK_IS_FULL:
                 raise
-            self.pixels = None
+            self.transfer = self.pixels = None
             if isinstance(error, MemoryError):
                 error = LimitError("There is not enough memory; lower --workers or use --tile.")
             # A traceback would keep this file's pixels alive for as long as its outcome.
@@ -95,14 +108,14 @@ class Scheduler:
     def _queue(self, streams: Streams, file: FileInHand) -> None:
         """Without the memory for overlapping, an image goes the plain way, in tiles if need be."""
         if (image := file.pixels) is None:
-            return
+            return file.write_stack(self.options)
         with file.attempt():
-            work = prepare(self.pipeline, image.shape, image.dtype, self.options.max_pixels)
+            work = prepare(file.pipeline, image.shape, image.dtype, self.options.max_pixels)
             with suppress(MemoryError):
                 batch = streams.queue(work.whole, as_batch(image), work.stages[-1].result.batch(1))
                 file.pixels = batch.reshape(work.shape)
                 return
-            file.pixels = call_eagerly(self.pipeline, image, self.options)
+            file.pixels = call_eagerly(file.pipeline, image, self.options)
 
     def _overlapped(
         self,
@@ -125,30 +138,35 @@ class Scheduler:
 
     def _whole(self, file: FileInHand, count: int) -> Outcome:
         workers = self.threads // min(self._room(), count, self.threads)  # idle cores help out
-        self._decode(file)
-        if file.pixels is not None:
+        options = self.options._replace(workers=workers)
+        if self._decode(file).pixels is None:
+            file.write_stack(options)
+        else:
             with file.attempt():
-                options = self.options._replace(workers=workers)
-                file.pixels = call_eagerly(self.pipeline, file.pixels, options)
+                file.pixels = call_eagerly(file.pipeline, file.pixels, options)
         return self._encode(file)
 
     def _decode(
         self, file: FileInHand, place: Callable[[np.ndarray], np.ndarray] = np.asarray
     ) -> FileInHand:
         with file.attempt():
-            picture, notes = decode_file(file.outcome.source, self.reading)
-            file.pixels, file.metadata = place(picture.pixels), picture.metadata
-            file.outcome.notes += tuple(notes)
-            self.largest = max(self.largest, file.pixels.nbytes)
+            source, target = file.outcome.source, Path(file.outcome.target)
+            if not target.parent.is_dir():
+                target.parent.mkdir(parents=True, exist_ok=True)
+            file.transfer = Transfer(self.pipeline, source, target, self.reading, self.writing)
+            page = file.transfer.first
+            assert page
+            layout = page.scene.layout
+            self.largest = max(self.largest, math.prod(layout.array_shape) * layout.dtype.itemsize)
+            if file.transfer.pages == 1:
+                file.pixels = place(pixels_of(page))
         return file
 
     def _encode(self, file: FileInHand) -> Outcome:
-        if file.pixels is not None:
-            self.largest = max(self.largest, file.pixels.nbytes)
+        if file.transfer and (pixels := file.pixels) is not None:
+            self.largest = max(self.largest, pixels.nbytes)
             with file.attempt():
-                target, picture = Path(file.outcome.target), Picture(file.pixels, file.metadata)
-                if not target.parent.is_dir():
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                file.outcome.notes += tuple(encode_file(target, picture, self.writing))
-            file.pixels = None
+                notes = file.transfer.write(lambda _, page: iter([(page.layout.region, pixels)]))
+                file.outcome.notes += tuple(notes)
+        file.transfer = file.pixels = None
         return file.outcome

@@ -19,10 +19,12 @@ from gpu_lab._io.destination import check_output, extension_of
 from gpu_lab._io.files import check_binary
 from gpu_lab._io.formats import EXTENSIONS
 from gpu_lab._io.metadata import Metadata
-from gpu_lab._io.options import JPEG_QUALITY, Colour, ReadOptions, WriteOptions
+from gpu_lab._io.options import JPEG_QUALITY, Colour, ReadOptions, WriteOptions, wants_as_stored
 from gpu_lab._io.picture import Picture
 from gpu_lab._io.reading import decode_file
-from gpu_lab._io.writing import encode_file, encode_stream
+from gpu_lab._io.sources import is_array, picture_like, read_array
+from gpu_lab._io.targets import is_array_target, write_array
+from gpu_lab._io.writing import encode_file, encode_stream, host_array
 
 __all__ = [
     "JPEG_QUALITY",
@@ -39,7 +41,11 @@ __all__ = [
 
 
 def read(
-    path: PathLike | BinaryIO, *, gray: bool = False, max_pixels: int = MAX_PIXELS
+    path: PathLike | BinaryIO,
+    *,
+    gray: bool = False,
+    max_pixels: int = MAX_PIXELS,
+    as_stored: bool | None = None,
 ) -> np.ndarray:
     """Read an image as a viewer shows it: `uint8`, upright, H×W if grey and otherwise H×W×C.
 
@@ -47,10 +53,17 @@ def read(
     HEIC are recognised by content, whatever the name.
     `gray` makes colour grey and keeps alpha. An image of more than `max_pixels` is refused.
     A `GpuLabWarning` says when depth or further frames were set aside.
+
+    `as_stored` keeps the sample type, every band and a palette's indices, and gives several pages
+    as K×H×W×C. By default it is true if GPULAB_AS_STORED is 1. `.npy` and Zarr are read too.
     """
-    picture, notes = decode_file(path, ReadOptions(gray, max_pixels))
+    options = ReadOptions(gray, max_pixels, as_stored=wants_as_stored(as_stored))
+    if options.as_stored or is_array(path):
+        pixels, notes = read_array(path, options)
+    else:
+        (pixels, *_), notes = decode_file(path, options)
     _warn(notes)
-    return picture.pixels
+    return pixels
 
 
 def write(
@@ -65,7 +78,10 @@ def write(
     metadata: str = "public",
     background: Colour | None = None,
 ) -> None:
-    """Write a `uint8` NumPy or CuPy image, whole or not at all. The extension sets the format.
+    """Write a NumPy or CuPy image, whole or not at all. The extension sets the format.
+
+    The samples keep their type: any in TIFF, `.npy` and Zarr, which also take more than 4 channels
+    and K×H×W×C; `uint16` in PNG and PNM; and `uint8` in all.
 
     format: for a binary file object, such as "png"
     quality: 1..100, for JPEG, WebP and AVIF; `jpeg_quality` is for JPEG alone
@@ -77,9 +93,9 @@ def write(
     A `GpuLabWarning` says what the format cannot hold.
     """
     options = WriteOptions(jpeg_quality, quality, compression, metadata, background)
-    picture = Picture(
-        image, Metadata() if like is None else decode_file(like, ReadOptions())[0].metadata
-    )
+    if format is None and isinstance(path, str | os.PathLike) and is_array_target(path):
+        return write_array(path, image)
+    picture = Picture(image) if like is None else picture_like(like, host_array(image))
     if isinstance(path, str | os.PathLike):
         if format is not None and EXTENSIONS[extension_of(format)] != check_output(path):
             raise ArgumentError(f"{path} is not named as {format} is; change one of the two.")

@@ -1,6 +1,8 @@
 """Reading a region of an image that is stored in blocks: a file's tiles, strips or chunks."""
 
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import count, pairwise
 from typing import BinaryIO, NamedTuple
 
@@ -13,6 +15,7 @@ from gpu_lab._model.geometry import Region
 # A block's column and row, a region counted from its corner, and the array to put that in.
 Part = tuple[int, int, Region, np.ndarray]
 
+CACHE_BYTES = 256 << 20  # of decoded blocks, which neighbouring tiles need for their halos
 WORTH_A_SEEK = 8192  # bytes of a row that are quicker to skip than to read
 
 
@@ -25,6 +28,27 @@ def parts_of(region: Region, block: tuple[int, int], out: np.ndarray) -> Iterato
             left, top, right, bottom = region.moved(-x, -y)
             wanted = Region(max(left, 0), max(top, 0), min(right, width), min(bottom, height))
             yield column, row, wanted, out[wanted.moved(-left, -top).slices]
+
+
+class BlockCache:
+    """The blocks decoded last. Threads that want the same one wait for each other."""
+
+    def __init__(self, decode: Callable[..., np.ndarray], block_bytes: int, least: int = 1) -> None:
+        self._decode = decode
+        self._lock = threading.Lock()
+        self._slot = lru_cache(max(least, CACHE_BYTES // block_bytes))(self._new_slot)
+
+    @staticmethod
+    def _new_slot(*_key: int) -> tuple[threading.Lock, list[np.ndarray]]:
+        return threading.Lock(), []
+
+    def __call__(self, *key: int) -> np.ndarray:
+        with self._lock:
+            decoding, slot = self._slot(*key)
+        with decoding:
+            if not slot:
+                slot.append(self._decode(*key))
+        return slot[0]
 
 
 class RawRows(NamedTuple):

@@ -33,6 +33,10 @@ def describes(profile: bytes | None, mode: str) -> bool:
     return profile is not None and profile[16:20] == _SPACES[mode]
 
 
+def is_damaged(profile: bytes, mode: str) -> bool:
+    return describes(profile, mode) and _transform(profile, mode) is None
+
+
 def to_srgb(colours: np.ndarray, mode: str, profile: bytes) -> np.ndarray | None:
     """8-bit CMYK or grey (L) through its profile. None if the profile is damaged."""
     if (transform := _transform(profile, mode)) is None:

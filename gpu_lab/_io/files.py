@@ -14,6 +14,8 @@ from gpu_lab._base.limits import check_size
 from gpu_lab._base.storage import PathLike
 from gpu_lab._io.options import ReadOptions, WriteOptions
 
+MORE_FRAMES = "has several frames or pages; only the first frame was used"
+
 
 class OutputFile(NamedTuple):
     stream: BinaryIO
@@ -31,6 +33,7 @@ class InputFile:
         self.options = options
         self.length = stream.seek(0, io.SEEK_END)
         self.notes: list[str] = []
+        self.has_more_frames = False
 
     def peek(self, offset: int, count: int) -> bytes:
         """Up to `count` bytes: fewer where the file ends."""
@@ -59,7 +62,9 @@ class InputFile:
         self.notes.append(f"{self.name} {text}.")
 
     def note_more_frames(self) -> None:
-        self.note("has several frames or pages; only the first frame was used")
+        self.has_more_frames = True
+        if not self.options.as_stored:
+            self.note(f"{MORE_FRAMES}, but --as-stored keeps them")
 
     @contextmanager
     def decoding(self) -> Iterator[None]:

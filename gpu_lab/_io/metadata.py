@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from gpu_lab._io.descriptions import Descriptions
-from gpu_lab._io.geotiff import Georeference
 from gpu_lab._io.samples import is_sideways
+from gpu_lab._io.tags import TiffTags
 from gpu_lab._model.geometry import Reduction
 
 
@@ -14,7 +14,7 @@ class Metadata:
     profile: bytes | None = None  # ICC
     dpi: tuple[float, float] | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # chunks that stand in for a profile
-    georeference: Georeference | None = None
+    tiff: TiffTags | None = None
     descriptions: Descriptions = Descriptions()  # noqa: RUF009 (it is a tuple)
     reduction: Reduction | None = None  # upright; only with `ReadOptions.scale_for`
 
@@ -27,21 +27,18 @@ class Metadata:
         if orientation not in range(2, 9):
             return self
         dpi = self.dpi[::-1] if self.dpi and is_sideways(orientation) else self.dpi
-        return replace(self, dpi=dpi, descriptions=self.descriptions._replace(size=None))
+        tiff = self.tiff.sideways() if self.tiff and is_sideways(orientation) else self.tiff
+        return replace(self, dpi=dpi, tiff=tiff, descriptions=self.descriptions._replace(size=None))
 
     def chosen(
         self, choice: str | None, name: str, size: tuple[int, int]
     ) -> tuple[Self, list[str]]:
         """What `--metadata` keeps for a result of this size, and a sentence on any damage."""
         if choice == "none":
-            return type(self)(self.profile, png_colour=self.png_colour), []
+            tiff = self.tiff.bare() if self.tiff else None
+            return type(self)(self.profile, png_colour=self.png_colour, tiff=tiff), []
         descriptions, notes = self.descriptions.for_output(name, size, choice == "all")
         return replace(self, descriptions=descriptions), notes
-
-    def for_output(self, name: str, size: tuple[int, int], is_tiff: bool) -> tuple[Self, list[str]]:
-        """Without GeoTIFF tags that would not hold, and a sentence if so."""
-        notes = self.georeference.why_lost(name, size, is_tiff) if self.georeference else []
-        return (replace(self, georeference=None) if notes else self), notes
 
 
 def resolution(x: float, y: float) -> tuple[float, float] | None:

@@ -2,6 +2,7 @@
 
 import numbers
 import operator
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ class ReadOptions:
     gray: bool = False
     max_pixels: int = MAX_PIXELS
     scale_for: Callable[[tuple[int, int]], int] | None = None  # how far a size may be reduced
+    as_stored: bool = False
+    channel_axis: int | None = None  # of a .npy or Zarr array
 
     def __post_init__(self) -> None:
         if not isinstance(self.max_pixels, numbers.Real) or not self.max_pixels >= 1:
@@ -39,6 +42,7 @@ class WriteOptions:
     compression: str | None = None
     metadata: str | None = None  # "public", unless a file replaces itself
     background: Colour | None = None  # white, with a warning
+    force: bool = False  # lose what cannot be kept, with a warning, instead of refusing
 
     def __post_init__(self) -> None:
         _check_quality("jpeg_quality", self.jpeg_quality)
@@ -48,6 +52,16 @@ class WriteOptions:
         _check_choice("metadata", self.metadata, METADATA)
         if self.background is not None:
             rgb_of(self.background)
+
+
+def wants_as_stored(given: bool | None) -> bool:
+    """Where the caller does not say, the environment does."""
+    if given is not None:
+        return bool(given)
+    value = os.environ.get("GPULAB_AS_STORED", "")
+    if value.lower() not in ("", "0", "false", "no", "off", "1", "true", "yes", "on"):
+        raise ArgumentError(f"GPULAB_AS_STORED must be 1 or 0, not {value!r}.")
+    return value.lower() in ("1", "true", "yes", "on")
 
 
 def rgb_of(colour: Colour) -> tuple[int, ...]:

@@ -4,7 +4,6 @@ Plugins are called directly: `Image.open` would apply Pillow's own pixel limit, 
 than ours and global to the process.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from types import SimpleNamespace
@@ -44,8 +43,9 @@ def stored(
     if not isinstance(profile, bytes):
         is_adobe = image.mode in ("RGB", "RGBA") and exif.names_adobe_rgb(descriptions.exif)
         profile = colour.adobe_rgb() if is_adobe else None
-    is_cmyk = image.mode == "CMYK"
-    photometric = Photometric(model="CMYK", profile=profile) if is_cmyk else Photometric()
+    photometric = Photometric(is_bilevel=image.mode == "1")
+    if image.mode == "CMYK":
+        photometric = Photometric(model="CMYK", profile=profile)
     if image.mode == "P":
         image.apply_transparency()
         mode = "RGBA" if image.has_transparency_data else "RGB"
@@ -96,14 +96,11 @@ def exif_tags(image: PillowImage) -> dict[int, object]:
     return {}
 
 
-def to_rgb(
-    colours: np.ndarray, photometric: Photometric, note: Callable[[str], None]
-) -> np.ndarray:
+def to_rgb(colours: np.ndarray, photometric: Photometric) -> np.ndarray:
     mode, profile = photometric.model, photometric.profile
-    if profile and colour.describes(profile, "CMYK"):
-        if (managed := colour.to_srgb(colours, mode, profile)) is not None:
-            return managed
-        note("has a damaged CMYK profile, so its colours are approximate")
+    is_managed = profile is not None and colour.describes(profile, "CMYK")
+    if profile and is_managed and (managed := colour.to_srgb(colours, mode, profile)) is not None:
+        return managed
     return array_of(Image.frombytes(mode, colours.shape[1::-1], colours.tobytes()).convert("RGB"))
 
 
@@ -122,9 +119,24 @@ def image_of(pixels: np.ndarray) -> PillowImage:
     return Image.fromarray(np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels))
 
 
+def _image_for(picture: Picture, format: str) -> PillowImage:
+    pixels, photometric = picture.pixels, picture.layout.photometric
+    if photometric.model == "CMYK":
+        return Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
+    if photometric.is_bilevel and format == "PNG":
+        return Image.fromarray(pixels[..., 0] > 127)
+    image = image_of(pixels)
+    if (palette := photometric.palette) is not None:
+        # Readers take the last entry for an index past the end; Pillow would cut its bits off.
+        palette = palette.take(range(max(len(palette), int(pixels.max()) + 1)), 0, mode="clip")
+        is_clear = (palette[:, 3:] < 255).any()
+        image.putpalette(palette[:256, : 3 + is_clear].tobytes(), "RGBA" if is_clear else "RGB")
+    return image
+
+
 def save(file: OutputFile, picture: Picture, format: str, **settings: Any) -> None:
     metadata = picture.metadata
-    if profile := metadata.profile_for(picture.pixels.shape[2]):
+    if profile := picture.layout.profile:
         settings["icc_profile"] = profile
     if metadata.dpi:
         settings["dpi"] = metadata.dpi
@@ -132,7 +144,7 @@ def save(file: OutputFile, picture: Picture, format: str, **settings: Any) -> No
         settings["exif"] = exif.PREFIX + metadata.descriptions.exif
     # Given a descriptor, Pillow writes to it directly and misses a short write on a full disk.
     stream = SimpleNamespace(write=file.stream.write, seek=file.stream.seek, tell=file.stream.tell)
-    image_of(picture.pixels).save(stream, format, **settings)
+    _image_for(picture, format).save(stream, format, **settings)
 
 
 def save_with_xmp(file: OutputFile, picture: Picture, format: str, **settings: Any) -> None:

@@ -1,5 +1,7 @@
 """Recognising a file by its content, decoding it, and making that a viewer's picture."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,10 +19,17 @@ from gpu_lab._io.viewing import as_viewed, to_gray
 
 def decode_file(path: PathLike | BinaryIO, options: ReadOptions) -> tuple[Picture, list[str]]:
     """The picture, and a sentence for each thing that was set aside."""
+    with decoding(path, options) as file:
+        return _viewed(file, stored_in(file)), list(dict.fromkeys(file.notes))
+
+
+@contextmanager
+def decoding(path: PathLike | BinaryIO, options: ReadOptions) -> Iterator[InputFile]:
+    """The open file. Whatever goes wrong with it becomes one sentence."""
     with opened(path, options) as file:
         try:
             with file.decoding():
-                return _viewed(file, _stored(file)), list(dict.fromkeys(file.notes))
+                yield file
         except MemoryError:
             raise LimitError(
                 f"{file.name} does not fit in the free memory; free some or use --tile."
@@ -33,7 +42,7 @@ def is_image(path: Path) -> bool:
         return recognised(stream.read(SIGNATURE_LENGTH)) is not None
 
 
-def _stored(file: InputFile) -> Stored:
+def stored_in(file: InputFile) -> Stored:
     if not file.length:
         raise FileError(f"{file.name} is empty; copy or save it again.")
     if format := recognised(file.peek(0, SIGNATURE_LENGTH)):

@@ -36,6 +36,14 @@ def unpack_bits(rows: np.ndarray, bits: int, count: int) -> np.ndarray:
     return result
 
 
+def pack_bits(rows: np.ndarray, bits: int) -> np.ndarray:
+    """The reverse of `unpack_bits`."""
+    if bits > 1:
+        places = np.arange(bits, dtype=rows.dtype)[::-1]
+        rows = (rows[..., None] >> places & 1).reshape(len(rows), -1)
+    return np.packbits(rows, axis=1)
+
+
 def split_fields(words: np.ndarray, masks: list[int]) -> np.ndarray:
     """One channel for each bit mask, from H×W pixels that are packed into words."""
     result = np.zeros((*words.shape, len(masks)), np.uint8)

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import ArgumentError, BackendError
-from gpu_lab._large.extra import need
+from gpu_lab._base.extra import need
 from gpu_lab._large.local import local_cluster
 from gpu_lab._large.pools import Pool
 from gpu_lab._model.options import Options

@@ -1,34 +1,38 @@
 """From IN to OUT in tiles. Workers read and compute; only this process writes."""
 
 import math
+import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.arithmetic import ceil_div, round_up
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning
 from gpu_lab._io import ReadOptions, WriteOptions
+from gpu_lab._io.scene import Scene
+from gpu_lab._io.targets import LARGEST_CELL
 from gpu_lab._large.cluster import check_address, cluster_pool
-from gpu_lab._large.inputs import open_scene
-from gpu_lab._large.outputs import cell_side, check_target, is_tiff, open_target
 from gpu_lab._large.pools import THREADS_PER_GPU, Pool, thread_pool
-from gpu_lab._large.scene import Scene
-from gpu_lab._large.target import Target
 from gpu_lab._large.tasks import Done, Excerpt, SharedFile, Task
-from gpu_lab._model.geometry import Shape
+from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Options, usable_cores
-from gpu_lab._runtime.layout import result_shape
 from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._runtime.stage import Stage, Stages
 from gpu_lab._runtime.tiling import Reader, TilePlan, tiles, with_statistics
+from gpu_lab._transfer import Transfer
+from gpu_lab._transfer.page import Page
 
 DEFAULT_TILE = 2048
 LARGEST_BAND = 1 << 24  # pixels
 SMALLEST_SHRUNK_TILE = 128
+CELL_MULTIPLE = 16  # TIFF requires it
+LARGEST_TIFF_CELL = 256  # what viewers and GIS programs expect
 
 
 class TiledResult(NamedTuple):
@@ -53,54 +57,68 @@ def process_in_tiles(
         raise ArgumentError(f"--tile must be a number of pixels from 1 up, not {tile}.")
     if cluster is not None:
         check_address(cluster)
-    check_target(out)
-    scene = open_scene(path, reading)
-    stages = pipeline.stages(scene.shape)
-    result = stages[-1].result
-    tile = min(tile or DEFAULT_TILE, math.isqrt(options.max_pixels))
-    cell = cell_side(out, _side_for(result, scene, tile))
-    metadata, notes = scene.metadata.for_output(str(out), result[:2], is_tiff(out))
-    array_shape = result_shape(scene.array_shape, result)
-    target = Target(out, array_shape, cell, metadata, writing, options.max_pixels)
-
-    passes = [stage.source for stage in stages if stage.plan.needs_statistics] + [result]
-    sizes = {shape: _tile_size(shape, scene, tile, target) for shape in passes}
-    counts = [ceil_div(s.width, sizes[s][0]) * ceil_div(s.height, sizes[s][1]) for s in passes]
-    opening, options = _pool(cluster, options, min(counts))
-    read: Reader | None = scene.read
-    if cluster:
-        read = None if scene.is_held else SharedFile.of(path, reading, scene)
-    finished = 0
-
-    def results(ready: Stages, statistics_for: Stage | None = None) -> Iterator[Done]:
-        nonlocal finished
-        shape = statistics_for.source if statistics_for else result
-        tasks = (
-            Task(
-                read or _excerpt(scene, TilePlan.to(region, ready)),
-                ready,
-                region,
-                options,
-                statistics_for,
-            )
-            for region in tiles(shape, *sizes[shape])
-        )
-        for done in pool.results(tasks):
-            yield done
-            finished += 1
-            progress(finished, sum(counts))
-
-    def statistics(before: Stages, stage: Stage) -> list[Any]:
-        return [done.value for done in results(before, stage)]
-
+    transfer = Transfer(pipeline, path, out, reading, writing, in_tiles=True)
+    assert transfer.first
+    shape = transfer.first.layout.shape
+    side = min(tile or DEFAULT_TILE, math.isqrt(options.max_pixels))
+    cell = _cell_side(transfer.format, _side_for(shape, transfer.first.scene, side))
     backends: Counter[str] = Counter()
-    with open_target(target) as write, opening as pool:
+    run, finished, pools = os.urandom(8), 0, list[tuple[Pool, Options]]()
+
+    def filtered(index: int, page: Page) -> Iterator[tuple[Region, np.ndarray]]:
+        scene, stages = page.scene, page.stages
+        result = stages[-1].result
+        passes = [stage.source for stage in stages if stage.plan.needs_statistics] + [result]
+        sizes = {s: _tile_size(s, scene, side, cell, options.max_pixels) for s in passes}
+        counts = [ceil_div(s.width, sizes[s][0]) * ceil_div(s.height, sizes[s][1]) for s in passes]
+        if not pools:  # after OUT is open, so that no cluster starts in vain
+            opening, for_tasks = _pool(cluster, options, min(counts))
+            pools.append((stack.enter_context(opening), for_tasks))
+        ((pool, for_tasks),), total = pools, finished + sum(counts) * (transfer.pages - index)
+        read: Reader | None = scene.read
+        if cluster:
+            read = (
+                None if scene.is_held else SharedFile.of(path, transfer.reading, run, index, page)
+            )
+
+        def results(ready: Stages, statistics_for: Stage | None = None) -> Iterator[Done]:
+            nonlocal finished
+            made = statistics_for.source if statistics_for else result
+            tasks = (
+                Task(
+                    read or _excerpt(scene, TilePlan.to(region, ready)),
+                    ready,
+                    region,
+                    for_tasks,
+                    statistics_for,
+                )
+                for region in tiles(made, *sizes[made])
+            )
+            for done in pool.results(tasks):
+                yield done
+                finished += 1
+                progress(finished, total)
+
+        def statistics(before: Stages, stage: Stage) -> list[Any]:
+            return [done.value for done in results(before, stage)]
+
         for done in results(with_statistics(stages, statistics)):
-            write(done.region, done.value)
+            yield done.region, done.value
             backends[done.backend] += 1
-    for note in (*scene.notes, *notes):
+        if index == transfer.pages - 1:
+            stack.close()  # before OUT appears, which may be what the workers have open
+
+    with ExitStack() as stack:
+        notes = transfer.write(filtered, cell)
+    for note in notes:
         warnings.warn(note, GpuLabWarning, stacklevel=2)
-    return TiledResult(result, backends)
+    return TiledResult(shape, backends)
+
+
+def _cell_side(format: str, tile: int) -> int:
+    """Of OUT's own tiles or chunks: a whole number of them make `tile`, or a little more."""
+    count = ceil_div(tile, LARGEST_TIFF_CELL if format == "TIFF" else LARGEST_CELL)
+    return round_up(ceil_div(tile, count), CELL_MULTIPLE)
 
 
 def _pool(
@@ -116,7 +134,7 @@ def _pool(
 
 
 def _excerpt(scene: Scene, tile_plan: TilePlan) -> Excerpt:
-    return Excerpt(scene.read(tile_plan.source), tile_plan.source)
+    return Excerpt({region: scene.read(region) for region in tile_plan.reads})
 
 
 def _side_for(shape: Shape, scene: Scene, tile: int) -> int:
@@ -126,14 +144,16 @@ def _side_for(shape: Shape, scene: Scene, tile: int) -> int:
     return min(side, tile, max(shape.width, shape.height))
 
 
-def _tile_size(shape: Shape, scene: Scene, tile: int, target: Target) -> tuple[int, int]:
+def _tile_size(
+    shape: Shape, scene: Scene, tile: int, cell: int, max_pixels: int
+) -> tuple[int, int]:
     """Whole cells. Over strips a tile is a band, so that each strip is read about once."""
-    side = round_up(_side_for(shape, scene, tile), target.cell)
-    largest = max(side * side, min(LARGEST_BAND, target.max_pixels))
+    side = round_up(_side_for(shape, scene, tile), cell)
+    largest = max(side * side, min(LARGEST_BAND, max_pixels))
     if shape.width > side and scene.block[0] >= scene.shape.width:
-        return _band(shape.width, side, target.cell, largest)
+        return _band(shape.width, side, cell, largest)
     if shape.height > side and scene.block[1] >= scene.shape.height:  # strips turned sideways
-        return _band(shape.height, side, target.cell, largest)[::-1]
+        return _band(shape.height, side, cell, largest)[::-1]
     return side, side
 
 

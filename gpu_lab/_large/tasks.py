@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import socket
 import threading
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -16,12 +14,14 @@ import numpy as np
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._base.errors import FileError
 from gpu_lab._io import ReadOptions
-from gpu_lab._large.inputs import open_scene
-from gpu_lab._large.scene import Scene
+from gpu_lab._io.scene import Scene, Source
+from gpu_lab._io.sources import open_source
 from gpu_lab._model.geometry import Region
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.stage import Stage, Stages
-from gpu_lab._runtime.tiling import Reader, Tiler, within
+from gpu_lab._runtime.tiling import Reader, Tiler, overlap, within
+from gpu_lab._transfer.page import Page
+from gpu_lab._transfer.working import Recipe, packed
 
 _opening = threading.Lock()
 
@@ -55,25 +55,29 @@ def do(task: Task) -> Done:
 class Excerpt:
     """A reader that carries its pixels along, for an image that is held whole."""
 
-    pixels: np.ndarray
-    region: Region
+    parts: dict[Region, np.ndarray]
 
     def __call__(self, region: Region) -> np.ndarray:
-        return self.pixels[within(region, self.region)]
+        outer = next(part for part in self.parts if overlap(part, region) == region)
+        return self.parts[outer][within(region, outer)]
 
 
 @dataclass(frozen=True)
 class SharedFile:
-    """A reader that opens the file wherever it is called."""
+    """A reader of one page, which opens the file wherever it is called."""
 
     path: Path
     options: ReadOptions
-    array_shape: tuple[int, ...]
     run: bytes  # a worker outlives a run, and the file may change before the next
+    index: int
+    recipe: Recipe
+    packing: tuple[bool, int | None]
+    array_shape: tuple[int, ...]
 
     @classmethod
-    def of(cls, path: Path, options: ReadOptions, scene: Scene) -> SharedFile:
-        return cls(path.absolute(), options, scene.array_shape, os.urandom(8))
+    def of(cls, path: Path, options: ReadOptions, run: bytes, index: int, page: Page) -> SharedFile:
+        packing, shape = (page.pipeline.mask, page.alpha_at), page.stored.array_shape
+        return cls(path.absolute(), options, run, index, page.recipe, packing, shape)
 
     def __call__(self, region: Region) -> np.ndarray:
         with _opening:
@@ -82,12 +86,19 @@ class SharedFile:
 
 
 @lru_cache(maxsize=2)
+def _source(path: Path, options: ReadOptions, _run: bytes) -> Source:
+    return open_source(path, options, in_tiles=True)
+
+
+@lru_cache(maxsize=2)
 def _opened(file: SharedFile) -> Scene:
-    if file.path.exists():
-        with warnings.catch_warnings(action="ignore"):  # the client has given them
-            scene = open_scene(file.path, file.options)
-        if scene.array_shape == file.array_shape:
-            return scene
+    if (
+        file.path.exists()
+        and file.index < (source := _source(file.path, file.options, file.run)).pages
+    ):
+        scene = source.page(file.index)
+        if scene.layout.array_shape == file.array_shape:
+            return packed(file.recipe.working(scene), *file.packing)
     raise FileError(
         f"A worker on {socket.gethostname()} does not see the same image at {file.path}; "
         "put IN on storage that every worker has at that path."

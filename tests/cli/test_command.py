@@ -121,7 +121,7 @@ def test_ctrl_c_ends_quietly(monkeypatch, capsys):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(file, "call_eagerly", interrupt)
+    monkeypatch.setattr(file, "Transfer", interrupt)
     assert main(["sharpen", "in.tga", "out.tga"]) == 130
     assert capsys.readouterr().err.strip() == "gpulab: Interrupted."
 

@@ -7,8 +7,9 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import gpu_lab as gl
+from gpu_lab import _transfer
 from gpu_lab._folders import process_folder, scheduler
-from gpu_lab._io import ReadOptions, WriteOptions
+from gpu_lab._io import ReadOptions, WriteOptions, targets
 from gpu_lab._model.options import Options
 from gpu_lab._ops.chain import pipeline_of
 from tests.folders.checks import names_in, sharpened, wrong_results
@@ -97,14 +98,14 @@ def test_full_disk_stops_the_run(source, target, fill, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device", str(path))
 
     fill(*NAMES)
-    monkeypatch.setattr(scheduler, "encode_file", full)
+    monkeypatch.setattr(targets, "encode_file", full)
     with pytest.raises(OSError, match="No space"):
         run(source, target)
     assert len(tried) <= 4
 
 
 def test_decoding_overlaps_encoding(source, target, fill, monkeypatch):
-    meeting, decode, encode = threading.Barrier(2), scheduler.decode_file, scheduler.encode_file
+    meeting, decode, encode = threading.Barrier(2), _transfer.open_source, targets.encode_file
 
     def meet_if(condition, function):
         def meeting_first(path, *args, **keywords):
@@ -115,13 +116,13 @@ def test_decoding_overlaps_encoding(source, target, fill, monkeypatch):
         return meeting_first
 
     fill(*NAMES[:5])
-    monkeypatch.setattr(scheduler, "encode_file", meet_if(NAMES[2], encode))
-    monkeypatch.setattr(scheduler, "decode_file", meet_if(NAMES[3], decode))
+    monkeypatch.setattr(targets, "encode_file", meet_if(NAMES[2], encode))
+    monkeypatch.setattr(_transfer, "open_source", meet_if(NAMES[3], decode))
     assert run(source, target).written == 5
 
 
 def test_large_images_are_held_fewer_at_a_time(source, target, fill, monkeypatch):
-    reported, ahead, decode = [], [], scheduler.decode_file
+    reported, ahead, decode = [], [], _transfer.open_source
 
     def counting(path, *keywords):
         ahead.append(len(ahead) + 1 - len(reported))
@@ -129,7 +130,7 @@ def test_large_images_are_held_fewer_at_a_time(source, target, fill, monkeypatch
 
     fill(*NAMES, shape=(10, 10))
     monkeypatch.setattr(scheduler, "BYTES_IN_PROGRESS", 300)
-    monkeypatch.setattr(scheduler, "decode_file", counting)
+    monkeypatch.setattr(_transfer, "open_source", counting)
     run(source, target, workers=16, on_file=reported.append)
     assert len(ahead) == 20 and max(ahead) <= 3
 

@@ -8,7 +8,7 @@ import pytest
 import gpu_lab as gl
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._backends.cuda.streams import CudaStreams
-from gpu_lab._folders import scheduler
+from gpu_lab._io import targets
 from gpu_lab._model.options import Options
 from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.call import prepare
@@ -121,7 +121,7 @@ def test_nothing_is_left_in_flight_when_a_run_stops(double, source, target, fill
         raise KeyboardInterrupt
 
     fill(*NAMES)
-    monkeypatch.setattr(scheduler, "encode_file", interrupt)
+    monkeypatch.setattr(targets, "encode_file", interrupt)
     with pytest.raises(KeyboardInterrupt):
         run(source, target, workers=1)
     assert 3 <= len(double.launches) < 12 and all(work.end is not None for work in double.log)

@@ -142,10 +142,10 @@ def test_a_worker_killed_mid_run_changes_nothing(client, on_cluster):
 
 
 def test_workers_read_their_tiles_themselves(on_cluster, monkeypatch):
-    monkeypatch.setattr("gpu_lab._large.scene.Scene.upright", lambda scene, _: unreadable(scene))
+    monkeypatch.setattr("gpu_lab._io.scene.Scene.upright", lambda scene, _: unreadable(scene))
 
     def unreadable(scene):
-        return type(scene)(scene.array_shape, read=None, block=scene.block)
+        return type(scene)(scene.layout, read=None, block=scene.block)
 
     assert on_cluster(CHAINS[2], "numpy")
 

@@ -129,9 +129,8 @@ def test_what_is_set_aside_is_said(gpulab, flags, other):
     tifffile.imwrite("in.tif", picture().astype(np.uint16) * 257, extratags=GEO_TAGS)
     said = gpulab("bilinear", "in.tif", "out.tif", *flags).err
     assert said.count("16-bit") == 1
-    assert "GeoTIFF tags were left out" in said
     with tifffile.TiffFile("out.tif") as file:
-        assert not file.is_geotiff
+        assert file.is_geotiff
     assert "not a TIFF" in gpulab("sobel", "in.tif", other).err
 
 

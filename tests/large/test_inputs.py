@@ -9,10 +9,11 @@ import zarr
 from PIL import Image
 
 import gpu_lab as gl
-from gpu_lab._io import ReadOptions
-from gpu_lab._large.cache import CACHE_BYTES, BlockCache
-from gpu_lab._large.inputs import open_scene
+from gpu_lab._io import ReadOptions, WriteOptions
+from gpu_lab._io.blocks import CACHE_BYTES, BlockCache
+from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.tiling import tiles
+from gpu_lab._transfer import Transfer
 from tests.harness import noise, photograph
 
 GREY, RGB, RGBA = noise(53, 70), noise(53, 70, 3), noise(53, 70, 4)
@@ -47,12 +48,13 @@ KINDS = {
 
 
 def in_tiles(path, max_pixels=10**6, gray=False):
-    scene = open_scene(path, ReadOptions(gray, max_pixels))
-    assert not scene.is_held
-    out = np.empty(scene.shape.batch(1)[1:], np.uint8)
-    for region in tiles(scene.shape, 23, 19):
-        out[region.slices] = scene.read(region)
-    return out.reshape(scene.array_shape)
+    pipeline, reading = pipeline_of(["sharpen"]), ReadOptions(gray, max_pixels)
+    page = Transfer(pipeline, path, f"{path}.tif", reading, WriteOptions(), in_tiles=True).first
+    assert not page.scene.is_held
+    out = np.empty(page.layout.shape.batch(1)[1:], np.uint8)
+    for region in tiles(page.scene.shape, 23, 19):
+        out[region.slices] = page.finished(region, page.scene.read(region))[0]
+    return out.reshape(page.layout.array_shape)
 
 
 def assert_as_read(path, gray=False):
@@ -112,7 +114,7 @@ def test_npy(pixels, order, tmp_path):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_zarr(version, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpu_lab._large.formats.zarr.SMALLEST_ZARR_READ", 25)
+    monkeypatch.setattr("gpu_lab._io.arrays.zarr.SMALLEST_ZARR_READ", 25)
     zarr.create_array(tmp_path / "a", data=RGB, chunks=(20, 33, 2), zarr_format=version)
     np.testing.assert_array_equal(in_tiles(tmp_path / "a", 1000), RGB, strict=True)
 
@@ -125,19 +127,16 @@ def test_only_a_compressed_strip_must_fit_the_limit(tmp_path):
         in_tiles(tmp_path / "packed", 1000)
 
 
-@pytest.mark.filterwarnings("ignore::gpu_lab.GpuLabWarning")
-def test_floats_are_held_whole_or_refused(tmp_path):
-    tifffile.imwrite(tmp_path / "a", GREY.astype(np.float32), tile=(16, 16))
-    scene = open_scene(tmp_path / "a", ReadOptions(False, 10**6))
-    np.testing.assert_array_equal(scene.read(next(tiles(scene.shape, 99, 99)))[..., 0], GREY)
-    with pytest.raises(gl.LimitError, match=r"70x53.*8-bit tiled TIFF"):
-        open_scene(tmp_path / "a", ReadOptions(False, 1000))
+def test_floats_are_scaled_by_the_whole_image_without_holding_it(tmp_path):
+    levels = np.where(np.arange(70) < 60, 1, GREY)  # most tiles alone would pass for 0..1
+    tifffile.imwrite(tmp_path / "a", levels.astype(np.float32), tile=(16, 16))
+    np.testing.assert_array_equal(in_tiles(tmp_path / "a", 1000), levels)
 
 
 def test_too_many_samples_are_refused_as_they_are_by_read(tmp_path):
     tifffile.imwrite(tmp_path / "a", noise(4, 5, 17), photometric="minisblack", planarconfig=1)
     with pytest.raises(gl.FileError, match="17 samples a pixel"):
-        open_scene(tmp_path / "a", ReadOptions(False, 1000))
+        in_tiles(tmp_path / "a")
 
 
 def test_decoded_blocks_are_reused_but_not_hoarded():

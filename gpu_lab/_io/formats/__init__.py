@@ -16,33 +16,23 @@ class Format(NamedTuple):
     recognise: Callable[[bytes], bool]  # by the first SIGNATURE_LENGTH bytes
     decode: Callable[[InputFile], Stored]
     encode: Callable[[OutputFile, Picture], None] | None = None  # given H×W×C pixels
-    holds: tuple[str, ...] = ()  # of "alpha", "profile" and "descriptions"
     longest_side: int = 2**31 - 1
 
 
-_ALL = ("alpha", "profile", "descriptions")
 FORMATS = (
-    Format("PNG", ".png", png.recognise, png.decode, png.encode, _ALL),
-    Format("TIFF", ".tif .tiff", tiff.recognise, tiff.decode, tiff.encode, _ALL),
-    Format(
-        "JPEG",
-        ".jpg .jpeg .jpe .jfif",
-        jpeg.recognise,
-        jpeg.decode,
-        jpeg.encode,
-        ("profile", "descriptions"),
-        65500,
-    ),
+    Format("PNG", ".png", png.recognise, png.decode, png.encode),
+    Format("TIFF", ".tif .tiff", tiff.recognise, tiff.decode, tiff.encode),
+    Format("JPEG", ".jpg .jpeg .jpe .jfif", jpeg.recognise, jpeg.decode, jpeg.encode, 65500),
     Format("GIF", ".gif", gif.recognise, gif.decode),
-    Format("WebP", ".webp", webp.recognise, webp.decode, webp.encode, _ALL, 16383),
+    Format("WebP", ".webp", webp.recognise, webp.decode, webp.encode, 16383),
     # libavif reads no longer side. It comes before HEIC, whose general brands it may have.
-    Format("AVIF", ".avif", avif.recognise, avif.decode, avif.encode, _ALL, 32768),
+    Format("AVIF", ".avif", avif.recognise, avif.decode, avif.encode, 32768),
     Format("HEIC", ".heic .heif .hif", heic.recognise, heic.decode),
     Format("BMP", ".bmp", bmp.recognise, bmp.decode, bmp.encode),
     Format("PAM", ".pam", pnm.recognise_pam, pnm.decode),
     Format("PNM", ".pnm .ppm .pgm .pbm", pnm.recognise, pnm.decode, pnm.encode),
     # Last, since it has no signature.
-    Format("TGA", ".tga", tga.recognise, tga.decode, tga.encode, ("alpha",), 65535),
+    Format("TGA", ".tga", tga.recognise, tga.decode, tga.encode, 65535),
 )
 READ = {extension: format for format in FORMATS for extension in format.extensions.split()}
 EXTENSIONS = {extension: format for extension, format in READ.items() if format.encode}  # written

@@ -11,6 +11,7 @@ from gpu_lab._base.deferred import deferred
 from gpu_lab._io import pillow
 from gpu_lab._io.descriptions import iptc
 from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.formats import png16
 from gpu_lab._io.formats.png_strategy import strategy_for
 from gpu_lab._io.picture import Photometric, Picture, Stored
 
@@ -58,11 +59,18 @@ def decode(file: InputFile) -> Stored:
     if (key := small_chunks.pop(b"tRNS", None)) and kind in (_GREY, _RGB):
         values = np.dstack([values, _alpha_from_key(values, key, depth)])
     photometric = Photometric(65535) if depth == 16 else stored.photometric
+    photometric = photometric._replace(is_bilevel=photometric.is_bilevel and not key)
     metadata = replace(stored.metadata, png_colour=tuple(small_chunks.items()))
     return Stored(values, photometric, metadata, stored.orientation)
 
 
 def encode(file: OutputFile, picture: Picture) -> None:
+    if picture.pixels.dtype == np.uint16:
+        return png16.encode(file, picture, _encode_8_bits)
+    _encode_8_bits(file, picture)
+
+
+def _encode_8_bits(file: OutputFile, picture: Picture) -> None:
     chunks = plugin.PngInfo()
     for name, data in picture.metadata.png_colour:
         chunks.add(name, data)

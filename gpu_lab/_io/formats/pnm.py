@@ -107,7 +107,10 @@ def encode(file: OutputFile, picture: Picture) -> None:
     """Pixels are never thrown away to suit the extension: Netpbm readers go by content."""
     pixels, extension = picture.pixels, Path(file.name).suffix.lower()
     height, width, channels = pixels.shape
-    bitmap = extension == ".pbm" and channels == 1 and not ((pixels > 0) & (pixels < 255)).any()
+    photometric = picture.layout.photometric
+    may_be_bitmap = extension == ".pbm" or (extension == ".pnm" and photometric.is_bilevel)
+    is_grey = channels == 1 and photometric.white == 255
+    bitmap = may_be_bitmap and is_grey and not ((pixels > 0) & (pixels < 255)).any()
     if extension == ".pbm" and not bitmap:
         file.notes.append(
             f"{file.name} holds more than black and white; use binarize first for a true PBM."
@@ -117,7 +120,8 @@ def encode(file: OutputFile, picture: Picture) -> None:
     if bitmap:
         file.stream.write(b"P4\n%d %d\n" % (width, height))
     else:
-        file.stream.write(b"P%d\n%d %d\n255\n" % (5 if channels == 1 else 6, width, height))
+        white = photometric.white
+        file.stream.write(b"P%d\n%d %d\n%d\n" % (5 if channels == 1 else 6, width, height, white))
     for band in samples.bands(pixels):
         rows = np.packbits(pixels[band] == 0, axis=1) if bitmap else pixels[band]
-        file.stream.write(np.ascontiguousarray(rows).data)
+        file.stream.write(np.ascontiguousarray(rows, rows.dtype.newbyteorder(">")).data)

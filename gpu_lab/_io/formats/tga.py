@@ -69,7 +69,11 @@ def decode(file: InputFile) -> Stored:
     if header.kind == _COLOUR:
         pixels = _colours(pixels)
     elif header.kind == _MAPPED:
-        pixels = _mapped_colours(file, header, pixels)
+        indices, palette = _indices_and_palette(file, header, pixels)
+        if file.options.as_stored and header.depth == 8 and palette.shape[1] == 3:
+            unused = np.zeros((header.map_first, 3), np.uint8)
+            return Stored(pixels, Photometric(palette=np.vstack([unused, palette])))
+        pixels = expand_palette(indices, palette)
     return (
         _with_alpha(pixels, _attribute_type(file)) if pixels.shape[2] % 2 == 0 else Stored(pixels)
     )
@@ -128,14 +132,16 @@ def _colours(stored: np.ndarray) -> np.ndarray:
     return samples.swap_red_and_blue(stored)
 
 
-def _mapped_colours(file: InputFile, header: _Header, stored: np.ndarray) -> np.ndarray:
+def _indices_and_palette(
+    file: InputFile, header: _Header, stored: np.ndarray
+) -> tuple[np.ndarray, ...]:
     if not header.map_bytes or header.map_depth not in _COLOUR_DEPTHS:
         raise file.damaged("it has no usable colour map")
     entries = file.take(header.map_offset, header.map_bytes).reshape(1, header.map_length, -1)
     indices = stored.view(f"<u{stored.shape[2]}")[..., 0]
     if indices.min() < header.map_first or indices.max() >= header.map_first + header.map_length:
         raise file.damaged("a pixel lies outside its colour map")
-    return expand_palette(indices - header.map_first, _colours(entries)[0])
+    return indices - header.map_first, _colours(entries)[0]
 
 
 def _attribute_type(file: InputFile) -> int | None:
@@ -157,6 +163,8 @@ def _with_alpha(pixels: np.ndarray, attribute_type: int | None) -> Stored:
 
 def encode(file: OutputFile, picture: Picture) -> None:
     """Uncompressed, bottom row first and with no ID field, which minimal readers take."""
+    if picture.layout.photometric.palette is not None:
+        return pillow.save(file, picture, "TGA")
     pixels, write = picture.pixels, file.stream.write
     height, width, channels = pixels.shape
     kind, alpha_bits = _GREY if channels < 3 else _COLOUR, 0 if channels % 2 else 8
