@@ -1,9 +1,9 @@
 """A simulator of NVIDIA's PTX that checks and counts what kernels do. It knows nothing of images.
 
-    text --parser--> Module --linker--> Program --scheduler--> Counts, or a fault
+    text --ptx--> Program --analysis--> Launch --engine--> reports --faults--> Outcome
 
-Arithmetic is defined in `integers` and `floats`, and `forms` compiles each opcode to a native
-function. `scheduler`, `memory`, `races` and `collectives` are Numba code, run a warp at a time.
+`instructions` defines arithmetic, and compiles each opcode to a native function. `engine` is Numba
+code that runs a warp at a time, and notes what is wrong. `faults` judges that; `messages` words it.
 """
 
 from gpu_lab._ptxsim.counts import Counts as Counts

@@ -1,94 +1,116 @@
-"""Put a fault into words: the kernel, the thread, what it did, and the source line."""
+"""Judge what the engine reported: how grave each fault is, and which only follow from another."""
 
-import re
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
+from gpu_lab._ptxsim import layout, messages
+from gpu_lab._ptxsim.findings import Finding
+from gpu_lab._ptxsim.messages import Report, Scene
 
-from gpu_lab._ptxsim import layout
-from gpu_lab._ptxsim.engine.memory import region_row
-from gpu_lab._ptxsim.limits import Dimensions
-from gpu_lab._ptxsim.ptx.linker import Program
-
-KINDS = (
-    *("out-of-bounds", "misaligned", "uninitialized", "out-of-bounds", "out-of-bounds"),
-    *("race", "race", "barrier", "barrier", "barrier", "barrier", "assert"),
-)
-_SPACE_NAMES = {number: name for name, number in layout.SPACES.items()}
-_VERBS = {layout.LOAD: "reads", layout.STORE: "writes", layout.ATOMIC: "atomically updates"}
-
-
-def describe(
-    program: Program, state: Any, regions: np.ndarray, grid: Dimensions, block: Dimensions
-) -> str:
-    """The sentence for the fault that `state` holds."""
-    fault, other = int(state["fault"]), int(state["fault_other"])
-    if fault <= layout.RACE_WITH_WRITE:
-        what = _memory_fault(program, state, regions, block)
-    elif fault == layout.MISSED_BARRIER:
-        reason = "it has exited" if other < 0 else f"it waits at {program.where(other)}"
-        what = f"never reaches a barrier that others wait at ({reason})"
-    else:
-        what = {
-            layout.MISSED_COLLECTIVE: "waits for lanes of its mask that never arrive",
-            layout.ABSENT_LANE: f"shuffles from the absent lane {other}",
-            layout.OUTSIDE_MASK: f"is not in its own mask {other & 0xFFFFFFFF:#010x}",
-            layout.TRAPPED: "traps",
-        }[fault]
-    return sentence(program, state, state["fault_thread"], what, grid, block)
+_STRAY = (layout.OUT_OF_BOUNDS, layout.WRONG_SPACE, layout.READ_ONLY)
+_UNDEFINED = (layout.NEVER_WRITTEN, layout.DIVIDED_BY_ZERO, layout.ABSENT_LANE)
+_RACES = (layout.RACE_WITH_WRITE, layout.RACE_WITH_READ, layout.SAME_VALUE)  # the clearest first
+_HARMLESS = (layout.SAME_VALUE, layout.EXITED_EARLY)
+_KINDS = {
+    **dict.fromkeys(_STRAY, "out-of-bounds"),
+    layout.MISALIGNED: "misaligned",
+    layout.NEVER_WRITTEN: "uninitialized",
+    layout.ABSENT_LANE: "uninitialized",
+    layout.DIVIDED_BY_ZERO: "division-by-zero",
+    **dict.fromkeys(_RACES, "race"),
+    layout.EXITED_EARLY: "barrier",
+    layout.OTHER_BARRIER: "barrier",
+    layout.MISSED_COLLECTIVE: "barrier",
+    layout.OUTSIDE_MASK: "barrier",
+    layout.TRAPPED: "assert",
+    layout.ENDLESS: "endless",
+}
 
 
-def sentence(
-    program: Program, state: Any, thread: int, what: str, grid: Dimensions, block: Dimensions
-) -> str:
-    return (
-        f"In kernel {program.name}, thread {_coordinates(thread, block)} of block "
-        f"{_coordinates(state['block'], grid)} {what}, at {program.where(state['instruction'])}."
+def findings(reports: list[Report], scene: Scene) -> tuple[Finding, ...]:
+    """At most one of each kind for a line; errors first, and otherwise in the order they came."""
+    uses = {each.instruction: each for each in reports if each.fault == layout.POISON_USED}
+    reports = [_as_used(each, uses.get(each.instruction)) for each in reports]
+    alike: dict[object, list[Report]] = {}
+    for report in sorted(_causes(reports, scene), key=_is_warning):
+        alike.setdefault(_identity(report, scene), []).append(report)
+    return tuple(_finding(same, scene) for same in alike.values())
+
+
+def _as_used(report: Report, use: Report | None) -> Report:
+    """An instruction's first undefined value may be thrown away, and a later one used."""
+    if use is None or report.fault not in _UNDEFINED:
+        return report
+    address = report.address >> layout.ALLOCATION_SHIFT << layout.ALLOCATION_SHIFT | use.address
+    if (use.block, use.thread) != (report.block, report.thread):
+        report = replace(report, block=use.block, thread=use.thread, address=address)
+    return replace(report, used_at=use.other)
+
+
+def _is_warning(report: Report) -> bool:
+    return report.fault in _HARMLESS or (report.fault in _UNDEFINED and report.used_at is None)
+
+
+def _causes(reports: list[Report], scene: Scene) -> list[Report]:
+    """Leave out what would go away with another fault."""
+
+    def sides(report: Report) -> set[tuple[object, object]]:
+        places = [scene.place(report.instruction)]
+        if report.fault in _RACES:
+            places.append(scene.stamped_place(report.other))
+        return {(report.storage, place) for place in places}
+
+    # With no bounds test, the threads past the end of a row write to the next one's pixels.
+    overrun = set().union(*(sides(r) for r in reports if r.fault in _STRAY and scene.writes(r)))
+    races = sorted((r for r in reports if r.fault in _RACES), key=lambda r: _RACES.index(r.fault))
+    kept, raced = [], set[tuple[object, object]]()
+    for race in races:  # one missing barrier sets many lines against each other
+        is_overrun = sides(race) & overrun and scene.stray_thread(race, unknown=True)
+        if not is_overrun and not sides(race) & raced:
+            kept.append(race)
+        raced |= sides(race)
+    is_parted = any(each.fault == layout.OTHER_BARRIER for each in reports)
+
+    def is_cause(report: Report) -> bool:
+        if report.fault in _RACES:
+            return report in kept
+        if report.fault == layout.NEVER_WRITTEN:  # else it only came before the write
+            return not sides(report) & raced
+        if report.fault == layout.EXITED_EARLY:
+            return not is_parted
+        return report.fault != layout.POISON_USED
+
+    return list(filter(is_cause, reports))
+
+
+def _kind(report: Report) -> str:
+    return report.stop.kind if report.stop else _KINDS[report.fault]
+
+
+def _identity(report: Report, scene: Scene) -> object:
+    if report.fault in (layout.EXITED_EARLY, layout.OTHER_BARRIER):
+        return report.fault  # every later barrier is out of step too
+    if report.fault == layout.NEVER_WRITTEN and messages.is_constant(report):
+        return report.storage
+    return _kind(report), scene.place(report.instruction)
+
+
+def _finding(same: list[Report], scene: Scene) -> Finding:
+    report = same[0]
+    file, line = scene.place(report.instruction)
+    other_file, other_line = None, 0
+    if report.fault in _RACES:
+        other_file, other_line = scene.stamped_place(report.other)
+    elif report.fault == layout.OTHER_BARRIER:
+        other_file, other_line = scene.place(report.other)
+    message, hint = messages.describe(report, scene)
+    if report.fault in _STRAY:
+        message += messages.also_stray(same, scene)
+    return Finding(
+        _kind(report),
+        "warning" if _is_warning(report) else "error",
+        *((file, line) if line else (None, None)),
+        message,
+        hint,
+        *((other_file, other_line) if other_line else (None, None)),
+        *messages.variable_and_element(report, scene),
     )
-
-
-def _memory_fault(program: Program, state: Any, regions: np.ndarray, block: Dimensions) -> str:
-    op = program.code[state["instruction"]]
-    fault, other, address = (int(state[key]) for key in ("fault", "fault_other", "fault_address"))
-    verb, size = _VERBS[int(op["kind"])], int(op["width"] * op["count"])
-    place = _place(program, regions, address)
-    if fault in (layout.RACE_WITH_READ, layout.RACE_WITH_WRITE):
-        earlier = "read" if fault == layout.RACE_WITH_READ else "wrote"
-        if other == layout.OTHER_BLOCK:
-            return f"races with another block: it {verb} {place}, which that block {earlier}"
-        who = "others" if other < 0 else f"thread {_coordinates(other, block)}"
-        return f"races in its block: it {verb} {place}, which {who} {earlier} with no barrier since"
-    if fault == layout.NEVER_WRITTEN:
-        return f"{verb} memory that was never written: {place}"
-    how = {
-        layout.OUT_OF_BOUNDS: "out of bounds",
-        layout.MISALIGNED: "misaligned",
-        layout.WRONG_SPACE: f"as if they were {_SPACE_NAMES.get(int(op['space']))} memory",
-        layout.READ_ONLY: "of read-only memory",
-    }[fault]
-    return f"{verb} {size} {'byte' if size == 1 else 'bytes'} {how}: {place}"
-
-
-def _place(program: Program, regions: np.ndarray, address: int) -> str:
-    row = region_row.py_func(address)
-    if row >= len(regions) or regions[row]["space"] == layout.NO_SPACE:
-        return f"address {address % 2**64:#x}, which is not allocated or was freed"
-    region = regions[row]
-    name = "a global allocation"
-    if row < layout.VARIABLE_ROWS:
-        variable = list(program.variables)[row - 1]
-        name = f"the {variable.space} variable {_plain_name(variable.name)}"
-        name = name if variable.size else variable.name
-    return f"byte {address - region['base']} of {name} ({region['size']} bytes)"
-
-
-def _plain_name(name: str) -> str:
-    """`tile` for `_ZZ4blurE4tile`, as C++ spells a variable that a function declares."""
-    for match in re.finditer(r"E(\d+)(?=(\w+)$)", name):
-        if name.startswith("_ZZ") and int(match[1]) == len(match[2]):
-            return match[2]
-    return name
-
-
-def _coordinates(index: int, shape: Dimensions) -> tuple[int, ...]:
-    return tuple(int(part) for part in np.unravel_index(index, shape, order="F"))

@@ -21,6 +21,8 @@ class Finding:
     hint: str = ""  # what to try
     other_file: str | None = None
     other_line: int | None = None
+    variable: str | None = None  # the parameter or array that an access went to
+    element: int | None = None  # and the index in it
 
 
 @dataclass(frozen=True)

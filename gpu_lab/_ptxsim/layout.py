@@ -4,15 +4,15 @@ from dataclasses import fields
 
 import numpy as np
 
-from gpu_lab._ptxsim.counts import Counts
+from gpu_lab._ptxsim.counts import LineCounts
 
 WARP = 32
 SECTOR = 32
 BANKS = 32
 
 # Kinds of instruction. Those up to ATOMIC always go on to the next instruction.
-COMPUTE, ACTIVE_MASK, LOAD, STORE, ATOMIC = range(5)
-BRANCH, EXIT, TRAP, BARRIER, SHUFFLE, VOTE, WARP_BARRIER, HOST = range(5, 13)
+COMPUTE, ACTIVE_MASK, FENCE, LOAD, STORE, ATOMIC = range(6)
+BRANCH, EXIT, TRAP, HOST, BARRIER, SHUFFLE, VOTE, WARP_BARRIER = range(6, 14)
 UP, DOWN, BUTTERFLY, INDEX = range(4)  # modes of SHUFFLE
 NO_VOTE, ALL, ANY, UNIFORM, BALLOT, TALLY = range(6)  # modes of VOTE and BARRIER
 MATCH_ANY, MATCH_ALL, REDUCE, CLOCK = range(6, 10)  # further modes of VOTE
@@ -20,6 +20,7 @@ REDUCTIONS = ("add", "min", "max", "and", "or", "xor")
 # Modes of HOST, at which the engine pauses for Python: CUDA's functions, and then faults.
 LIBRARY = ("vprintf", "__assertfail", "malloc", "free")
 UNKNOWN, OVERFLOW, BAD_CALL, BAD_TEXTURE, OFF_SURFACE = range(len(LIBRARY), len(LIBRARY) + 5)
+HOST_CALL_COST = 2000  # what one takes from a thread's budget, so that a loop of them ends too
 
 # State spaces. A region that is not allocated, or no longer, is in NO_SPACE.
 NO_SPACE, GLOBAL, SHARED, LOCAL, CONSTANT, PARAMETER, GENERIC = range(7)
@@ -43,13 +44,29 @@ SPECIAL_REGISTERS = (
 ATOMIC_OLD = SPECIAL_REGISTERS.index("%atomic_old")
 ATOMIC_NEW = SPECIAL_REGISTERS.index("%atomic_new")
 
-# Faults.
-OUT_OF_BOUNDS, MISALIGNED, NEVER_WRITTEN, WRONG_SPACE, READ_ONLY = range(5)
-RACE_WITH_READ, RACE_WITH_WRITE, MISSED_BARRIER, MISSED_COLLECTIVE = range(5, 9)
-ABSENT_LANE, OUTSIDE_MASK, TRAPPED = range(9, 12)
-OTHER_BLOCK, SEVERAL_THREADS = -1, -2  # in place of the other thread of a race
+# Faults. Those from MISSED_COLLECTIVE on end the launch.
+OUT_OF_BOUNDS, MISALIGNED, WRONG_SPACE, READ_ONLY = range(4)
+NEVER_WRITTEN, DIVIDED_BY_ZERO, ABSENT_LANE, POISON_USED = range(4, 8)
+RACE_WITH_READ, RACE_WITH_WRITE, SAME_VALUE, EXITED_EARLY, OTHER_BARRIER = range(8, 13)
+MISSED_COLLECTIVE, OUTSIDE_MASK, TRAPPED, ENDLESS, STOPPED = range(13, 18)
+REPORT_FIELDS = ("instruction", "fault", "block", "thread", "address", "other")
+
+# How an instruction treats poison, besides passing it from any source to every result.
+PASSES, DIVIDES, SELECTS, ZERO_DECIDES, TRUE_DECIDES, EXCHANGES = range(6)
+
+UNWRITTEN, WRITTEN, POISONED = range(3)  # what is known of a byte
+
+BLOCK_SCOPE, DEVICE_SCOPE = 1, 2  # of a fence
+
+# A stamp records an access: from the top its time, its source line, two flags and its thread.
+STAMP_THREAD = 1023
+MANY_LANES = 1 << 10  # the stamp stands for several threads of one warp
+MANY_WARPS = 1 << 11
+PLACE_SHIFT, TIME_SHIFT = 12, 25
+PLACES = 1 << (TIME_SHIFT - PLACE_SHIFT)
 
 MAX_OPERANDS = 8
+COUNTERS = tuple(field.name for field in fields(LineCounts))
 
 
 def _integers(names: str) -> list[tuple[str, type]]:
@@ -65,6 +82,14 @@ INSTRUCTION = np.dtype(
         *_integers("target rank starts_block"),  # control flow; the lowest rank runs first
         *_integers("space address offset"),  # memory: where (`address` is a row)
         *_integers("width count signed strong"),  # memory: what (strong accesses may overlap)
+        *_integers("volatile releases"),  # `releases` is the scope of the fence that it implies
+        # From the analysis:
+        *_integers("index place"),  # its own number, and its source line's
+        *_integers("results sources poison_rule"),  # how many operands are of each sort
+        *_integers("polls"),  # whether it may be what a thread waits on
+        # Of one launch:
+        *_integers("reported"),  # a bit for each fault
+        *_integers(" ".join(COUNTERS)),
     ]
 )
 
@@ -72,30 +97,44 @@ ACCESS_KINDS = 4  # reads and writes, plain and strong
 REGION = np.dtype(
     [
         *_integers("space base size"),
-        *_integers("data written"),  # addresses on the host
-        ("stamps", np.int64, ACCESS_KINDS),  # likewise
-        ("latest", np.int64, ACCESS_KINDS),  # the time of the newest stamp
+        *_integers("data written"),  # addresses on the host, as are all up to `latest`
+        *_integers("origins"),  # of the poison that bytes hold; 0 where storing it is using it
+        ("stamps", np.int64, ACCESS_KINDS),
+        ("rivals", np.int64, ACCESS_KINDS),  # for a stamp of many threads, another one's own
+        *_integers("latest"),  # for each kind, the time of the newest stamp
+        *_integers("watched"),  # the time of the last launch that could write to it
     ]
 )
 
 WARP_STATE = np.dtype(
     [
         ("next", np.int64, WARP),  # each lane's next instruction
-        *_integers("live at_barrier stalled"),  # masks of lanes
+        ("spent", np.int64, WARP),  # and how many it has run
+        *_integers("live at_barrier stalled yielded"),  # masks of lanes
+        *_integers("impatience"),  # grows while it waits on memory
+        *_integers("overdue loop"),  # past half its budget; the outermost loop since
+        *_integers("poisoned"),  # whether any register has been
+        *_integers("acquired"),  # the time of the newest fence whose signal it has read
         ("synced", np.int64, (WARP, WARP)),  # when two lanes last met in __syncwarp
         ("scratch", np.int64, WARP),
+        ("spare", np.int64, WARP),
     ]
 )
 
-COUNTERS = tuple(field.name for field in fields(Counts))
+SIGNALS = 1 << 16
 
 STATE = np.dtype(
     [
-        *_integers(" ".join(COUNTERS)),
-        *_integers("grid_x grid_y blocks threads variables block block_started"),
+        *_integers("grid_x grid_y blocks threads variables block block_started warp"),
+        *_integers("shadow"),  # the first row of poison, after those of values
+        *_integers("budget warp_instructions pause_at"),
         *_integers("clock launch_time block_time barrier_time"),  # for ordering accesses
-        *_integers("pause_at"),  # a count of warp instructions
-        *_integers("host_thread host_lanes"),  # a warp's first thread, and who waits at HOST
+        *_integers("global_grain shared_grain"),  # a stamp stands for 2**grain bytes
+        *_integers("block_times timed_blocks"),  # a table on the host, and its length
+        *_integers("fenced fenced_length fenced_in_block signals"),  # tables of `fences`
+        *_integers("fencing fence_time acquiring acquired"),  # the block's, before and at a barrier
+        *_integers("reports report_count"),  # a table with rows of REPORT_FIELDS
+        *_integers("host_warp host_lanes"),  # who waits for the host
         *_integers("instruction fault fault_thread fault_address fault_other"),
     ]
 )

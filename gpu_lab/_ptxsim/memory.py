@@ -1,15 +1,16 @@
 """A simulated device's memory, as the host sees it."""
 
-import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpu_lab._ptxsim import layout
-from gpu_lab._ptxsim.errors import SimulatorError
+from gpu_lab._ptxsim.errors import SimulatorError, Unsupported
 from gpu_lab._ptxsim.names import demangle
-from gpu_lab._ptxsim.ptx.parser import Module, Variable, literal
+from gpu_lab._ptxsim.ptx.parser import Module, Variable, initial_bytes
 from gpu_lab._ptxsim.textures import Texture
 
 
@@ -27,14 +28,22 @@ class Storage:
     """Bytes, and what the checks know of each. Pages that are never touched cost nothing."""
 
     def __init__(
-        self, space: int, size: int, copies: int = 1, backing: np.ndarray | None = None
+        self,
+        space: int,
+        size: int,
+        copies: int = 1,
+        backing: np.ndarray | None = None,
+        keeps_poison: bool = False,
     ) -> None:
         self.space, self.size = space, size
         self.label: Label | None = None
+        self.variable: Variable | None = None
         self.data = np.zeros(size * copies, np.uint8) if backing is None else backing
         self.written = np.zeros(size * copies, np.uint8)
         can_race = space in (layout.GLOBAL, layout.SHARED)
-        self.stamps = [np.zeros(size * can_race, np.int64) for _ in range(layout.ACCESS_KINDS)]
+        self._stamps = [np.zeros(size * can_race, np.int64) for _ in range(2 * layout.ACCESS_KINDS)]
+        self._latest = np.zeros(layout.ACCESS_KINDS, np.int64)
+        self._origins = np.empty(size * copies, np.int64) if keeps_poison else None
         if backing is not None:
             self.written[:] = 1
 
@@ -43,8 +52,14 @@ class Storage:
         self.written[:] = 1
 
     def region(self, base: int) -> tuple[Any, ...]:
-        data, written = self.data.ctypes.data, self.written.ctypes.data
-        return self.space, base, self.size, data, written, [s.ctypes.data for s in self.stamps], 0
+        """Its row of the engine's table."""
+        stamps = [each.ctypes.data for each in self._stamps]
+        return (
+            *(self.space, base, self.size, self.data.ctypes.data, self.written.ctypes.data),
+            0 if self._origins is None else self._origins.ctypes.data,
+            *(stamps[: layout.ACCESS_KINDS], stamps[layout.ACCESS_KINDS :]),
+            *(self._latest.ctypes.data, 0),
+        )
 
 
 class Memory:
@@ -110,12 +125,39 @@ class Memory:
         ]
         if not found:
             raise SimulatorError(f"There is no __constant__ or __device__ variable {name}.")
-        return self._variable_address(found[0]), found[0].size
+        return self.address_of(module, found[0]), found[0].size
+
+    def address_of(self, module: Module, variable: Variable) -> int:
+        """Where one of a module's variables lives, from its first use on."""
+
+        def named(name: str) -> int:
+            other = module.variables.get(name)
+            return self.address_of(module, other) if other else module.function_address(name)
+
+        if variable not in self._variables:
+            storage = Storage(layout.SPACES[variable.space], variable.size)
+            storage.variable = variable
+            self._variables[variable] = self._add(storage)
+            if variable.initial or variable.space == "global":  # C++ clears a `__device__` one
+                with suppress(Unsupported):  # the address of what another file defines
+                    storage.initialize(initial_bytes(variable, named))
+        return self._variables[variable]
+
+    def allocation(self, address: int) -> Storage | None:
+        """The one that starts at an address."""
+        return self._allocations.get(address)
+
+    def watch(self, addresses: Iterable[int] | None, time: int) -> None:
+        """Look for races in the allocations at these addresses, or in all, in one launch."""
+        starts = np.array(list(self._allocations if addresses is None else addresses), np.int64)
+        rows = layout.VARIABLE_ROWS + (starts >> layout.ALLOCATION_SHIFT)
+        self._regions["watched"][rows[(rows >= 0) & (rows < len(self._regions))]] = time
 
     def move_variable(self, module: Module, name: str, address: int) -> None:
         """Keep a variable, with its value, in an allocation of its size, as if `__managed__`."""
         self.copy(address, *self.variable(module, name))
         self._variables[module.variables[name]] = address
+        self._find(address, 0)[0].variable = module.variables[name]
 
     def write(self, address: int, data: np.ndarray) -> None:
         """Copy an array's bytes to the device."""
@@ -160,26 +202,9 @@ class Memory:
         self._allocations[address] = storage
         return address
 
-    def _variable_address(self, variable: Variable, linked: bytes = b"") -> int:
-        """Where a module's variable lives. `linked` is its first value, if that holds addresses."""
-        if variable not in self._variables:
-            storage = Storage(layout.SPACES[variable.space], variable.size)
-            if variable.initial or variable.space == "global":  # C++ clears a `__device__` one
-                storage.initialize(linked or _initial_bytes(variable))
-            self._variables[variable] = self._add(storage)
-        return self._variables[variable]
-
     def _find(self, address: int, nbytes: int) -> tuple[Storage, slice]:
         offset = address % (1 << layout.ALLOCATION_SHIFT)
         storage = self._allocations.get(address - offset)
         if storage is None or not 0 <= nbytes <= storage.size - offset:
             raise SimulatorError(f"A copy of {nbytes} bytes at {address:#x} is out of bounds.")
         return storage, slice(offset, offset + nbytes)
-
-
-def _initial_bytes(variable: Variable) -> bytes:
-    size = variable.element_size
-    texts = [text.strip() for text in variable.initial.split(",") if text]
-    # An address means something only within a kernel.
-    numbers = [literal(text) if re.fullmatch(r"-?\d\w*", text) else 0 for text in texts]
-    return b"".join((number % 256**size).to_bytes(size, "little") for number in numbers)

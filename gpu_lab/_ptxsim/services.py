@@ -39,7 +39,7 @@ class Services:
     def serve(self, program: Program, state: Any, registers: np.ndarray) -> None:
         """Carry out the instruction that the engine has paused at, if it has."""
         lanes, state["host_lanes"] = int(state["host_lanes"]), 0
-        at, first = int(state["instruction"]), int(state["host_thread"])
+        at, first = int(state["instruction"]), int(state["host_warp"]) * layout.WARP
         op, rows = program.code[at], registers[first // layout.WARP]
         for lane in range(lanes.bit_length()):
             if lanes >> lane & 1:

@@ -1,7 +1,6 @@
 """Recursion, function pointers and virtual functions."""
 
 import numpy as np
-import pytest
 
 from gpu_lab._ptxsim import Machine
 from gpu_lab._ptxsim.ptx.calls import MAX_DEPTH
@@ -64,7 +63,6 @@ def test_lanes_call_through_different_pointers():
     assert "no device function" in only_finding(outcome(module, np.int32([2]), block=1)).message
 
 
-@pytest.mark.xfail(reason="a variable's address holds only within one kernel")
 def test_an_object_made_by_one_kernel_has_its_virtual_functions_in_another():
     before = """struct Shape { __device__ virtual int area() const = 0; };
         struct Square : Shape {

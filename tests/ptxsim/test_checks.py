@@ -24,22 +24,22 @@ BROKEN = {
     "into the next shared array": (
         f"{SHARED} __shared__ int u[64]; u[t] = s[t + 33] = t; data[t] = u[t] + s[data[t]];",
         {},
-        r"out of bounds: byte 256 of the shared variable s \(256 bytes\)",
+        r"out of bounds: element 64 of __shared__ s \(64 elements of 4 bytes\)",
     ),
     "dynamic shared memory": (
         "extern __shared__ int d[]; d[t] = t;",
         {"shared_bytes": 124},
-        r"out of bounds: byte 124 of dynamic shared memory",
+        r"out of bounds: element 31 of dynamic shared memory",
     ),
     "local array": (
         "int a[8]; for (int i = 0; i < 8; ++i) a[i] = data[i]; data[32 + t] = a[t];",
         {},
-        r"\(8, 0, 0\).* out of bounds: byte 32 of the local variable",
+        r"\(8, 0, 0\).* out of bounds: byte 32 of the thread's local",
     ),
     "constant array": (
         "data[t] = c[t];",
         {"before": "__constant__ int c[4] = {1, 2};"},
-        "out of bounds: byte 16 of the const variable c",
+        "out of bounds: element 4 of __constant__ c",
     ),
     "write to a constant": (
         'asm("st.u32 [%0], 1;" :: "l"(c));',
@@ -56,7 +56,7 @@ BROKEN = {
     "misaligned shared memory": (
         '__shared__ char c[64]; asm("st.u32 [%0], 1;" :: "l"(c + 1));',
         {"block": 1},
-        "4 bytes misaligned: byte 1 of the shared variable c",
+        "4 bytes misaligned: byte 1 of element 0 of __shared__ c",
     ),
     "shared never written": (f"{SHARED} s[t] = t; data[t] = s[t + 32];", {}, "never written"),
     "shared left by the last block": (
@@ -67,7 +67,7 @@ BROKEN = {
     "local never written": (
         "int a[8]; a[data[t]] = t; a[data[t] + 1] = 1; data[t] = a[data[t + 32] + 2];",
         {},
-        "never written: byte 8 of the local",
+        "never written: byte 8 of the thread's local",
     ),
     "atomic on shared never written": (f"{SHARED} *data = atomicAdd(s, 1);", {}, "never written"),
     "read after write across warps": (
@@ -85,7 +85,7 @@ BROKEN = {
     "write after many reads, by the last reader": (
         f"{SHARED} s[t] = t; __syncthreads(); data[t] = s[0]; if (t == 31) s[0] = 1;",
         {},
-        "races in its block: it writes .* which others read",
+        r"\(31, 0, 0\).* races in its block: it writes .* which thread \([01], 0, 0\) read",
     ),
     "write after write": (f"{SHARED} s[t / 2] = t; __syncthreads(); data[t] = *s;", {}, "races in"),
     "syncwarp between warps": (
@@ -128,12 +128,12 @@ BROKEN = {
     "exit before a barrier": (
         "if (t == 35) return; __syncthreads(); data[t] = 1;",
         {"block": 37},
-        r"\(35, 0, 0\).* never reaches a barrier .*it has exited",
+        r"\(35, 0, 0\).* has exited, and so never reaches a barrier",
     ),
     "two different barriers": (
         "if (t < 32) data[t] = __syncthreads_or(t); else { __syncthreads(); data[t] = 2; }",
         {"block": 64},
-        "never reaches a barrier .*it waits at",
+        "waits at test.cu:1, and so never reaches a barrier",
     ),
     "a barrier in a loop of uneven length": (
         "for (int i = t; i < 40; i += 32) { data[i] = i; __syncthreads(); }",

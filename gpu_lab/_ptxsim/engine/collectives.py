@@ -1,8 +1,9 @@
-"""Instructions that threads carry out together: shuffles, votes and barriers."""
+"""Instructions that lanes carry out together: shuffles, votes and `__syncwarp`."""
 
 from typing import Any
 
 from gpu_lab._ptxsim import layout
+from gpu_lab._ptxsim.engine.lanes import having
 from gpu_lab._ptxsim.engine.native import fail, lowest, native, population
 from gpu_lab._ptxsim.layout import WARP
 
@@ -24,12 +25,12 @@ def run_in_warp(state: Any, warp: Any, registers: Any, op: Any, lanes: int, firs
         if ready >> lane & 1:
             group = registers[members, lane] & ready
             if op.kind == layout.SHUFFLE:
-                warp.scratch[lane] = _shuffled(state, registers, op, lane, group, first)
+                warp.scratch[lane] = _shuffled(warp, registers, op, lane, group)
             elif op.kind == layout.VOTE and op.mode >= layout.MATCH_ANY:
                 warp.scratch[lane] = _gathered(state, registers, op, lane, group)
             elif op.kind == layout.VOTE:
-                ballot = true_lanes(registers, op.operands[2], group)
-                warp.scratch[lane] = _outcome(
+                ballot = group & having(registers[op.operands[2]], 1)
+                warp.scratch[lane] = vote_outcome(
                     op.mode, population(ballot), population(group), ballot
                 )
             else:
@@ -43,48 +44,7 @@ def run_in_warp(state: Any, warp: Any, registers: Any, op: Any, lanes: int, firs
 
 
 @native
-def release_barrier(state: Any, warps: Any, registers: Any, code: Any) -> bool:
-    """Let a block pass the barrier that it waits at. False if it has finished instead."""
-    waiter = 0
-    while waiter < len(warps) and not warps[waiter].at_barrier:
-        waiter += 1
-    if waiter == len(warps):
-        return False
-    lane = lowest(warps[waiter].at_barrier)
-    state.instruction = warps[waiter].next[lane]
-    op = code[state.instruction]
-    ayes = 0
-    for thread in range(state.threads):
-        warp = warps[thread // WARP]
-        has_exited = not warp.live >> thread % WARP & 1
-        if has_exited or warp.next[thread % WARP] != state.instruction:
-            elsewhere = -1 if has_exited else warp.next[thread % WARP]
-            fail(state, layout.MISSED_BARRIER, thread, 0, elsewhere)
-        warp.next[thread % WARP] += 1
-        warp.at_barrier = 0
-        ayes += registers[thread // WARP, op.operands[1], thread % WARP] & 1
-    if op.mode != layout.NO_VOTE:
-        outcome = _outcome(op.mode, ayes, state.threads, ayes)
-        for thread in range(state.threads):
-            registers[thread // WARP, op.operands[0], thread % WARP] = outcome
-    state.clock += 1
-    state.barrier_time = state.clock
-    return True
-
-
-@native
-def true_lanes(registers: Any, row: int, lanes: int) -> int:
-    """Those of `lanes` where a predicate holds."""
-    found = 0
-    while lanes:
-        lane = lowest(lanes)
-        lanes &= lanes - 1
-        found |= (registers[row, lane] & 1) << lane
-    return found
-
-
-@native
-def _outcome(mode: int, ayes: int, voters: int, ballot: int) -> int:
+def vote_outcome(mode: int, ayes: int, voters: int, ballot: int) -> int:
     if mode == layout.ALL:
         return int(ayes == voters)
     if mode == layout.ANY:
@@ -123,7 +83,7 @@ def _combined(how: int, a: int, b: int, sign: int) -> int:
 
 
 @native
-def _shuffled(state: Any, registers: Any, op: Any, lane: int, group: int, first: int) -> int:
+def _shuffled(warp: Any, registers: Any, op: Any, lane: int, group: int) -> int:
     step, packed = registers[op.operands[4], lane] & 31, registers[op.operands[5], lane]
     segment = packed >> 8 & 31
     bound = lane & segment | packed & 31 & ~segment
@@ -138,7 +98,6 @@ def _shuffled(state: Any, registers: Any, op: Any, lane: int, group: int, first:
     in_range = source >= bound if op.mode == layout.UP else source <= bound
     if not in_range:
         source = lane
-    if not group >> source & 1:
-        fail(state, layout.ABSENT_LANE, first + lane, 0, source)
+    warp.spare[lane] = source if group >> source & 1 else ~source
     registers[op.operands[2], lane] = in_range
     return registers[op.operands[3], source]

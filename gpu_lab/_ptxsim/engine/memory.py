@@ -3,50 +3,82 @@
 from typing import Any
 
 from gpu_lab._ptxsim import layout
-from gpu_lab._ptxsim.engine.native import bytes_at, compute, fail, lowest, native, population
-from gpu_lab._ptxsim.engine.races import record_access
-from gpu_lab._ptxsim.layout import ALLOCATION_SHIFT, VARIABLE_SHIFT
+from gpu_lab._ptxsim.engine import costs, fences, poison
+from gpu_lab._ptxsim.engine.lanes import add, assign, having, within
+from gpu_lab._ptxsim.engine.native import (
+    bytes_at,
+    compute,
+    ints_at,
+    lowest,
+    native,
+    report,
+    shorts_at,
+    words_at,
+)
+from gpu_lab._ptxsim.engine.races import record_accesses
+from gpu_lab._ptxsim.layout import ALLOCATION_SHIFT, VARIABLE_SHIFT, WARP
+
+_ALL_LANES = 2**WARP - 1
+_WRITTEN = 0x0101010101010101  # the flags of eight bytes
 
 
 @native
 def access(
-    state: Any, warp: Any, regions: Any, registers: Any, op: Any, lanes: int, first_thread: int
+    state: Any, warp: Any, regions: Any, registers: Any, code: Any, op: Any, lanes: int
 ) -> None:
-    """Run a memory instruction on some lanes."""
-    size = op.width * op.count
-    global_lanes = shared_lanes = 0
+    """Run a memory instruction on some lanes, those that address one region at a time."""
+    size, first, addresses = op.width * op.count, state.warp * WARP, warp.scratch
+    bits = 0xFFFFFFFF if op.space == layout.SHARED else -1
+    add(addresses, _ALL_LANES, registers[op.address], op.offset, bits)
+    global_lanes = shared_lanes = local_lanes = changed = 0
     while lanes:
         lane = lowest(lanes)
-        lanes &= lanes - 1
-        thread = first_thread + lane
-        address = registers[op.address, lane] + op.offset
-        if op.space == layout.SHARED:
-            address &= 0xFFFFFFFF
-        warp.scratch[lane] = address
-        row = region_row(address)
-        region = regions[row if 0 <= row < len(regions) else 0]
-        offset = address - region.base
-        _check(state, region, op, thread, address, size)
-        if region.space == layout.LOCAL:
-            offset += thread * region.size
-        elif region.space == layout.GLOBAL:
-            global_lanes |= 1 << lane
-        elif region.space == layout.SHARED:
-            shared_lanes |= 1 << lane
-        if (global_lanes | shared_lanes) >> lane:
-            record_access(state, warp, region, op, thread, offset, size)
+        row = region_row(addresses[lane])
+        region = regions[row if row < len(regions) else 0]
+        fault = _fault(region, op, addresses[lane], size)
+        if fault >= 0:  # the access is left out
+            report(state, op, fault, first + lane, addresses[lane], 0)
+            for element in range(op.count if op.kind == layout.LOAD else 0):
+                registers[op.operands[element], lane] = 0
+                poison.spoil(state, warp, registers, op, op.operands[element], lane)
+            lanes &= lanes - 1
+            continue
+        group = lanes & within(addresses, region.base, region.size - size)
+        lanes &= ~group
+        misaligned = group & having(addresses, size - 1)
+        if misaligned:
+            lane = lowest(misaligned)
+            report(state, op, layout.MISALIGNED, first + lane, addresses[lane], 0)
 
-        written = bytes_at(region.written + offset)
-        for byte in range(size):
-            if op.kind == layout.STORE:
-                written[byte] = 1
-            elif not written[byte]:
-                fail(state, layout.NEVER_WRITTEN, thread, address + byte, 0)
-        _transfer(registers, op, lane, region.data + offset)
+        is_local = region.space == layout.LOCAL
+        stride = region.size if is_local else 0  # from one thread's copy to the next
+        is_uniform = not is_local and group & ~within(addresses, addresses[lane], 0) == 0
+        if op.kind == layout.LOAD:
+            _load(state, warp, region, registers, op, group, stride, is_uniform)
+        else:
+            changed |= _store(state, warp, region, registers, code, op, group, stride)
+            region.watched = state.launch_time
+
+        if region.space == layout.GLOBAL:
+            global_lanes |= group
+        elif region.space == layout.SHARED:
+            shared_lanes |= group
+        elif is_local:
+            local_lanes |= group
+        if region.watched == state.launch_time and group & (global_lanes | shared_lanes):
+            if is_uniform and op.kind == layout.LOAD:  # two readers stand for them all
+                others = group & group - 1
+                group = group & -group | others & -others
+            record_accesses(state, warp, region, op, group, changed)
+    if op.strong and state.signals:
+        fences.signal(state, warp, op, global_lanes | shared_lanes)
+    if op.polls:  # a loop that changes nothing is surely waiting; any other, perhaps
+        warp.impatience += 1 if changed else 16
     if global_lanes:
-        _count_sectors(state, warp.scratch, op, global_lanes)
+        costs.count_sectors(warp, op, global_lanes)
     if shared_lanes:
-        state.bank_conflicts += _bank_conflicts(warp.scratch, shared_lanes, max(size, 4))
+        costs.count_bank_conflicts(warp, op, shared_lanes)
+    op.local_requests += local_lanes != 0
 
 
 @native
@@ -60,91 +92,100 @@ def region_row(address: int) -> int:
 
 
 @native
-def _check(state: Any, region: Any, op: Any, thread: int, address: int, size: int) -> None:
-    fault = -1
+def _fault(region: Any, op: Any, address: int, size: int) -> int:
     if address < region.base or address - region.base > region.size - size:
-        fault = layout.OUT_OF_BOUNDS
-    elif op.space != region.space and op.space != layout.GENERIC:
-        fault = layout.WRONG_SPACE
-    elif address & (size - 1):
-        fault = layout.MISALIGNED
-    elif op.kind != layout.LOAD and region.space >= layout.CONSTANT:
-        fault = layout.READ_ONLY
-    if fault >= 0:
-        fail(state, fault, thread, address, 0)
+        return layout.OUT_OF_BOUNDS
+    if op.space != region.space and op.space != layout.GENERIC:
+        return layout.WRONG_SPACE
+    if op.kind != layout.LOAD and region.space >= layout.CONSTANT:
+        return layout.READ_ONLY
+    return -1
 
 
 @native
-def _transfer(registers: Any, op: Any, lane: int, host_address: int) -> None:
+def _load(
+    state: Any,
+    warp: Any,
+    region: Any,
+    registers: Any,
+    op: Any,
+    lanes: int,
+    stride: int,
+    is_uniform: bool,
+) -> None:
+    width, data, written = op.width, region.data, region.written
+    spare = 64 - 8 * width
+    sign_shift, flags = spare if op.signed else 0, -1 << spare
     for element in range(op.count):
-        data = bytes_at(host_address + element * op.width)
-        row = op.operands[element]
-        if op.kind != layout.STORE:
-            value = 0
-            for byte in range(op.width):
-                value |= (data[byte] + 0) << 8 * byte
-            spare = 64 - 8 * op.width if op.signed else 0
-            value = value << spare >> spare
-            if op.kind == layout.LOAD:
-                registers[row, lane] = value
-                continue
-            registers[layout.ATOMIC_OLD, lane] = value
-            compute(op, registers, 1 << lane)
-            registers[op.target, lane] = value
-        for byte in range(op.width):
-            data[byte] = registers[row, lane] >> 8 * byte
+        values = registers[op.operands[element]]
+        start = element * width + state.warp * WARP * stride - region.base
+        left, unwritten = lanes & -lanes if is_uniform else lanes, 0
+        while left:
+            lane = lowest(left)
+            left &= left - 1
+            at = warp.scratch[lane] + start + lane * stride
+            values[lane] = _read(data + at, width) << sign_shift >> sign_shift
+            if _read(written + at, width) << spare != _WRITTEN & flags:
+                unwritten |= 1 << lane
+        if is_uniform:
+            assign(values, lanes, values[lowest(lanes)])
+            unwritten = lanes if unwritten else 0
+        while unwritten:
+            lane = lowest(unwritten)
+            unwritten &= unwritten - 1
+            at = warp.scratch[lane] + start + lane * stride
+            poison.after_load(state, warp, region, registers, op, op.operands[element], lane, at)
 
 
 @native
-def _count_sectors(state: Any, addresses: Any, op: Any, lanes: int) -> None:
-    asked = population(lanes) * op.width * op.count
-    sectors = 0
-    while lanes:  # the distinct sectors gather at the front of `addresses`
-        sector = addresses[lowest(lanes)] // layout.SECTOR
+def _store(
+    state: Any, warp: Any, region: Any, registers: Any, code: Any, op: Any, lanes: int, stride: int
+) -> int:
+    """Carry out a store or an atomic. Return the lanes that changed memory."""
+    width, changed = op.width, 0
+    spare = 64 - 8 * width
+    while lanes:
+        lane = lowest(lanes)
         lanes &= lanes - 1
-        earlier = sectors - 1
-        while earlier >= 0 and addresses[earlier] != sector:
-            earlier -= 1
-        if earlier < 0:
-            addresses[sectors] = sector
-            sectors += 1
-    if op.kind == layout.LOAD:
-        state.load_requests += 1
-        state.load_sectors += sectors
-        state.load_bytes += asked
-    elif op.kind == layout.STORE:
-        state.store_requests += 1
-        state.store_sectors += sectors
-        state.store_bytes += asked
+        thread, address = state.warp * WARP + lane, warp.scratch[lane]
+        for element in range(op.count):
+            at = address - region.base + thread * stride + element * width
+            old = _read(region.data + at, width)
+            if op.kind == layout.ATOMIC:
+                if (_read(region.written + at, width) ^ _WRITTEN) << spare:
+                    poison.after_load(state, warp, region, registers, op, op.target, lane, at)
+                    if op.poison_rule != layout.EXCHANGES:
+                        poison.use(state, registers, code, op.target, 1 << lane)
+                old = old << spare >> spare if op.signed else old
+                registers[layout.ATOMIC_OLD, lane] = old
+                compute(op, registers, 1 << lane)
+                registers[op.target, lane] = old
+            row = op.operands[element]
+            new = registers[row, lane]
+            changed |= ((old ^ new) << spare != 0) << lane
+            _write(region.data + at, width, new)
+            _write(region.written + at, width, _WRITTEN)
+            if warp.poisoned and registers[state.shadow + row, lane]:
+                poison.after_store(state, region, registers, code, op, row, lane, at)
+    return changed
+
+
+@native
+def _read(host_address: int, width: int) -> int:
+    if width == 1:
+        return bytes_at(host_address)[0] + 0
+    if width == 4:
+        return ints_at(host_address)[0] + 0
+    return shorts_at(host_address)[0] + 0 if width == 2 else words_at(host_address)[0]
+
+
+@native
+def _write(host_address: int, width: int, value: int) -> None:
+    if width == 1:
+        bytes_at(host_address)[0] = value
+    elif width == 4:
+        ints_at(host_address)[0] = value
+    elif width == 2:
+        shorts_at(host_address)[0] = value
     else:
-        state.atomic_requests += 1
-
-
-@native
-def _bank_conflicts(addresses: Any, lanes: int, size: int) -> int:
-    """Extra passes over the banks. A pass serves 128 bytes: fewer lanes, the wider the access."""
-    group = layout.BANKS * 4 // size
-    shift = lowest(size)
-    conflicts = 0
-    for first in range(0, layout.WARP, group):
-        waiting = lanes & ((1 << group) - 1) << first
-        while waiting:
-            busy_banks, served, left = 0, 0, waiting
-            while left:
-                lane = lowest(left)
-                left &= left - 1
-                word = addresses[lane] >> shift
-                bank = 1 << (word & group - 1)
-                if not busy_banks & bank or _is_broadcast(addresses, served, word, shift):
-                    busy_banks |= bank
-                    served |= 1 << lane
-            waiting &= ~served
-            conflicts += waiting != 0
-    return conflicts
-
-
-@native
-def _is_broadcast(addresses: Any, served: int, word: int, shift: int) -> bool:
-    while served and addresses[lowest(served)] >> shift != word:
-        served &= served - 1
-    return served != 0
+        words_at(host_address)[0] = value

@@ -7,17 +7,29 @@ import numba.extending
 from llvmlite import ir
 from numba import types
 
+from gpu_lab._ptxsim import layout
+
 intrinsic: Any = numba.extending.intrinsic
 
 _I64 = ir.IntType(64)
+_REPORT_WORDS = len(layout.REPORT_FIELDS)
 
 # Nothing here allocates, and counting references to arrays would cost more than the work.
 jit: Any = partial(numba.njit, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
-native = jit(no_cpython_wrapper=True)
+
+
+def native(function: Any) -> Any:
+    """Compile a helper once for all callers, and not again for each constant that one passes."""
+    dispatcher = jit(function, no_cpython_wrapper=True)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(types.unliteral, args)), kws
+    )
+    return dispatcher
 
 
 class Fault(Exception):
-    """The kernel did something undefined. The launch's state says what."""
+    """The kernel cannot go on. The launch's state says why."""
 
 
 @native
@@ -27,6 +39,17 @@ def fail(state: Any, fault: int, thread: int, address: int, other: int) -> None:
     state.fault_address = address
     state.fault_other = other
     raise Fault
+
+
+@native
+def report(state: Any, op: Any, fault: int, thread: int, address: int, other: int) -> None:
+    """Note a fault that the launch outlives, unless this instruction has had it before."""
+    if not op.reported >> fault & 1:
+        op.reported |= 1 << fault
+        row = words_at(state.reports + 8 * _REPORT_WORDS * state.report_count)
+        row[0], row[1], row[2] = op.index, fault, state.block
+        row[3], row[4], row[5] = thread, address, other
+        state.report_count += 1
 
 
 def _pointer_maker(element: Any) -> Any:
@@ -41,6 +64,8 @@ def _pointer_maker(element: Any) -> Any:
 
 bytes_at = _pointer_maker(types.uint8)
 words_at = _pointer_maker(types.int64)
+shorts_at = _pointer_maker(types.uint16)
+ints_at = _pointer_maker(types.uint32)
 
 
 @intrinsic

@@ -81,12 +81,16 @@ def _type(name: str, match: re.Match[str]) -> str:
     return f"{kind[0]}{2 * bits_of(kind)}" if name[0] == "2" else "#" * (name[0] == "#") + kind
 
 
-def _machine_code(module: ir.Module) -> Any:
+def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), jit=True
     )
+
+
+def _machine_code(module: ir.Module) -> Any:
+    machine = target_machine()
     parsed = llvm.parse_assembly(str(module), llvm.create_context())
     engine = llvm.create_mcjit_compiler(parsed, machine)
     engine.finalize_object()
@@ -110,7 +114,7 @@ def _write_function(module: ir.Module, form: Form) -> None:
     builder.position_at_end(loop)  # the caller never passes an empty set of lanes
     left = builder.phi(_I64)
     lane = builder.cttz(left, ir.IntType(1)(1))
-    _write_lane(builder, form, [builder.gep(start, [lane]) for start in starts])
+    write_lane(builder, form, [builder.gep(start, [lane]) for start in starts])
     rest = builder.and_(left, builder.sub(left, _I64(1)))
     left.add_incoming(lanes, entry)
     left.add_incoming(rest, loop)
@@ -128,7 +132,8 @@ def _set_rounding(builder: ir.IRBuilder, form: Form, mode: str | None) -> None:
         builder.call(setter, [_I32(_ROUNDING[mode])])
 
 
-def _write_lane(builder: ir.IRBuilder, form: Form, cells: list[Any]) -> None:
+def write_lane(builder: ir.IRBuilder, form: Form, cells: list[Any]) -> None:
+    """The code for one lane. `cells` point at its operands, results first."""
     is_wide = any(kind.endswith("64") for kind in form.results + form.sources)
     integer = ir.IntType(128 if is_wide else 64)
     zero = Value(builder, integer, integer(0))

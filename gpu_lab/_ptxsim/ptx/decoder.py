@@ -34,7 +34,8 @@ _VOTES = {
 _SERVICES = {name: mode for mode, name in enumerate(layout.LIBRARY)}
 _SERVICES |= {"bad_texture": layout.BAD_TEXTURE, "off_surface": layout.OFF_SURFACE}
 _SPACE = r"\.(?P<space>global|shared|local|const|param)"
-_SCOPE = r"\.(?:cta|gpu|sys)"
+_SCOPE = r"\.(?P<scope>cta|gl|gpu|sys)"
+_ORDER = r"\.(?P<order>relaxed|acquire|release|acq_rel|sc)"
 _CACHE_HINT = r"\.(?:nc|ca|cg|cs|lu|cv|wb|wt|L1::\w+|L2::\d+B)"  # these change no result
 _CLOCK = re.compile(r"%clock(64)?|%globaltimer(_lo)?")
 
@@ -96,12 +97,17 @@ def _location(match: re.Match[str], names: Names, operand: str) -> Fields:
         "offset": literal(parts[2] or "0"),
         "width": bits_of(match["T"]) // 8,
         "signed": match["T"][0] == "s",
+        "releases": _scope(match) if match["order"] in ("release", "acq_rel") else 0,
     }
 
 
+def _scope(match: re.Match[str]) -> int:
+    return layout.BLOCK_SCOPE if match["scope"] == "cta" else layout.DEVICE_SCOPE
+
+
 @_decodes(
-    rf"(?P<op>ld|ldu|st)(?P<strong>\.volatile|\.relaxed{_SCOPE})?(?:{_SPACE})?(?:{_CACHE_HINT})*"
-    r"(?:\.v[24])?\.(?P<T>[bsu](?:8|16|32|64)|f32|f64)"
+    rf"(?P<op>ld|ldu|st)(?:\.weak|(?P<volatile>\.volatile)|{_ORDER}{_SCOPE})?"
+    rf"(?:{_SPACE})?(?:{_CACHE_HINT})*(?:\.v[24])?\.(?P<T>[bsu](?:8|16|32|64)|f32|f64)"
 )
 def _load_or_store(match: re.Match[str], names: Names, first: str, second: str) -> Fields:
     is_store = match["op"] == "st"
@@ -111,12 +117,13 @@ def _load_or_store(match: re.Match[str], names: Names, first: str, second: str) 
         "kind": layout.STORE if is_store else layout.LOAD,
         "operands": rows,
         "count": len(rows),
-        "strong": bool(match["strong"]),
+        "strong": bool(match["volatile"] or match["order"]),
+        "volatile": bool(match["volatile"]),
     }
 
 
 @_decodes(
-    rf"(?P<op>atom|red)(?:\.relaxed|{_SCOPE}|{_SPACE})*"
+    rf"(?P<op>atom|red)(?:{_ORDER}|{_SCOPE}|{_SPACE})*"
     r"\.(?P<update>add|min|max|and|or|xor|exch|cas|inc|dec)(?:\.noftz)?"
     r"\.(?P<T>[bsuf](?:32|64)|b16|b?f16(?:x2)?)"
 )
@@ -194,10 +201,9 @@ def _active_mask(match: re.Match[str], names: Names, result: str) -> Fields:
     return {"kind": layout.ACTIVE_MASK, "operands": [names.row(result)]}
 
 
-@_decodes(r"membar\.(?:cta|gl|sys)|fence(?:\.sc|\.acq_rel)?\.(?:cta|gpu|sys)")
+@_decodes(rf"(?:membar|fence)(?:{_ORDER})?{_SCOPE}")
 def _fence(match: re.Match[str], names: Names) -> Fields:
-    # Every access takes effect at once here, which leaves a fence nothing to do.
-    return {"kind": layout.COMPUTE, **_arithmetic("mov.b32", ["_", "0"], names)}
+    return {"kind": layout.FENCE, "releases": 0 if match["order"] == "acquire" else _scope(match)}
 
 
 @_decodes(r"exit|trap|brkpt")

@@ -14,7 +14,7 @@ from gpu_lab._ptxsim.ptx.calls import Expander
 from gpu_lab._ptxsim.ptx.parser import Module, Statement, Variable
 
 
-@dataclass
+@dataclass(eq=False)
 class Program:
     """A kernel ready to run. Variable `i` is region `i + 1`; the parameters come first."""
 
@@ -23,7 +23,8 @@ class Program:
     code: np.ndarray
     statements: list[Statement]
     variables: dict[Variable, int]  # their addresses
-    initial_values: dict[Variable, bytes]
+    global_rows: dict[tuple[Variable, int], int]  # each machine has its own `__device__` ones
+    forms: list[str]  # the opcode of each instruction's native function, if it has one
     register_rows: int
     constant_rows: np.ndarray
     constants: np.ndarray
@@ -43,8 +44,6 @@ def link(module: Module, name: str) -> Program:
         raise SimulatorError(
             f"The simulator does not know {error}, which kernel {demangle(name)} uses."
         ) from None
-    spaces = [layout.NO_SPACE, *(layout.SPACES[variable.space] for variable in linker.addresses)]
-    linker.initial_values[linker.space_table] = bytes(spaces)
     constants = np.array([bits % 2**64 for bits in linker.constants], np.uint64).view(np.int64)
     return Program(
         name,
@@ -52,7 +51,8 @@ def link(module: Module, name: str) -> Program:
         _assemble(linker.records),
         linker.statements,
         linker.addresses,
-        linker.initial_values,
+        linker.global_rows,
+        [record.get("form", "") for record in linker.records],
         linker.row_count,
         np.array(list(linker.constants.values()), np.intp),
         constants,
@@ -67,7 +67,7 @@ def _assemble(records: list[decoder.Fields]) -> np.ndarray:
         record["function"] = functions.get(record.get("form", ""), 0)
         record["operands"] = (record.get("operands", []) + padding)[: layout.MAX_OPERANDS]
     code = np.zeros(len(records), layout.INSTRUCTION)
-    for name in layout.INSTRUCTION.names or ():
+    for name in set().union(*records) & set(layout.INSTRUCTION.names or ()):
         code[name] = [record.get(name, 0) for record in records]
     _rank(code, records)
     return code

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from gpu_lab._ptxsim.errors import SimulatorError, Unsupported
 
 Position = tuple[int, int, int]  # file number, line, column
+Place = tuple[str, int]  # a file's name, and a line
 
 _FUNCTIONS_START = 1 << 36
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.S)
@@ -42,6 +43,11 @@ _VARIABLE = re.compile(
 )
 _ADDRESS = re.compile(
     r"(?P<byte>0[xX]\w+)?\(*(?P<name>(?<!\w)[A-Za-z_$][\w$]*)\)?(?:\+(?P<offset>\w+))?\)?"
+)
+_SYSTEM_FILE = re.compile(
+    r"(.*/)?(nvidia|cuda[-\d.]*|targets|cupy|CUDA)/(.*/)?include/.*|/usr/include/.*"
+    r"|(.*/)?(sm_\d+_\w+|(device|math|vector|texture|surface|common)_\w*(functions|types)\w*"
+    r"|cuda_(fp\d+|bf16|runtime)\w*|cooperative_groups(/.*)?|__nv_\w+)\.h(pp)?"
 )
 _OPERAND = re.compile(r"\{[^}]*\}|\([^)]*\)|\[[^]]*\]|[^,\s]+")
 
@@ -119,6 +125,7 @@ class Module:
     functions: dict[str, Function] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     files: dict[int, str] = field(default_factory=dict)
+    system_files: set[int] = field(default_factory=set)  # NVIDIA's headers
 
     @functools.cached_property
     def pointed_at(self) -> list[str]:
@@ -139,9 +146,14 @@ class Module:
             raise Unsupported(f"the operand {name}")
         return _FUNCTIONS_START + 16 * list(self.functions).index(name)
 
+    def places(self, positions: tuple[Position, ...]) -> list[Place]:
+        """The user's own lines among these, innermost first; failing those, the outermost."""
+        own = [each for each in positions if each[0] not in self.system_files]
+        return [(self.files.get(file, "?"), line) for file, line, _ in own or positions[-1:]]
+
     def describe(self, positions: tuple[Position, ...]) -> str:
         """Source lines in words, innermost first."""
-        lines = [f"{self.files.get(file, '?')}:{line}" for file, line, _ in positions]
+        lines = [f"{file}:{line}" for file, line in self.places(positions)]
         return ", called from ".join(dict.fromkeys(lines)) or "an unknown line"
 
 
@@ -155,7 +167,10 @@ def parse(ptx: str) -> Module:
             match = _match(_TOP_LEVEL, text, at)
             at = match.end()
             if match["file"]:
-                module.files[int(match["file"])] = re.split(r"[/\\]", match["path"])[-1]
+                path = re.sub(r"\\+", "/", match["path"])
+                module.files[int(match["file"])] = path.rpartition("/")[2]
+                if _SYSTEM_FILE.fullmatch(path):
+                    module.system_files.add(int(match["file"]))
             elif match["variable"]:
                 _declare(match["variable"], module.variables)
             elif match["end"] == "{":

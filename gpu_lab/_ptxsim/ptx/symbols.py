@@ -6,11 +6,13 @@ from typing import Any
 from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.errors import Unsupported
 from gpu_lab._ptxsim.ptx.decoder import Fields
-from gpu_lab._ptxsim.ptx.parser import Module, Scope, Statement, Variable, initial_bytes, literal
+from gpu_lab._ptxsim.ptx.parser import Module, Scope, Statement, Variable, literal
 
 _DYNAMIC_SHARED = Variable("dynamic shared memory", "shared", 0, 1)
 # Cooperative groups keep the state of their larger tiles here.
 _RESERVED_SHARED = Variable("reserved shared memory", "shared", 1024, 1)
+# The state space of each variable's region, for `isspacep`.
+SPACE_TABLE = Variable("state spaces", "const", layout.VARIABLE_ROWS, 1)
 # Blocks run one at a time, as if on a single multiprocessor, and no launch is cooperative.
 _FIXED = {"WARP_SZ": layout.WARP, "%smid": 0, "%nsmid": 1, "%nwarpid": 32, "%gridid": 0}
 _FIXED |= {f"%envreg{number}": 0 for number in range(32)}
@@ -33,14 +35,12 @@ class Symbols:
         self.records: list[Fields] = []
         self.statements: list[Statement] = []
         self.addresses: dict[Variable, int] = {}
-        self.initial_values: dict[Variable, bytes] = {}
+        self.global_rows: dict[tuple[Variable, int], int] = {}  # for addresses, with offsets
         self.constants: dict[int, int] = {}
         self.row_count = len(layout.SPECIAL_REGISTERS)
         self.frame = Frame(0)
         self.statement = Statement(None, "", [], Scope(None), ())
-        # The state space of each variable's region, for `isspacep`.
-        self.space_table = Variable("state spaces", "const", layout.VARIABLE_ROWS, 1, "1")
-        self._built_in = {"%reserved_smem_offset_1": _RESERVED_SHARED, "%spaces": self.space_table}
+        self._built_in = {"%reserved_smem_offset_1": _RESERVED_SHARED, "%spaces": SPACE_TABLE}
         self._temporaries: dict[str, int] = {}
         self._locals: dict[tuple[Variable, int], Variable] = {}
 
@@ -58,6 +58,9 @@ class Symbols:
                 return self._row_in(self.frame.rows, (scope, operand))
         if operand in layout.SPECIAL_REGISTERS:
             return layout.SPECIAL_REGISTERS.index(operand)
+        name, _, offset = operand.partition("+")
+        if (variable := self._variable(name)) and variable.space == "global":
+            return self._row_in(self.global_rows, (variable, literal(offset or "0")))
         return self._row_in(self.constants, self._number(operand, kind))
 
     def space(self, operand: str) -> int | None:
@@ -72,7 +75,6 @@ class Symbols:
             if region == layout.VARIABLE_ROWS or variable.size >= 1 << layout.VARIABLE_SHIFT - 1:
                 raise Unsupported(f"so many or such large variables as {variable.name}")
             self.addresses[variable] = region << layout.VARIABLE_SHIFT
-            self.initial_values[variable] = initial_bytes(variable, self._address_of)
         return self.addresses[variable]
 
     def new_row(self) -> int:
