@@ -45,7 +45,8 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/clang-format --dry-run -Werror $$(find kernels_cu samples -name '*.cu' -o -name '*.cuh')
+	$(BIN)/clang-format --dry-run -Werror $$(find gpu_lab kernels_cu samples tests \
+	  -name '*.cu' -o -name '*.cuh' -o -name '*.cpp' -o -name '*.h')
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 bench: $(VENV)/has-bench

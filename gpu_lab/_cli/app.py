@@ -14,7 +14,7 @@ For instance: gpulab sharpen in.tga out.tga --threads 256"""
 # Modules of this package that load only when they are wanted, so that a plain command starts
 # quickly. A tool's has its `command`. Those that `mode_of` names
 # have `run(call)`.
-TOOLS = ("compare", "fit-restore", "bench", "sweep", "report", "inspect", "doctor")
+TOOLS = ("compare", "fit-restore", "bench", "sweep", "report", "inspect", "run", "doctor")
 
 
 def application() -> Menu:

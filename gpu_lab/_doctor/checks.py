@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.cuda import nvrtc
+from gpu_lab._backends.cuda import nvcc, nvrtc
 from gpu_lab._backends.cuda.description import cuda_version, describe_gpu, driver_cuda
 from gpu_lab._backends.cuda.probe import Obstacle, cuda_obstacle, extra_for
 from gpu_lab._base.errors import Error, install
@@ -34,7 +34,7 @@ def run_checks() -> list[Verdict]:
     versions = [f"{name} {installed(name)}" for name in ("NumPy", "Numba", "Pillow")]
     python = "Python {}.{}.{}".format(*sys.version_info)
     own = Verdict("gpulab", OK, f"{installed('gpu-lab')}, {python}, {', '.join(versions)}")
-    return [own, *_cpu(), *_cuda(cuda_obstacle()), *_extras(), _cache()]
+    return [own, *_cpu(), *_cuda(cuda_obstacle()), *_compilers(), *_extras(), _cache()]
 
 
 def _trial(name: str, backend: str, describe: Callable[[], str], remedy: str) -> Verdict:
@@ -131,6 +131,17 @@ def _nvrtc() -> Verdict:
             return Verdict("NVRTC", NO, "NVIDIA makes none for macOS, so there is no simulator")
         remedy = install(extra_for(driver_cuda()) if driver_cuda() else "sim")
         return Verdict("NVRTC", NO, "not found; a GPU and --backend sim need it", remedy)
+
+
+def _compilers() -> Iterator[Verdict]:
+    """Only whole programs need these."""
+    for name, find in (("nvcc", nvcc.find), ("C++ compiler", nvcc.host_compiler)):
+        try:
+            compiler = find()
+            yield Verdict(name, OK, f"{compiler.version}, {compiler.path}")
+        except Error as error:
+            cause, _, remedy = str(error).rstrip(".").partition("; ")
+            yield Verdict(name, NO, f"{cause}; gpulab run needs it", remedy)
 
 
 def _extras() -> Iterator[Verdict]:

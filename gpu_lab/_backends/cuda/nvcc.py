@@ -67,7 +67,7 @@ def host_compiler() -> Compiler:
     if found := _first_that_works(candidates):
         return found
     remedy = "correct or unset NVCC_CCBIN" if chosen else HOST_REMEDY
-    raise BackendError(f"nvcc needs a C++ compiler, and none was found; {remedy}.")
+    raise BackendError(f"No C++ compiler was found for nvcc; {remedy}.")
 
 
 def ptx_of(path: PathLike, options: Sequence[str] = (), arch: str = DEFAULT_ARCH) -> str:

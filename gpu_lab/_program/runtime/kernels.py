@@ -1,0 +1,181 @@
+"""Launching kernels, and asking about them."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from gpu_lab._backends.cuda.nvrtc import Resources
+from gpu_lab._inspect.occupancy import MULTIPROCESSORS, WARP, occupancy
+from gpu_lab._program.runtime.allocations import could_be_the_hosts, slot
+from gpu_lab._program.runtime.calls import Code, Misuse, Word, api
+from gpu_lab._program.runtime.context import Context, Symbol
+from gpu_lab._ptxsim import Finding, Label, LaunchRefused, Outcome, demangle, limits
+
+# A card would stop for these, too. It would not notice the other kinds.
+_FAULTS = {
+    "out-of-bounds": Code.IllegalAddress,
+    "misaligned": Code.MisalignedAddress,
+    "assert": Code.Assert,
+    "endless": Code.LaunchTimeout,
+}
+_ALWAYS_FITS = 256  # threads, however many registers each one takes
+
+
+@api("cudaLaunchKernel", handwritten=True)
+def launch(
+    context: Context,
+    function: Word,
+    pointers: Word,
+    gx: Word,
+    gy: Word,
+    gz: Word,
+    bx: Word,
+    by: Word,
+    bz: Word,
+    shared_bytes: Word,
+    stream: Word,
+) -> None:
+    kernel, grid, block = _kernel(context, function), (gx, gy, gz), (bx, by, bz)
+    module, name = kernel.binary.module, demangle(kernel.name)
+    context.request = context.request._replace(name=f"cudaLaunchKernel ({name}<<<...>>>)")
+    context.handle(stream, "stream")
+    sizes = [each.size for each in module.functions[kernel.name].parameters]
+    addresses = context.host.get(pointers, f"{len(sizes)}Q")
+    args = [context.host.read(*each).tobytes() for each in zip(addresses, sizes, strict=True)]
+    _check(context, kernel, grid, block, args, shared_bytes)
+    if context.fault:  # an earlier kernel's, which the program has yet to hear of
+        return
+    context.flush()
+
+    def progress(done: int, blocks: int) -> None:
+        context.host.watch()
+        if done < blocks:
+            context.progress(name, done, blocks)
+
+    strays = dict(_label_arguments(context, kernel, args))
+    for start, mirror in context.mirrors.items():
+        context.machine.write(mirror.address, context.host.read(start, mirror.size))
+    blocks = math.prod(grid)
+    try:
+        context.progress(name, 0, blocks)
+        outcome = context.machine.launch(
+            module, kernel.name, grid, block, args, shared_bytes, progress
+        )
+    finally:
+        context.progress(name, blocks, blocks)
+    for start, mirror in context.mirrors.items():
+        context.host.write(start, context.machine.read(mirror.address, mirror.size)[None])
+    context.profile.add(kernel.binary.ptx, kernel.name, grid, block, shared_bytes, outcome)
+    context.output += outcome.output.encode(errors="surrogateescape")
+    context.fault = _fault(outcome)
+    _report(context, outcome.findings, strays)
+
+
+@api("cudaFuncGetAttributes", handwritten=True)
+def get_attributes(context: Context, result: Word, function: Word) -> None:
+    kernel = _kernel(context, function)
+    needs, version = _needs(context, kernel), int(context.build.arch.removeprefix("sm_"))
+    facts = needs.shared_bytes, needs.local_bytes, _most_threads(context, kernel), needs.registers
+    context.host.put(result, "6Q", *facts, version, limits.MAX_SHARED_BYTES - needs.shared_bytes)
+
+
+@api("cudaFuncSetAttribute", "cudaFuncSetCacheConfig", "cudaFuncSetSharedMemConfig")
+def set_attribute(context: Context, function: Word) -> None:
+    _kernel(context, function)
+
+
+@api("cudaOccupancyMaxActiveBlocksPerMultiprocessor")
+@api("cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags")
+def active_blocks(
+    context: Context, result: Word, function: Word, threads: int, shared_bytes: Word
+) -> None:
+    needs, arch = _needs(context, _kernel(context, function)), context.build.arch
+    if threads < 1:
+        raise Misuse(f"is given a block of {threads} threads")
+    share, _ = occupancy(arch, threads, needs.registers, needs.shared_bytes + shared_bytes)
+    blocks = round(share * MULTIPROCESSORS[arch].warps / math.ceil(threads / WARP))
+    context.host.put(result, "i", blocks if threads <= limits.MAX_THREADS else 0)
+
+
+def _kernel(context: Context, function: int) -> Symbol:
+    symbol = context.symbols.get(function)
+    if symbol is None or symbol.name not in symbol.binary.module.functions:
+        raise Misuse("is given a function that is no kernel", Code.InvalidDeviceFunction)
+    return symbol
+
+
+def _needs(context: Context, kernel: Symbol) -> Resources:
+    return context.build.resources(kernel.binary.ptx, kernel.name)
+
+
+def _most_threads(context: Context, kernel: Symbol) -> int:
+    registers = _needs(context, kernel).registers
+    bound = kernel.binary.module.functions[kernel.name].max_threads or limits.MAX_THREADS
+    sizes = (bound, *range(bound // WARP * WARP, 0, -WARP))
+    return next(size for size in sizes if occupancy(context.build.arch, size, registers, 0)[0])
+
+
+def _check(
+    context: Context,
+    kernel: Symbol,
+    grid: limits.Dimensions,
+    block: limits.Dimensions,
+    args: list[bytes],
+    shared_bytes: int,
+) -> None:
+    threads = math.prod(block)
+    try:
+        limits.check_launch(kernel.binary.module, kernel.name, grid, block, args, shared_bytes)
+    except LaunchRefused as refusal:
+        sides = zip((*grid, *block), (*limits.MAX_GRID, *limits.MAX_BLOCK), strict=True)
+        fits = threads <= limits.MAX_THREADS and all(1 <= side <= most for side, most in sides)
+        reason = str(refusal).partition(": ")[2].rstrip(".")
+        code = Code.InvalidValue if fits else Code.InvalidConfiguration
+        raise Misuse(f"is a launch that a GPU would refuse: {reason}", code) from None
+    if threads > _ALWAYS_FITS and threads > (most := _most_threads(context, kernel)):
+        raise Misuse(
+            f"is a launch that a GPU would refuse: at {_needs(context, kernel).registers} "
+            f"registers a thread, a block can have {most} threads and not {threads}",
+            Code.LaunchOutOfResources,
+            "Use smaller blocks, or __launch_bounds__.",
+        )
+
+
+def _label_arguments(
+    context: Context, kernel: Symbol, args: list[bytes]
+) -> Iterator[tuple[int, str]]:
+    """Name each allocation as this kernel does. Yields the pointers that it must not follow."""
+    declared = context.build.kernels.get(kernel.name)
+    for parameter, value in zip(declared.parameters if declared else (), args, strict=False):
+        if target := parameter.type.target:
+            pointer = int.from_bytes(value, "little")
+            allocation = context.allocations.find(pointer)
+            if allocation and allocation.freed is None:
+                label = Label(parameter.name, target.dtype.itemsize or 1)
+                context.machine.label(allocation.address, label)
+            elif allocation:
+                yield slot(pointer), f"{context.describe(allocation)} for {parameter.name}"
+            elif could_be_the_hosts(pointer):
+                yield slot(pointer), f"a host pointer for {parameter.name}"
+
+
+def _report(context: Context, findings: Sequence[Finding], strays: dict[int, str]) -> None:
+    """A stray pointer is the caller's fault, so it is reported there and not where it is used."""
+    hint = "Pass live memory from cudaMalloc or cudaMallocManaged."
+    unused = dict(strays)
+    for finding in findings:
+        slots = [slot(int(text, 16)) for text in re.findall(r"0x[0-9a-f]+", finding.message)]
+        if finding.kind == "out-of-bounds" and (used := strays.keys() & slots):
+            for each in used & unused.keys():
+                where = f"{finding.file}:{finding.line}"
+                context.report(f"is given {unused.pop(each)}, and uses it at {where}", hint)
+        else:
+            context.found(finding)
+    for what in unused.values():
+        context.report(f"is given {what}", hint, "warning")
+
+
+def _fault(outcome: Outcome) -> Code | None:
+    errors = (each.kind for each in outcome.findings if each.severity == "error")
+    fault = next((_FAULTS[kind] for kind in errors if kind in _FAULTS), None)
+    return fault or (None if outcome.finished else Code.LaunchFailure)
