@@ -18,19 +18,26 @@ void check(cudaError_t code, int line) {
     }
 }
 
-// One pixel of the result: five times itself less its four neighbours, with the edge repeated.
+__host__ __device__ int clamp(int value, int low, int high) {
+    return value < low ? low : value > high ? high : value;
+}
+
+// One pixel of the result: nine times itself less its eight neighbours, with the edge repeated.
 // Both processors run this same function.
 __host__ __device__ void sharpen_pixel(const unsigned char* in, unsigned char* out, int x, int y,
                                        int width, int height, int channels) {
-    const size_t row = size_t(width) * channels, here = y * row + x * channels;
-    const size_t left = x > 0 ? here - channels : here;
-    const size_t right = x < width - 1 ? here + channels : here;
-    const size_t above = y > 0 ? here - row : here;
-    const size_t below = y < height - 1 ? here + row : here;
+    const size_t here = (size_t(y) * width + x) * channels;
     for (int c = 0; c < channels; ++c) {
-        const int around = in[left + c] + in[right + c] + in[above + c] + in[below + c];
-        const int value = c == 3 ? in[here + c] : 5 * in[here + c] - around;  // alpha is kept
-        out[here + c] = value < 0 ? 0 : value > 255 ? 255 : value;
+        int sum = 0;
+        for (int dy = -1; dy <= 1; ++dy) {
+            for (int dx = -1; dx <= 1; ++dx) {
+                const size_t row = clamp(y + dy, 0, height - 1),
+                             column = clamp(x + dx, 0, width - 1);
+                const int weight = dx == 0 && dy == 0 ? 9 : -1;
+                sum += weight * in[(row * width + column) * channels + c];
+            }
+        }
+        out[here + c] = c == 3 ? in[here + c] : clamp(sum, 0, 255);  // alpha is kept
     }
 }
 
