@@ -15,6 +15,7 @@ from gpu_lab._base.storage import replacing
 from gpu_lab._cli.flags import single
 from gpu_lab._cli.messages import say
 from gpu_lab._program.build import Sources
+from gpu_lab._program.profile import as_text
 from gpu_lab._program.run import Run, Settings
 from gpu_lab._program.runtime.allocations import MAX_MEMORY, MIB
 from gpu_lab._ptxsim import Finding
@@ -107,8 +108,8 @@ def run(
     )
     sys.stdout.flush()
     outcome.perform()
-    if profile and outcome.program_status is not None:
-        print(f"\n{outcome.profile()}", file=sys.stderr)
+    if profile and (outcome.kernels or outcome.program_status is not None):
+        print(f"\n{as_text(outcome.kernels, outcome.arch)}", file=sys.stderr)
     if report:
         with replacing(report) as temporary:
             temporary.write_text(json.dumps(outcome.to_dict(), indent=2) + "\n")

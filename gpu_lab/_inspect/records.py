@@ -1,6 +1,6 @@
 """The result of an inspection, as data and as text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -59,10 +59,6 @@ class Inspection:
         return {"format": "gpulab-inspect", "version": FORMAT_VERSION, **asdict(self)}
 
     def __str__(self) -> str:
-        rows = [["", *(kernel.name for kernel in self.kernels)]]
-        rows += [[label, *map(show, self.kernels)] for label, show in self._rows().items()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         (width, height), channels = self.size, f"{self.channels} channel{'s' * (self.channels > 1)}"
         channels += f" of {self.dtype}" * (self.dtype != "uint8")
         heading = (
@@ -70,26 +66,37 @@ class Inspection:
             f"(NVRTC {self.nvrtc}). These are counts, not times."
         )
         total = f"{self.instructions_per_pixel:.1f} PTX instructions per output pixel"
-        return "\n".join([heading, "", *table, "", total])
+        return "\n".join([heading, "", *table(self.kernels, self.pixels), "", total])
 
-    def _rows(self) -> dict[str, Callable[[KernelFacts], str]]:
-        return {
-            "launches": lambda k: f"{k.launches}",
-            "blocks": lambda k: f"{k.blocks:,} of {k.threads[0]}x{k.threads[1]} threads",
-            "registers": lambda k: f"{k.registers}",
-            "spills": lambda k: f"{k.spill_bytes:,} B",
-            "local memory": lambda k: f"{k.local_bytes:,} B",
-            "shared memory": lambda k: f"{k.shared_bytes:,} B",
-            "occupancy": lambda k: (
-                f"{k.occupancy:.0%}" + f", limited by {k.occupancy_limit}" * (k.occupancy < 1)
-            ),
-            "instructions": lambda k: f"{k.instructions / self.pixels:.1f} a pixel",
-            "active lanes": lambda k: f"{k.instructions / k.warp_instructions:.1f} of 32",
-            "global loads": lambda k: _traffic(k.load_sectors, k.load_bytes),
-            "global stores": lambda k: _traffic(k.store_sectors, k.store_bytes),
-            "global atomics": lambda k: f"{k.atomic_requests:,} requests",
-            "bank conflicts": lambda k: f"{k.bank_conflicts:,}",
-        }
+
+def table(kernels: Sequence[KernelFacts], pixels: int | None = None) -> list[str]:
+    """Lines of text, with a column for each kernel."""
+    rows = [["", *(kernel.name for kernel in kernels)]]
+    rows += [[label, *map(show, kernels)] for label, show in _rows(pixels).items()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _rows(pixels: int | None) -> dict[str, Callable[[KernelFacts], str]]:
+    return {
+        "launches": lambda k: f"{k.launches}",
+        "blocks": lambda k: f"{k.blocks:,} of {k.threads[0]}x{k.threads[1]} threads",
+        "registers": lambda k: f"{k.registers}",
+        "spills": lambda k: f"{k.spill_bytes:,} B",
+        "local memory": lambda k: f"{k.local_bytes:,} B",
+        "shared memory": lambda k: f"{k.shared_bytes:,} B",
+        "occupancy": lambda k: (
+            f"{k.occupancy:.0%}" + f", limited by {k.occupancy_limit}" * (k.occupancy < 1)
+        ),
+        "instructions": lambda k: (
+            f"{k.instructions / pixels:.1f} a pixel" if pixels else f"{k.instructions:,}"
+        ),
+        "active lanes": lambda k: f"{k.instructions / k.warp_instructions:.1f} of 32",
+        "global loads": lambda k: _traffic(k.load_sectors, k.load_bytes),
+        "global stores": lambda k: _traffic(k.store_sectors, k.store_bytes),
+        "global atomics": lambda k: f"{k.atomic_requests:,} requests",
+        "bank conflicts": lambda k: f"{k.bank_conflicts:,}",
+    }
 
 
 def _traffic(sectors: int, asked: int) -> str:

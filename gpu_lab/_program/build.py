@@ -1,6 +1,5 @@
 """From source files to an executable, for a card or for the simulator."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -42,7 +41,7 @@ class Sources:
 
     def flags(self) -> list[str]:
         return [
-            *(f"-I{_word(os.fspath(folder))}" for folder in self.includes),
+            *(_host_flag(f"-I{folder}") for folder in self.includes),
             *(f"-D{_macro(define)}" for define in self.defines),
             *([] if self.optimize is None else [f"-O{self.optimize}"]),
         ]
@@ -54,9 +53,10 @@ class Build:
 
     def __init__(self, sources: Sources, cache: Cache, arch: str, forwarders: str | None) -> None:
         self.sources, self.arch, self._cache = sources, arch, cache
-        self._flags = [*sources.flags(), f'-Xcompiler=-idirafter,"{_STANDIN / "include"}"']
+        self._flags = [*sources.flags(), _host_flag(f"-idirafter{_STANDIN / 'include'}")]
         self._debug_ptx: list[str] = []
         self._log = ""
+        self._resources: dict[tuple[str, str], nvrtc.Resources] = {}
         self.inputs: list[str] = []  # every file that went in
         self.executable = (
             self._for_card() if forwarders is None else self._for_simulator(forwarders)
@@ -79,9 +79,12 @@ class Build:
 
     def resources(self, ptx: str, symbol: str) -> nvrtc.Resources:
         """What NVIDIA's assembler gives a kernel."""
-        source = str(self._cache.store(ptx, ".ptx"))
-        flags = ["-cubin", f"-arch={self.arch}", "-Xptxas=-v", f"-e={symbol}", source]
-        return nvrtc.read_resources(self._cache.make(flags, ".cubin", ()).log)[symbol]
+        if (ptx, symbol) not in self._resources:
+            source = str(self._cache.store(ptx, ".ptx"))
+            flags = ["-cubin", f"-arch={self.arch}", "-Xptxas=-v", f"-e={symbol}", source]
+            log = self._cache.make(flags, ".cubin", ()).log
+            self._resources[ptx, symbol] = nvrtc.read_resources(log)[symbol]
+        return self._resources[ptx, symbol]
 
     def _for_card(self) -> Path:
         flags = [f"-arch={self.arch}"]
@@ -118,7 +121,7 @@ class Build:
         return self._cache.make([*flags, *self._flags, nvcc.source_argument(file)], suffix, inputs)
 
     def _standin(self, forwarders: str) -> list[Path]:
-        flags = ["-c", "-O1", f"-I{_word(str(_STANDIN))}"]
+        flags = ["-c", "-O1", _host_flag(f"-I{_STANDIN}")]
         flags += [f"-D{name}={value}" for name, value in channel.MACROS.items()]
         files = [*sorted(_STANDIN.glob("*.cpp")), self._cache.store(forwarders, ".cpp")]
         inputs = partial(_inputs, [])
@@ -153,6 +156,11 @@ def _inputs(folders: Sequence[Path], rule: str) -> Iterator[str]:
 def _word(text: str) -> str:
     """nvcc would take a comma for the start of a second value."""
     return nvcc.inert(text).replace(",", "\\,")
+
+
+def _host_flag(text: str) -> str:
+    """For the C++ compiler, which reads all headers. nvcc's own -I garbles an apostrophe."""
+    return f'-Xcompiler=\\"{_word(text)}\\"'
 
 
 def _macro(text: str) -> str:

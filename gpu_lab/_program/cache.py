@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -89,8 +90,8 @@ def opened() -> Iterator[Cache]:
 
 def _all_absolute(arguments: Sequence[str]) -> bool:
     """Whether the source, which comes last, and all folders mean the same from anywhere."""
-    folders = (each[2:] for each in arguments if each.startswith("-I"))
-    return all(Path(name).is_absolute() for name in (arguments[-1], *folders))
+    has_relative_folder = any(re.search("-I[^/]", each) for each in arguments)
+    return Path(arguments[-1]).is_absolute() and not has_relative_folder
 
 
 def _state(name: str, unless_since: float | None = None) -> str | None:

@@ -14,14 +14,13 @@ from gpu_lab._backends.cuda import nvcc
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._base.errors import ArgumentError, BackendError, Error
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS
-from gpu_lab._inspect.records import KernelFacts
 from gpu_lab._model.parameters import Choice
 from gpu_lab._program import cache, card
 from gpu_lab._program.build import Build, Sources, failure
 from gpu_lab._program.channel import Channel, Ended
 from gpu_lab._program.lines import Lines
 from gpu_lab._program.process import TimedOut, started
-from gpu_lab._program.profile import Profile
+from gpu_lab._program.profile import Profile, Profiled
 from gpu_lab._program.runtime import serve
 from gpu_lab._program.runtime.allocations import MIB, Allocations
 from gpu_lab._program.runtime.calls import forwarders
@@ -61,7 +60,7 @@ class Run:
     ending: str = "exited"  # or "crashed", or one of _STATUSES
     program_status: int | None = None
     findings: list[Finding] = field(default_factory=list)
-    kernels: tuple[KernelFacts, ...] = ()
+    kernels: tuple[Profiled, ...] = ()
     _inputs: Sequence[str] = ()
     _context: Context | None = None
 
@@ -82,7 +81,7 @@ class Run:
             "program_status": self.program_status,
             "ending": self.ending,
             "findings": [rendering.as_dict(each) for each in self.findings],
-            "kernels": [asdict(each) for each in self.kernels],
+            "kernels": [asdict(each.facts) for each in self.kernels],
         }
 
     def perform(self) -> None:
@@ -110,7 +109,7 @@ class Run:
                 with suppress(OSError):
                     os.write(1, context.output)  # for which the program never waited
                 if self.settings.counts:
-                    self.kernels = context.profile.kernels(context.build, context.multiprocessors)
+                    self.kernels = context.profile.kernels(context.build)
 
     def texts(self, *names: str | None) -> rendering.Texts:
         """The sources that have these bare names."""

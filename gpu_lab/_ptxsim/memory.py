@@ -1,5 +1,6 @@
 """A simulated device's memory, as the host sees it."""
 
+import hashlib
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -190,6 +191,15 @@ class Memory:
         """For each byte, whether nothing has written it."""
         storage, span = self._find(address, nbytes)
         return storage.written[span] == 0
+
+    def digest(self) -> bytes:
+        """Of all that a launch can see. Two that are equal mean that memory is the same."""
+        digest = hashlib.sha256(str(self._allocated).encode())
+        for address, storage in self._allocations.items():
+            digest.update(f"{address} {storage.size}".encode())
+            digest.update(storage.data.data)
+            digest.update(storage.written.data)
+        return digest.digest()
 
     def _add(self, storage: Storage, address: int = 0) -> int:
         if not address:

@@ -30,8 +30,8 @@ def write(tmp_path, monkeypatch):
 
 def test_a_build_is_kept_until_a_header_changes_or_is_hidden(run, write, monkeypatch):
     source = write("my lab/main é.c", '#include "n.h"\nint main(void) { return N + M; }')
-    header = write("other, place/n.h", "#define N 3")
-    words = [source, "-I", "other, place", "-DM=0"]
+    header = write("Bo's, too/n.h", "#define N 3")
+    words = [source, "-I", "Bo's, too", "-DM=0"]
     assert run(*words).status == 3
     with monkeypatch.context() as patch:
         patch.setattr(nvcc, "run", lambda arguments: pytest.fail("it was built again"))

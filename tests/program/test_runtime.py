@@ -8,6 +8,7 @@ import pytest
 
 from gpu_lab._backends.cuda import nvcc
 from gpu_lab._program.runtime.calls import CALLS, Code
+from gpu_lab._ptxsim import Machine
 from tests.program.conftest import CASES, line_of
 
 pytestmark = pytest.mark.xdist_group("cases")  # one build serves them all
@@ -24,7 +25,8 @@ def from_then_on(code):
 
 
 @pytest.mark.parametrize(
-    "case", ["memory", "shared_memory", "symbols", "streams", "textures", "device", "fork"]
+    "case",
+    ["memory", "shared_memory", "symbols", "streams", "textures", "device", "fork", "repeats"],
 )
 def test_right_use_gives_right_values_and_no_finding(run, case):
     result = run(*CASES, "--", case)
@@ -96,6 +98,15 @@ def test_only_an_error_changes_the_status(run, case, kind, severity, codes, word
 
 def test_a_kernels_output_comes_when_the_program_waits_or_ends(run):
     assert run(*CASES, "--", "printf").out == "launched\nkernel 1\nwaited\nkernel 2\n"
+
+
+def test_a_launch_that_changes_nothing_is_skipped_and_counts_every_time(run, monkeypatch):
+    ran, launch = [], Machine.launch
+    monkeypatch.setattr(Machine, "launch", lambda *args: ran.append(launch(*args)) or ran[-1])
+    result = run(*CASES, "--", "timed_loop")
+    (kernel,) = result.kernels
+    assert len(ran) <= 3 and (result.out, kernel["launches"]) == ("kernel 7\n" * 10, 10)
+    assert kernel["instructions"] == 10 * ran[0].counts.instructions
 
 
 def test_errors_have_the_numbers_names_and_words_of_nvidias_runtime(run):

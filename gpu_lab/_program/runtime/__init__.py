@@ -15,6 +15,15 @@ from gpu_lab._program.runtime.context import Context
 
 # These work even after a kernel's fault.
 _UNSTOPPABLE = ("cudaDeviceReset", "crashed", "register_module", "register_symbol")
+# These leave memory alone, or account for it themselves.
+_HANDS_OFF = (
+    kernels.launch,
+    device.accept,
+    streams.use_stream,
+    streams.use_event,
+    streams.record_event,
+    streams.elapsed_time,
+)
 
 
 def serve(context: Context, request: Request) -> int:
@@ -25,6 +34,8 @@ def serve(context: Context, request: Request) -> int:
         context.fault_is_known = context.fault is not None
     if context.fault and context.fault_is_known and request.name not in _UNSTOPPABLE:
         return context.fault
+    if call.function not in _HANDS_OFF:
+        context.repeats.memory_may_change()
     pairs = zip(request.words, call.words, strict=True)
     arguments = [word if is_word else (word + 2**31) % 2**32 - 2**31 for word, is_word in pairs]
     try:

@@ -11,6 +11,7 @@ from gpu_lab._program.lines import Line, Lines
 from gpu_lab._program.profile import Profile
 from gpu_lab._program.runtime.allocations import Allocation, Allocations, Kind
 from gpu_lab._program.runtime.calls import Code, Misuse
+from gpu_lab._program.runtime.repeats import Repeats
 from gpu_lab._ptxsim import Finding, Machine, Module, parse
 from gpu_lab._ptxsim.findings import Severity
 
@@ -18,7 +19,7 @@ Progress = Callable[[str, int, int], None]  # a kernel's name, its blocks done, 
 _DEFAULT_STREAMS = (0, 1, 2)  # null, cudaStreamLegacy and cudaStreamPerThread
 
 
-@dataclass
+@dataclass(eq=False)
 class Binary:
     """The device's half of one source file."""
 
@@ -81,6 +82,10 @@ class Context:
     fault_is_known: bool = False
     crash: str = ""  # what is known of the program's own
 
+    @cached_property
+    def repeats(self) -> Repeats:
+        return Repeats(self.machine, self.allocations)
+
     def report(
         self,
         what: str,
@@ -117,7 +122,8 @@ class Context:
             return Handle(kind)
         handle = self.handles.get(number)
         if handle is None or handle.kind != kind:
-            what = f"is given a{'n' * (kind == 'event')} {kind} that was never created, or was destroyed"
+            article = "an" if kind == "event" else "a"
+            what = f"is given {article} {kind} that was never created, or was destroyed"
             raise Misuse(what, Code.InvalidResourceHandle)
         return handle
 

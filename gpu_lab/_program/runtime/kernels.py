@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from gpu_lab._backends.cuda.nvrtc import Resources
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS, WARP, occupancy
@@ -58,9 +59,8 @@ def launch(
     blocks = math.prod(grid)
     try:
         context.progress(name, 0, blocks)
-        outcome = context.machine.launch(
-            module, kernel.name, grid, block, args, shared_bytes, progress
-        )
+        call = module, kernel.name, grid, block, tuple(args), shared_bytes
+        outcome = context.repeats.outcome(call, partial(context.machine.launch, *call, progress))
     finally:
         context.progress(name, blocks, blocks)
     for start, mirror in context.mirrors.items():

@@ -52,14 +52,15 @@ Resource unpack(const cudaResourceDesc& resource) {
     return {type, (Word)resource.res.array.array, 0, 0, 0, 0};
 }
 
-cudaError_t copy_volume(const char* name, const cudaMemcpy3DParms* p, cudaStream_t stream) {
+template <typename... Stream>
+cudaError_t copy_volume(const char* name, const cudaMemcpy3DParms* p, Stream... stream) {
     if (!p) return call("null_argument", name, strlen(name));
     const Word to[] = {(Word)p->dstArray, (Word)p->dstPtr.ptr, p->dstPtr.pitch, p->dstPtr.ysize,
                        p->dstPos.x,       p->dstPos.y,         p->dstPos.z};
     const Word from[] = {(Word)p->srcArray, (Word)p->srcPtr.ptr, p->srcPtr.pitch, p->srcPtr.ysize,
                          p->srcPos.x,       p->srcPos.y,         p->srcPos.z};
     return call(name, to, from, p->extent.width, p->extent.height, p->extent.depth, p->kind,
-                stream);
+                stream...);
 }
 
 }  // namespace
@@ -184,7 +185,7 @@ cudaError_t cudaMalloc3DArray(cudaArray_t* array, const cudaChannelFormatDesc* f
     return call(__func__, array, format, extent.width, extent.height, extent.depth, flags);
 }
 
-cudaError_t cudaMemcpy3D(const cudaMemcpy3DParms* p) { return copy_volume(__func__, p, 0); }
+cudaError_t cudaMemcpy3D(const cudaMemcpy3DParms* p) { return copy_volume(__func__, p); }
 
 cudaError_t cudaMemcpy3DAsync(const cudaMemcpy3DParms* p, cudaStream_t stream) {
     return copy_volume(__func__, p, stream);

@@ -31,6 +31,12 @@ __global__ void fetch(cudaTextureObject_t texture, int i, float* out) {
     *out = tex1Dfetch<float>(texture, i);
 }
 
+__global__ void twice(const int* in, int* out) {
+    int sum = 0;
+    for (int i = 0; i < 2; ++i) sum += ((volatile const int*)in)[0];
+    *out = sum;
+}
+
 static void memory() {
     int host[4] = {1, 2, 3, 4}, back[4], *a, *b;
     OK(cudaMalloc(&a, 16));
@@ -199,12 +205,39 @@ static void device() {
 
     void* some;
     OK(cudaMalloc(&some, 1000));
-    EXPECT(!cudaMemGetInfo(&available, &all) && all == 1 << 30 && available == all - 1000);
+    EXPECT(!cudaMemGetInfo(&available, &all) && all == 1 << 30 && available == all - 1004);
     OK(cudaDeviceReset());
     EXPECT(!cudaMemGetInfo(&available, &all) && available == all - 4);  // tally stays
 }
 
+// A launch that is repeated must still see each way in which memory can change.
+static void repeats() {
+    int *in, *out, *shared, result, value = 3;
+    auto after_five = [&](const int* from) {
+        for (int i = 0; i < 5; ++i) twice<<<1, 1>>>(from, out);
+        OK(cudaMemcpy(&result, out, 4, cudaMemcpyDeviceToHost));
+        return result;
+    };
+    OK(cudaMalloc(&in, 4));
+    OK(cudaMalloc(&out, 4));
+    OK(cudaMemcpy(in, &value, 4, cudaMemcpyHostToDevice));
+    EXPECT(after_five(in) == 6);
+    OK(cudaMemset(out, 0, 4));
+    EXPECT(after_five(in) == 6);
+    for (int i = 0; i < 5; ++i) add<1><<<1, 1>>>(in);
+    EXPECT(after_five(in) == 16);
+    OK(cudaMallocManaged(&shared, 4));
+    for (int i = 0; i < 10; ++i) {
+        *shared = i / 4;
+        twice<<<1, 1>>>(shared, out);
+        OK(cudaDeviceSynchronize());
+    }
+    OK(cudaMemcpy(&result, out, 4, cudaMemcpyDeviceToHost));
+    EXPECT(result == 4);
+}
+
 void right_use(const char* wanted) {
+    CASE(repeats) repeats();
     CASE(memory) memory();
     CASE(shared_memory) shared_memory();
     CASE(symbols) symbols();
@@ -217,6 +250,9 @@ void right_use(const char* wanted) {
         cudaDeviceSynchronize();
         puts("waited");
         greet<<<1, 1>>>(2);
+    }
+    CASE(timed_loop) {
+        for (int i = 0; i < 10; ++i) greet<<<1, 1>>>(7);
     }
     CASE(profile) {
         float* p;
