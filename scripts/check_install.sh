@@ -31,4 +31,5 @@ sharpen git cpu
 cmp twin.tga git.tga
 test -f venv/lib/*/site-packages/gpu_lab/kernels_cu/sharpen.cu
 test -f venv/lib/*/site-packages/gpu_lab/_report/page.css
+test -f venv/lib/*/site-packages/gpu_lab/_program/standin/include/cuda_profiler_api.h
 echo "The wheel and the git install both find their kernels and run."

@@ -35,6 +35,15 @@ def pytest_sessionstart(session):
         pytest.exit(f"These tests need a GPU: {cuda_obstacle()}.", returncode=1)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _wheels_nvcc():
+    """A toolkit on the machine must not hide what the extra lacks."""
+    from gpu_lab._backends.cuda import nvcc
+
+    if path := nvcc.from_wheel():
+        os.environ["GPULAB_NVCC"] = path
+
+
 def pytest_generate_tests(metafunc):
     """A test that takes `backend` runs on each, and on cuda whenever a GPU works."""
     from tests.harness import BACKENDS

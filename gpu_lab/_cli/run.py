@@ -56,6 +56,7 @@ def run(
     report: Annotated[
         Path | None, Option(metavar="FILE.json", help="Write the findings and the counts.")
     ] = None,
+    strict: Annotated[bool, Option("--strict", help="Fail on a warning too.")] = False,
     timeout: Annotated[
         float | None,
         Option(metavar="SECONDS", min=0.001, max=1e9, help="End a program that runs longer."),
@@ -101,6 +102,7 @@ def run(
             memory,
             budget,
             timeout,
+            strict,
             bool(profile or report),
         ),
         _show,

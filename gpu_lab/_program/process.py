@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gpu_lab._program.channel import Ended
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
 class TimedOut(Exception):
@@ -43,33 +43,36 @@ def started(
     executable: Path, argv: Sequence[str], timeout: float | None, files: Sequence[int] = ()
 ) -> Iterator[Process]:
     """`files` are passed on to the stand-in. Unless the program exits, what it started ends too."""
-    prctl = ctypes.CDLL(None).prctl
-    # Only the terminal's own process group may read from it.
-    own_group = not os.isatty(0)
+    prctl, earlier = ctypes.CDLL(None).prctl, _children()
+    prctl(_PR_SET_CHILD_SUBREAPER, 1)
     child = subprocess.Popen(
         argv,
         executable=executable,
         pass_fds=files,
         env=os.environ | ({"GPULAB_CHANNEL": " ".join(map(str, files))} if files else {}),
-        process_group=0 if own_group else None,
         preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),  # should gpulab be killed
     )
     try:
         yield Process(child, timeout)
     finally:
         status = child.poll()
-        doomed = [child.pid, *_descendants(child.pid)] if status is None else []
-        if own_group and (status is None or status < 0):
-            doomed.append(-child.pid)
-        for pid in doomed:
-            with suppress(ProcessLookupError, PermissionError):
-                os.kill(pid, signal.SIGKILL)
+        child.kill()
         child.wait()
+        # Each orphan has become our child, and its own children do so in their turn.
+        while (status is None or status < 0) and (orphans := _children() - earlier):
+            for pid in orphans:
+                with suppress(ProcessLookupError, PermissionError, ChildProcessError):
+                    os.kill(pid, signal.SIGKILL)
+                    os.waitpid(pid, 0)
+            earlier |= orphans
+        prctl(_PR_SET_CHILD_SUBREAPER, 0)
 
 
-def _descendants(pid: int) -> Iterator[int]:
-    with suppress(OSError):
-        for listing in Path(f"/proc/{pid}/task").glob("*/children"):
-            for child in map(int, listing.read_text().split()):
-                yield child
-                yield from _descendants(child)
+def _children() -> set[int]:
+    """Not every kernel lists a process's children, but each names its parent."""
+    found = set()
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError, IndexError):
+            if int((folder / "stat").read_bytes().rpartition(b")")[2].split()[1]) == os.getpid():
+                found.add(int(folder.name))
+    return found

@@ -42,6 +42,7 @@ class Settings:
     memory_mib: int = MEMORY_MIB
     budget: int | None = BUDGET
     timeout: float | None = None
+    strict: bool = False
     counts: bool = False  # whether `kernels` is wanted, which takes the assembler's time
 
 
@@ -66,7 +67,8 @@ class Run:
 
     @property
     def status(self) -> int:
-        if self.ending != "interrupted" and rendering.has_error(self.findings):
+        fails = self.findings if self.settings.strict else rendering.has_error(self.findings)
+        if fails and self.ending != "interrupted":
             return 1
         return _STATUSES.get(self.ending, self.program_status or 0)
 

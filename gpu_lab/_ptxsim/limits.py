@@ -23,6 +23,7 @@ def check_launch(
     block: Dimensions,
     args: Sequence[bytes],
     shared_bytes: int,
+    most_shared: int = MAX_SHARED_BYTES,
 ) -> None:
     """Raise `LaunchRefused` unless every device would take this launch."""
 
@@ -47,6 +48,6 @@ def check_launch(
     )
     static = sum(each.size for each in link(module, name).variables if each.space == "shared")
     require(
-        0 <= shared_bytes <= MAX_SHARED_BYTES - static,
-        f"it has {static + shared_bytes} bytes of shared memory, of at most {MAX_SHARED_BYTES}",
+        0 <= shared_bytes <= most_shared - static,
+        f"it has {static + shared_bytes} bytes of shared memory, of at most {most_shared}",
     )

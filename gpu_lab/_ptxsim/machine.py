@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from gpu_lab._ptxsim.findings import Outcome
 from gpu_lab._ptxsim.launch import Launch
-from gpu_lab._ptxsim.limits import Dimensions, check_launch
+from gpu_lab._ptxsim.limits import MAX_SHARED_BYTES, Dimensions, check_launch
 from gpu_lab._ptxsim.memory import Memory
 from gpu_lab._ptxsim.ptx.linker import link
 from gpu_lab._ptxsim.ptx.parser import Module
@@ -26,6 +26,8 @@ class Machine(Memory):
         self.approximation_error = approximation_error
         self.budget = budget
         self._executed: Counter[str] = Counter()
+        self.max_shared_bytes = MAX_SHARED_BYTES
+        self.cut_short: Outcome | None = None  # how far a launch got that an exception ended
         self._clock = 0
         self.services = Services(self)
 
@@ -43,13 +45,16 @@ class Machine(Memory):
 
         `progress` is told now and then how many blocks are done, and how many there are.
         """
-        check_launch(module, name, grid, block, args, shared_bytes)
+        check_launch(module, name, grid, block, args, shared_bytes, self.max_shared_bytes)
         launch = Launch(self, link(module, name), grid, block, args, shared_bytes)
         try:
             launch.start(self._clock, self.budget, self.approximation_error)
             while launch.go_on(self.services):
                 if progress:
                     progress(*launch.progress)
+        except BaseException:
+            self.cut_short = launch.outcome(self.services.take_output())
+            raise
         finally:
             output = self.services.take_output()
             self._clock = launch.end()

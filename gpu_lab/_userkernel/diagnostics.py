@@ -45,6 +45,10 @@ _HINTS = {
     r"must have a void return|return value type does not match": (
         "A kernel returns nothing: it writes its result through a pointer."
     ),
+    r"(texture|surface) is not a template|cudaBindTexture": (
+        "CUDA 12 dropped texture references; use cudaCreateTextureObject."
+    ),
+    r'"cudaThreadSynchronize" is undefined': "Its name is now cudaDeviceSynchronize.",
     r"(open source file|No such file)": "Put the header in the same folder as the file.",
 }
 

@@ -27,13 +27,11 @@ def line_of(mark):
 
 
 @pytest.fixture(autouse=True)
-def wheels_nvcc(monkeypatch):
-    """A toolkit on the machine must not hide what the extra lacks."""
+def compilers():
     if sys.platform != "linux" or not nvcc.from_wheel():
         pytest.skip("needs Linux, and the extra nvcc with CUDA 13")
     if not shutil.which("g++"):
         pytest.skip("needs g++")
-    monkeypatch.setenv("GPULAB_NVCC", nvcc.from_wheel())
 
 
 @pytest.fixture

@@ -57,6 +57,20 @@ def test_a_hang_is_ended_with_its_children_and_keeps_its_findings(run):
     assert have_ended(result.out.split()[-2:])
 
 
+def test_a_crash_leaves_no_orphan(run):
+    result = run(*CASES, "--", "none", "orphan")
+    assert result.ending == "crashed" and have_ended(result.out.split())
+
+
+def test_a_kernel_that_is_cut_short_keeps_its_findings_and_output(run):
+    ended = run(*CASES, "--budget", 10_000, "--", "stuck")
+    assert "raise --budget" in ended.err
+    result = run(*CASES, "--timeout", 2, "--budget", 2**62, "--", "stuck")
+    (finding,) = result.findings
+    assert (finding["kind"], finding["line"]) == ("out-of-bounds", line_of("stuck")[1])
+    assert (result.ending, result.out) == ("timed-out", "waiting\n")
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupt_leaves_nothing_and_the_findings_were_shown(number, tmp_path):
     with subprocess.Popen(

@@ -26,7 +26,17 @@ def from_then_on(code):
 
 @pytest.mark.parametrize(
     "case",
-    ["memory", "shared_memory", "symbols", "streams", "textures", "device", "fork", "repeats"],
+    [
+        "memory",
+        "shared_memory",
+        "symbols",
+        "streams",
+        "textures",
+        "device",
+        "fork",
+        "repeats",
+        "limits",
+    ],
 )
 def test_right_use_gives_right_values_and_no_finding(run, case):
     result = run(*CASES, "--", case)
@@ -57,6 +67,7 @@ def test_right_use_gives_right_values_and_no_finding(run, case):
         ("stream", "cudaErrorInvalidResourceHandle", "cudaMemsetAsync .* destroyed"),
         ("event", "cudaErrorInvalidResourceHandle", "cudaEventElapsedTime .* never recorded"),
         ("channels", "cudaErrorInvalidChannelDescriptor", "cudaMallocArray"),
+        ("opt_in", "cudaErrorInvalidValue", "cudaFuncSetAttribute .* can have 65,536"),
         ("last_error", "cudaErrorInvalidDevice cudaErrorInvalidDevice cudaSuccess", "device -1"),
         ("big_block", at_launch("InvalidConfiguration"), "cudaLaunchKernel .fill<<<.*1025"),
         ("no_blocks", at_launch("InvalidConfiguration"), "the grid is"),
@@ -94,6 +105,10 @@ def test_only_an_error_changes_the_status(run, case, kind, severity, codes, word
     assert (finding["kind"], finding["severity"]) == (kind, severity)
     assert (finding["file"], finding["line"]) == line_of(case) and words in finding["message"]
     assert (result.out.strip(), result.status) == (codes, int(severity == "error"))
+
+
+def test_strict_fails_on_a_warning(run):
+    assert run(*CASES, "--strict", "--", "unwritten").status == 1
 
 
 def test_a_kernels_output_comes_when_the_program_waits_or_ends(run):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from gpu_lab._inspect.occupancy import MULTIPROCESSORS
 from gpu_lab._program.build import Build
 from gpu_lab._program.channel import Channel, Request, Trace
 from gpu_lab._program.lines import Line, Lines
@@ -42,6 +43,7 @@ class Array(NamedTuple):
     width: int
     height: int
     depth: int
+    flags: int = 0
 
     @property
     def texel_bytes(self) -> int:
@@ -72,9 +74,11 @@ class Context:
     request: Request = field(default=Request("", (), ()))  # the one being served
     binaries: dict[int, Binary] = field(default_factory=dict)
     symbols: dict[int, Symbol] = field(default_factory=dict)  # by their address on the host
+    shared_limits: dict[Symbol, int] = field(default_factory=dict)  # that kernels have asked for
     arrays: dict[int, Array] = field(default_factory=dict)
     handles: dict[int, Handle] = field(default_factory=dict)
     last_handle: int = 0x1000
+    limits: dict[int, int] = field(default_factory=dict)  # by cudaLimit, those that were set
     registered: dict[int, int] = field(default_factory=dict)  # sizes, by address on the host
     mirrors: dict[int, Allocation] = field(default_factory=dict)  # of those that kernels may use
     output: bytes = b""  # of kernels, until the program waits
@@ -85,6 +89,12 @@ class Context:
     @cached_property
     def repeats(self) -> Repeats:
         return Repeats(self.machine, self.allocations)
+
+    @property
+    def most_shared(self) -> int:
+        """The bytes that a block can have if its kernel asks."""
+        unit = MULTIPROCESSORS[self.build.arch]
+        return unit.shared_kib * 1024 - unit.reserved_shared
 
     def report(
         self,

@@ -102,6 +102,23 @@ def from_array_2d(
     _copy(context, Rows(to, pitch), source, width, height, kind)
 
 
+@api("cudaMemcpy2DArrayToArray")
+def between_arrays(
+    context: Context,
+    to: Word,
+    to_x: Word,
+    to_y: Word,
+    source: Word,
+    x: Word,
+    y: Word,
+    width: Word,
+    height: Word,
+    kind: int,
+) -> None:
+    there = _in_array(context, to, (to_x, to_y, 0), width, height)
+    _copy(context, there, _in_array(context, source, (x, y, 0), width, height), width, height, kind)
+
+
 @api("cudaMemcpy3D", waits=True, also_async=True, handwritten=True)
 def memcpy_3d(
     context: Context, to: Word, source: Word, width: Word, height: Word, depth: Word, kind: int
@@ -134,6 +151,21 @@ def memset_2d(
             raise Misuse("is given a pointer that is not to device memory")
         for start in _starts(rows, height):
             context.machine.fill(start, byte, width)
+
+
+@api("cudaMemset3D", also_async=True, handwritten=True)
+def memset_3d(
+    context: Context,
+    pointer: Word,
+    pitch: Word,
+    rows: Word,
+    byte: int,
+    width: Word,
+    height: Word,
+    depth: Word,
+) -> None:
+    for layer in range(depth if width and height else 0):
+        memset_2d(context, pointer + layer * rows * pitch, pitch, byte, width, height)
 
 
 def array_of(context: Context, handle: int) -> Array:

@@ -6,6 +6,10 @@ from gpu_lab._program.runtime.allocations import Kind
 from gpu_lab._program.runtime.calls import Code, Misuse, Word, api
 from gpu_lab._program.runtime.context import Context
 from gpu_lab._ptxsim import limits
+from gpu_lab._ptxsim.services import HEAP_BYTES, MAX_OUTPUT_BYTES
+
+_STACK, _PRINTF, _HEAP = range(3)  # cudaLimit
+_DEFAULT_LIMITS = {_STACK: 1024, _PRINTF: MAX_OUTPUT_BYTES, _HEAP: HEAP_BYTES}
 
 
 @api("cudaGetDeviceCount")
@@ -39,7 +43,8 @@ def get_facts(context: Context, result: Word, device: int) -> None:
         context.allocations.limit,
         *divmod(int(context.build.arch.removeprefix("sm_")), 10),
         *(context.multiprocessors, unit.warps * WARP, unit.blocks, unit.shared_kib * 1024),
-        *(limits.MAX_THREADS, limits.MAX_SHARED_BYTES, *limits.MAX_BLOCK, *limits.MAX_GRID),
+        *(limits.MAX_THREADS, limits.MAX_SHARED_BYTES, context.most_shared),
+        *(*limits.MAX_BLOCK, *limits.MAX_GRID),
         *(memory.PITCH_UNIT, textures.PITCH_ALIGNMENT),
         *(textures.MAX_SIDES[0][0], *textures.MAX_SIDES[1], textures.MAX_SIDES[2][0]),
     )
@@ -49,9 +54,26 @@ def get_facts(context: Context, result: Word, device: int) -> None:
 @api("cudaDeviceSynchronize", "cudaThreadSynchronize", waits=True)
 @api("cudaPeekAtLastError", handwritten=True)
 @api("cudaSetDeviceFlags", "cudaDeviceSetCacheConfig", "cudaDeviceSetSharedMemConfig")
-@api("cudaDeviceSetLimit", "cudaProfilerStart", "cudaProfilerStop")
+@api("cudaProfilerStart", "cudaProfilerStop")
 def accept(context: Context) -> None:
     """There is nothing to wait for, and nothing that such settings would change."""
+
+
+@api("cudaDeviceSetLimit")
+def set_limit(context: Context, limit: int, value: Word) -> None:
+    """Only the heap's has an effect."""
+    if limit == _HEAP:
+        if value > context.allocations.limit:
+            what = f"asks for a heap of {value:,} bytes, which is more than the simulator's memory"
+            raise Misuse(what, Code.MemoryAllocation, "Raise the limit with --memory.")
+        context.machine.services.heap_bytes = value
+        context.repeats.forget()
+    context.limits[limit] = value
+
+
+@api("cudaDeviceGetLimit")
+def get_limit(context: Context, result: Word, limit: int) -> None:
+    context.host.put(result, "Q", (_DEFAULT_LIMITS | context.limits).get(limit, 0))
 
 
 @api("cudaDeviceReset", "cudaThreadExit", waits=True)

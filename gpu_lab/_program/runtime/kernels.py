@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from gpu_lab._backends.cuda.nvrtc import Resources
@@ -19,6 +20,7 @@ _FAULTS = {
     "assert": Code.Assert,
     "endless": Code.LaunchTimeout,
 }
+_MAX_DYNAMIC_SHARED = 8  # a cudaFuncAttribute
 _ALWAYS_FITS = 256  # threads, however many registers each one takes
 
 
@@ -56,19 +58,26 @@ def launch(
     strays = dict(_label_arguments(context, kernel, args))
     for start, mirror in context.mirrors.items():
         context.machine.write(mirror.address, context.host.read(start, mirror.size))
-    blocks = math.prod(grid)
+
+    def account_for(outcome: Outcome) -> None:
+        context.profile.add(kernel.binary.ptx, kernel.name, grid, block, shared_bytes, outcome)
+        context.output += outcome.output.encode(errors="surrogateescape")
+        context.fault = _fault(outcome)
+        _report(context, outcome.findings, strays)
+
+    machine, blocks = context.machine, math.prod(grid)
+    machine.max_shared_bytes = context.most_shared
+    call = module, kernel.name, grid, block, tuple(args), shared_bytes
     try:
         context.progress(name, 0, blocks)
-        call = module, kernel.name, grid, block, tuple(args), shared_bytes
-        outcome = context.repeats.outcome(call, partial(context.machine.launch, *call, progress))
+        outcome = context.repeats.outcome(call, partial(machine.launch, *call, progress))
     finally:
         context.progress(name, blocks, blocks)
+        if machine.cut_short and machine.cut_short.lines:  # the run is ending
+            account_for(machine.cut_short)
     for start, mirror in context.mirrors.items():
-        context.host.write(start, context.machine.read(mirror.address, mirror.size)[None])
-    context.profile.add(kernel.binary.ptx, kernel.name, grid, block, shared_bytes, outcome)
-    context.output += outcome.output.encode(errors="surrogateescape")
-    context.fault = _fault(outcome)
-    _report(context, outcome.findings, strays)
+        context.host.write(start, machine.read(mirror.address, mirror.size)[None])
+    account_for(outcome)
 
 
 @api("cudaFuncGetAttributes", handwritten=True)
@@ -76,11 +85,26 @@ def get_attributes(context: Context, result: Word, function: Word) -> None:
     kernel = _kernel(context, function)
     needs, version = _needs(context, kernel), int(context.build.arch.removeprefix("sm_"))
     facts = needs.shared_bytes, needs.local_bytes, _most_threads(context, kernel), needs.registers
-    context.host.put(result, "6Q", *facts, version, limits.MAX_SHARED_BYTES - needs.shared_bytes)
+    shared_bytes = _most_shared(context, kernel) - needs.shared_bytes
+    context.host.put(result, "6Q", *facts, version, shared_bytes)
 
 
-@api("cudaFuncSetAttribute", "cudaFuncSetCacheConfig", "cudaFuncSetSharedMemConfig")
-def set_attribute(context: Context, function: Word) -> None:
+@api("cudaFuncSetAttribute")
+def set_attribute(context: Context, function: Word, attribute: int, value: int) -> None:
+    kernel = _kernel(context, function)
+    if attribute == _MAX_DYNAMIC_SHARED:
+        wanted = value + _needs(context, kernel).shared_bytes
+        if value < 0 or wanted > context.most_shared:
+            raise Misuse(
+                f"asks for {wanted:,} bytes of shared memory, and a block of "
+                f"{context.build.arch} can have {context.most_shared:,}",
+                hint="Name your own card with --arch.",
+            )
+        context.shared_limits[kernel] = wanted
+
+
+@api("cudaFuncSetCacheConfig", "cudaFuncSetSharedMemConfig")
+def set_preference(context: Context, function: Word) -> None:
     _kernel(context, function)
 
 
@@ -108,6 +132,10 @@ def _needs(context: Context, kernel: Symbol) -> Resources:
     return context.build.resources(kernel.binary.ptx, kernel.name)
 
 
+def _most_shared(context: Context, kernel: Symbol) -> int:
+    return context.shared_limits.get(kernel, limits.MAX_SHARED_BYTES)
+
+
 def _most_threads(context: Context, kernel: Symbol) -> int:
     registers = _needs(context, kernel).registers
     bound = kernel.binary.module.functions[kernel.name].max_threads or limits.MAX_THREADS
@@ -123,9 +151,11 @@ def _check(
     args: list[bytes],
     shared_bytes: int,
 ) -> None:
-    threads = math.prod(block)
+    threads, most_shared = math.prod(block), _most_shared(context, kernel)
     try:
-        limits.check_launch(kernel.binary.module, kernel.name, grid, block, args, shared_bytes)
+        limits.check_launch(
+            kernel.binary.module, kernel.name, grid, block, args, shared_bytes, most_shared
+        )
     except LaunchRefused as refusal:
         sides = zip((*grid, *block), (*limits.MAX_GRID, *limits.MAX_BLOCK), strict=True)
         fits = threads <= limits.MAX_THREADS and all(1 <= side <= most for side, most in sides)
@@ -170,7 +200,7 @@ def _report(context: Context, findings: Sequence[Finding], strays: dict[int, str
                 where = f"{finding.file}:{finding.line}"
                 context.report(f"is given {unused.pop(each)}, and uses it at {where}", hint)
         else:
-            context.found(finding)
+            context.found(replace(finding, hint=finding.hint.replace("the budget", "--budget")))
     for what in unused.values():
         context.report(f"is given {what}", hint, "warning")
 

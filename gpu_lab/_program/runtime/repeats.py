@@ -30,6 +30,9 @@ class Repeats:
     def memory_may_change(self) -> None:
         self._known = None
 
+    def forget(self) -> None:
+        self._seen.clear()
+
     def outcome(self, key: Hashable, launch: Callable[[], Outcome]) -> Outcome:
         """`key` is all that the launch depends on, but for memory."""
         seen = self._seen.get(key)

@@ -31,7 +31,7 @@ def malloc_3d_array(
 ) -> None:
     if flags & _CUBEMAP:
         raise Misuse("asks for a cubemap, which the simulator does not have", Code.NotSupported)
-    array = Array(context.host.get(format, "5i"), width, height, depth)
+    array = Array(context.host.get(format, "5i"), width, height, depth, flags)
     _element(array.format)
     sides = (width, height, depth)
     most = MAX_SIDES[2 if depth else 1 if height else 0]
@@ -47,6 +47,17 @@ def malloc_3d_array(
 @api("cudaGetChannelDesc")
 def get_format(context: Context, result: Word, array: Word) -> None:
     context.host.put(result, "5i", *array_of(context, array).format)
+
+
+@api("cudaArrayGetInfo")
+def get_info(context: Context, format: Word, extent: Word, flags: Word, handle: Word) -> None:
+    array = array_of(context, handle)
+    if format:
+        get_format(context, format, handle)
+    if extent:
+        context.host.put(extent, "3Q", array.width, array.height, array.depth)
+    if flags:
+        context.host.put(flags, "i", array.flags)
 
 
 @api("cudaCreateTextureObject", handwritten=True)

@@ -11,8 +11,8 @@ namespace {
 // As runtime/device.py writes them.
 struct Facts {
     gpulab::Word memory, major, minor, multiprocessors, resident_threads, resident_blocks,
-        resident_shared, threads, shared, block[3], grid[3], pitch, texture_alignment, linear,
-        flat[2], volume;
+        resident_shared, threads, shared, most_shared, block[3], grid[3], pitch, texture_alignment,
+        linear, flat[2], volume;
 };
 
 // Each property with its attribute. All others are 0: the device lacks the feature, or the figure
@@ -28,7 +28,7 @@ struct Facts {
     X(MaxRegistersPerBlock, regsPerBlock, 65536)                                           \
     X(MaxThreadsPerBlock, maxThreadsPerBlock, facts.threads)                               \
     X(MaxSharedMemoryPerBlock, sharedMemPerBlock, facts.shared)                            \
-    X(MaxSharedMemoryPerBlockOptin, sharedMemPerBlockOptin, facts.shared)                  \
+    X(MaxSharedMemoryPerBlockOptin, sharedMemPerBlockOptin, facts.most_shared)             \
     X(MaxBlockDimX, maxThreadsDim[0], facts.block[0])                                      \
     X(MaxBlockDimY, maxThreadsDim[1], facts.block[1])                                      \
     X(MaxBlockDimZ, maxThreadsDim[2], facts.block[2])                                      \

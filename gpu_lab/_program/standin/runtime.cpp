@@ -191,6 +191,14 @@ cudaError_t cudaMemcpy3DAsync(const cudaMemcpy3DParms* p, cudaStream_t stream) {
     return copy_volume(__func__, p, stream);
 }
 
+cudaError_t cudaMemset3D(cudaPitchedPtr p, int byte, cudaExtent e) {
+    return call(__func__, p.ptr, p.pitch, p.ysize, byte, e.width, e.height, e.depth);
+}
+
+cudaError_t cudaMemset3DAsync(cudaPitchedPtr p, int byte, cudaExtent e, cudaStream_t stream) {
+    return call(__func__, p.ptr, p.pitch, p.ysize, byte, e.width, e.height, e.depth, stream);
+}
+
 cudaChannelFormatDesc cudaCreateChannelDesc(int x, int y, int z, int w, cudaChannelFormatKind f) {
     return {x, y, z, w, f};
 }

@@ -32,9 +32,14 @@ int main(int argc, char** argv) {
 
     wanted = argc > 2 ? argv[2] : "";  // how to end
     CASE(abort) abort();               // @abort
-    CASE(hang) {
+    if (!strcmp(wanted, "hang") || !strcmp(wanted, "orphan")) {
         const pid_t child = fork();
-        if (child) printf("%d %d\n", getpid(), child), fflush(stdout);
+        if (child) {
+            printf("%d %d\n", getpid(), child), fflush(stdout);
+            CASE(orphan) abort();
+        } else {
+            setsid();
+        }
         for (;;) pause();
     }
     CASE(device_pointer) {

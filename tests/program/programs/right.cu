@@ -37,6 +37,27 @@ __global__ void twice(const int* in, int* out) {
     *out = sum;
 }
 
+__global__ void roomy(int last, int* out) {
+    extern __shared__ volatile int room[];
+    room[last] = 5;
+    void* heaped = malloc(9 << 20);
+    *out = room[last] + (heaped != nullptr);
+    free(heaped);
+}
+
+static void limits() {
+    int* out;
+    size_t heap;
+    OK(cudaMallocManaged(&out, 4));
+    roomy<<<1, 1, 4>>>(0, out);
+    EXPECT(!cudaDeviceSynchronize() && *out == 5);
+    OK(cudaDeviceSetLimit(cudaLimitMallocHeapSize, 10 << 20));
+    EXPECT(!cudaDeviceGetLimit(&heap, cudaLimitMallocHeapSize) && heap == 10 << 20);
+    OK(cudaFuncSetAttribute(roomy, cudaFuncAttributeMaxDynamicSharedMemorySize, 65536));
+    roomy<<<1, 1, 65536>>>(16383, out);
+    EXPECT(!cudaDeviceSynchronize() && *out == 6);
+}
+
 static void memory() {
     int host[4] = {1, 2, 3, 4}, back[4], *a, *b;
     OK(cudaMalloc(&a, 16));
@@ -71,6 +92,10 @@ static void memory() {
     down.dstPtr = make_cudaPitchedPtr(wide, 1, 1, 2), down.extent = make_cudaExtent(1, 2, 1);
     OK(cudaMemcpy3D(&down));
     EXPECT(!strncmp(wide, "fh", 2));
+
+    OK(cudaMemset3D(up.dstPtr, '+', make_cudaExtent(2, 1, 2)));
+    OK(cudaMemcpy3D(&down));
+    EXPECT(!strncmp(wide, "+h", 2));
 
     for (int i = 0; i < 3000; ++i) {  // more than there are addresses to share
         OK(i % 2 ? cudaMalloc(&a, 4) : cudaMallocManaged(&a, 4));
@@ -160,6 +185,15 @@ static void textures() {
     OK(cudaMallocPitch(&rows, &pitch, 8, 2));
     OK(cudaMemcpy2DFromArray(rows, pitch, array, 0, 0, 8, 2, cudaMemcpyDeviceToDevice));
 
+    cudaArray_t column;
+    cudaExtent extent;
+    float back[2];
+    OK(cudaMallocArray(&column, &format, 1, 2));
+    OK(cudaMemcpy2DArrayToArray(column, 0, 0, array, 4, 0, 4, 2));
+    OK(cudaMemcpy2DFromArray(back, 4, column, 0, 0, 4, 2, cudaMemcpyDeviceToHost));
+    OK(cudaArrayGetInfo(nullptr, &extent, nullptr, column));
+    EXPECT(back[0] == 10 && back[1] == 30 && extent.width == 1 && extent.height == 2);
+
     cudaTextureObject_t texture;
     cudaResourceDesc resource = {cudaResourceTypeArray};
     cudaTextureDesc sampler = {};
@@ -195,7 +229,8 @@ static void device() {
     OK(cudaGetDeviceProperties(&p, 0));
     EXPECT(strstr(p.name, "simulated") && p.major == 7 && p.minor == 5 && p.warpSize == 32);
     EXPECT(p.maxThreadsPerBlock == 1024 && p.maxGridSize[1] == 65535 && p.maxThreadsDim[2] == 64);
-    EXPECT(p.sharedMemPerBlock == 49152 && p.maxTexture2D[1] == 65536);
+    EXPECT(p.sharedMemPerBlock == 49152 && p.sharedMemPerBlockOptin == 65536 &&
+           p.maxTexture2D[1] == 65536);
     EXPECT(!cudaDeviceGetAttribute(&n, cudaDevAttrMultiProcessorCount, 0) && n == 40);
     EXPECT(!cudaDeviceGetAttribute(&n, cudaDevAttrClockRate, 0) && n == 0);
     OK(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&n, add<1>, 256, 0));
@@ -237,6 +272,7 @@ static void repeats() {
 }
 
 void right_use(const char* wanted) {
+    CASE(limits) limits();
     CASE(repeats) repeats();
     CASE(memory) memory();
     CASE(shared_memory) shared_memory();

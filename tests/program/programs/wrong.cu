@@ -18,6 +18,11 @@ __global__ void insist(int n) {
 __global__ void spin(volatile int* flag) {
     while (*flag == 0);  // @endless
 }
+__global__ void overrun_and_spin(volatile int* flag) {
+    flag[4] = 1;  // @stuck
+    printf("waiting\n");
+    while (*flag == 0);
+}
 __global__ void hungry(float* p) {
     float kept[100];
 #pragma unroll
@@ -67,8 +72,10 @@ void misuse(const char* wanted) {
     CASE(stream) show(cudaMemsetAsync(d, 0, 4, stream));                          // @stream
     CASE(event) show(cudaEventElapsedTime((float*)host, event, event));           // @event
     CASE(channels) show(cudaMallocArray(&array, &three, 4, 4));                   // @channels
-    CASE(too_much) show(cudaMalloc(&d, 3 << 20));                                 // @too_much
-    CASE(unwritten) show(cudaMemcpy(host, d, 16, down));                          // @unwritten
+    const auto dynamic = cudaFuncAttributeMaxDynamicSharedMemorySize;
+    CASE(opt_in) show(cudaFuncSetAttribute(fill, dynamic, 65537));  // @opt_in
+    CASE(too_much) show(cudaMalloc(&d, 3 << 20));                   // @too_much
+    CASE(unwritten) show(cudaMemcpy(host, d, 16, down));            // @unwritten
     CASE(last_error) {
         for (int i = 0; i < 3; ++i) cudaSetDevice(-1);  // @last_error
         cudaSetDevice(0);
@@ -85,5 +92,6 @@ void misuse(const char* wanted) {
     CASE(overrun) fill<<<1, 8>>>(d), show_launch();
     CASE(race) collide<<<1, 8>>>(d), collide<<<1, 8>>>(d), show_launch();
     CASE(assertion) insist<<<1, 8>>>(0), show_launch();
+    CASE(stuck) cudaMemset(d, 0, 4), overrun_and_spin<<<1, 1>>>(d);
     CASE(endless) cudaMemset(d, 0, 4), spin<<<1, 1>>>(d), show_launch();
 }
