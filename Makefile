@@ -2,10 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # The CuPy extra that suits this machine's driver, if it has one.
-CUDA := $(shell $(PYTHON) scripts/cuda_extra.py)
+CUDA := $(shell $(PYTHON) scripts/cuda_extra.py $(VENV))
 # With no driver, the tests still run CuPy on Linux, over a double of the driver.
 TEST_CUDA := $(or $(CUDA),$(if $(filter Linux,$(shell uname -s)),cuda13))
 comma := ,
@@ -30,14 +29,16 @@ test-targets: $(VENV)/has-test
 	$(MAKE) VENV=$(VENV)-cuda12 TEST_CUDA=cuda12 $(VENV)-cuda12/has-test
 	GPULAB_TEST_ARCHS=sm_61 $(VENV)-cuda12/bin/python -m pytest $(ON_CARDS)
 
-# Fails, rather than skips, where no GPU works.
+# Fails, rather than skips, where no GPU works. Each process takes some of the card's memory.
 test-gpu: $(VENV)/has-test
-	$(BIN)/python -m pytest --require-gpu
+	$(BIN)/python -m pytest --require-gpu -n auto --maxprocesses 4 --dist loadgroup
 
+# In CuPy's pool, an access past an array's end would still be within an allocation.
 sanitize: $(VENV)/has-test
 	for tool in memcheck racecheck synccheck; do \
 	  compute-sanitizer --tool $$tool --error-exitcode 1 \
-	    $(BIN)/python -m pytest --require-gpu tests/ops/test_every_operation.py -k cuda || exit 1; \
+	    $(BIN)/python -m pytest --require-gpu --no-pool \
+	      tests/ops/test_every_operation.py -k cuda || exit 1; \
 	done
 
 lint: $(VENV)/has-lint
@@ -58,15 +59,12 @@ check-install:
 clean:
 	rm -rf $(VENV) $(VENV)-cuda12 .test_cache sharpened.png
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
-
 EXTRAS_base := $(CUDA)
 EXTRAS_test := test$(if $(TEST_CUDA),$(comma)$(TEST_CUDA))
 EXTRAS_lint := lint,$(EXTRAS_test)
 EXTRAS_bench := bench$(if $(CUDA),$(comma)$(CUDA))
 
-$(VENV)/has-%: pyproject.toml | $(BIN)/python
+$(VENV)/has-%: pyproject.toml
 	@echo "Installing into $(VENV)..."
-	$(PIP) $(if $(filter base,$*),,--no-compile) --editable ".$(if $(EXTRAS_$*),[$(EXTRAS_$*)])"
+	@$(PYTHON) scripts/install.py $(VENV) "$(EXTRAS_$*)" $(if $(filter base,$*),,--no-compile)
 	@touch $@

@@ -26,6 +26,7 @@ pytest.register_assert_rewrite("tests.harness")
 
 def pytest_addoption(parser):
     parser.addoption("--require-gpu", action="store_true", help="fail if no GPU works")
+    parser.addoption("--no-pool", action="store_true", help="give each GPU array its own memory")
 
 
 def pytest_sessionstart(session):
@@ -33,6 +34,10 @@ def pytest_sessionstart(session):
 
     if session.config.getoption("--require-gpu") and cuda_obstacle():
         pytest.exit(f"These tests need a GPU: {cuda_obstacle()}.", returncode=1)
+    if session.config.getoption("--no-pool"):
+        import cupy
+
+        cupy.cuda.set_allocator(None)
 
 
 @pytest.fixture(scope="session", autouse=True)

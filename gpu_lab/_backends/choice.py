@@ -3,10 +3,10 @@
 from gpu_lab._backends.backend import Backend
 from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._backends.cuda.backend import CardBackend, GpuBackend
-from gpu_lab._backends.cuda.probe import cuda_obstacle
+from gpu_lab._backends.cuda.probe import cuda_obstacle, refuse_for, setup_obstacle
 from gpu_lab._backends.cuda.resident import ResidentBackend
 from gpu_lab._backends.twin import TwinBackend
-from gpu_lab._base.errors import ArgumentError, BackendError
+from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.undisturbed import undisturbed
 from gpu_lab._model.options import Options
 
@@ -15,8 +15,8 @@ def resolve(name: str) -> str:
     """The name of the backend that will run. One asked for by name is used, or this fails."""
     if name == "auto":
         return "cpu" if cuda_obstacle() else "cuda"
-    if name == "cuda" and (obstacle := cuda_obstacle()):
-        raise BackendError(f"CUDA cannot be used: {obstacle}.")
+    if name == "cuda":
+        refuse_for(cuda_obstacle())
     return name
 
 
@@ -28,7 +28,7 @@ def backend_for(options: Options, arrays_on_gpu: bool = False) -> Backend:
                 f"backend {options.backend!r} cannot use an array that is on the GPU; "
                 "copy it to the host first, or use 'cuda'."
             )
-        resolve("cuda")
+        refuse_for(setup_obstacle())  # the card is probed once the arrays have named it
         return ResidentBackend(options)
     name = resolve(options.backend)
     if name == "cpu":

@@ -14,7 +14,9 @@ def against(one: Timing, other: Timing, name: str) -> str:
     return f"within noise of {name}"
 
 
-def conclusions_of_bench(rows: list[Row], copy_gb_per_s: dict[str, float]) -> list[str]:
+def conclusions_of_bench(
+    rows: list[Row], copy_gb_per_s: dict[str, float], floor: Timing | None = None
+) -> list[str]:
     on_cpu = [row for row in rows if row.setting.backend == "cpu"]
     if not on_cpu:
         return []
@@ -32,10 +34,16 @@ def conclusions_of_bench(rows: list[Row], copy_gb_per_s: dict[str, float]) -> li
         f"From pinned memory it is {against(pinned.timing, cpu.timing, 'the CPU')}.",
         f"Of the time for upload, kernel and download, the copies take {share:.0%}.",
         f"The kernel alone is {against(kernel.timing, cpu.timing, 'the CPU')}. "
-        f"It moves {_beside_copy(kernel, copy_gb_per_s['cuda'])}.",
+        f"It moves {_beside_copy(kernel, copy_gb_per_s['cuda'])}." + _near_floor(kernel, floor),
         " ".join(found),
     ]
 
 
 def _beside_copy(row: Row, copy: float) -> str:
     return f"{number(row.gb_per_s)} GB/s, where a plain copy moves {number(copy)}"
+
+
+def _near_floor(kernel: Row, floor: Timing | None) -> str:
+    if floor is None or kernel.timing.median > 2 * floor.median:
+        return ""
+    return " An empty kernel takes at least half as long, so time it on a larger image."

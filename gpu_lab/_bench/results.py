@@ -27,6 +27,7 @@ class Results(ABC):
         self._subject = subject
         self._skipped: list[Skipped] = []
         self._notes: list[str] = []
+        self._is_cut_short = False
         self._date = datetime.now(UTC).isoformat(timespec="seconds")
         self.machine = describe_machine()
 
@@ -105,6 +106,12 @@ class Results(ABC):
     @abstractmethod
     def _summary(self) -> dict[str, Any]:
         """Further members of the JSON object."""
+
+    def _cut_short(self, error: Exception) -> None:
+        """The figures so far are worth having."""
+        self._is_cut_short = True
+        self._notes.append("The GPU failed, so these are the figures up to then.")
+        warnings.warn(str(error), GpuLabWarning, stacklevel=4)
 
     def _noisy(self) -> int:
         return sum(isinstance(row, Row) and row.timing.is_noisy for row in self._rows())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._backends.choice import resolve
-from gpu_lab._backends.cuda.card import CudaDevice
+from gpu_lab._backends.cuda.card import CardLost, CudaDevice
 from gpu_lab._base.clock import by_wall_clock
 from gpu_lab._bench.conclusions import conclusions_of_bench
 from gpu_lab._bench.counting import count
@@ -45,10 +45,11 @@ class Bench(Results):
         self._timed: list[Row] = []
         self._counted: list[Counted] = []
         self._copy_gb_per_s: dict[str, float] = {}
+        self._floor: Timing | None = None  # of an empty kernel
 
     @property
     def conclusions(self) -> list[str]:
-        return conclusions_of_bench(self._timed, self._copy_gb_per_s)
+        return conclusions_of_bench(self._timed, self._copy_gb_per_s, self._floor)
 
     def _title(self) -> str:
         batch = f", a batch of {self._count}" * (self._count > 1)
@@ -59,13 +60,19 @@ class Bench(Results):
 
     def _tables(self) -> list[Table]:
         headings = ("", "ms", "quartiles", "runs", "MP/s", "GB/s", "vs twin", "vs CPU")
-        rows = [_cells(row) for row in self._timed]
+        rows = []
+        for row in self._timed:
+            rows.append(_cells(row))
+            if row.setting.part == "kernel" and (floor := self._floor):
+                figures = median_text(floor), quartiles_text(floor), str(floor.runs)
+                rows.append(["GPU empty kernel", *figures, "", "", "", ""])
         rows += [[s.setting.name, s.reason.partition(":")[0]] for s in self._skipped]
         counts = [counts_table("", self._counted)] if self._counted else []
         return [Table("", headings, rows), *counts]
 
     def _summary(self) -> dict[str, Any]:
-        return {"copy_gb_per_s": self._copy_gb_per_s}
+        floor = self._floor.median if self._floor else None
+        return {"copy_gb_per_s": self._copy_gb_per_s, "empty_kernel_ms": floor}
 
 
 def _cells(row: Row) -> list[str]:
@@ -125,7 +132,12 @@ def _on_gpu(bench: Bench, case: Case, options: Options, rules: Rules) -> Figures
         gpu.verify(options, "pinned")
         threads = common_block(gpu.verify(options))
         runs = [gpu.run(part, memory, options) for part, memory in GPU_ROWS]
-        *timings, copy = measure([*runs, gpu.stopwatch.timed_copy(gpu.inputs[0])], rules)
+        runs += [gpu.stopwatch.timed_copy(gpu.inputs[0]), gpu.stopwatch.timed_nothing()]
+        *timings, copy, bench._floor = measure(runs, rules)
+    except CardLost as error:
+        _skip_gpu(bench, case, f"the GPU failed: {error}")
+        bench._cut_short(error)
+        return []
     except MemoryError:
         _skip_gpu(bench, case, "not enough GPU memory: use a smaller image")
         return []

@@ -105,7 +105,7 @@ def _ended_by_signals() -> Iterator[list[int]]:
         if arrived and lost.exc_type is KeyboardInterrupt:
             again.append(threading.Timer(0.01, signal.raise_signal, arrived[-1:]))
             again[-1].start()
-        else:
+        elif not lost.exc_type.__module__.startswith("cupy"):  # each repeats a GPU's one failure
             report_lost(lost)
 
     names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]

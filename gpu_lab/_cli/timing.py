@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._bench.results import Results
 from gpu_lab._cli.flags import Menu, Request, builders_for, single
+from gpu_lab._cli.messages import FAILURE
 from gpu_lab._io import read
 from gpu_lab._model.options import OPTIONS
 from gpu_lab._workloads.images import DTYPE
@@ -60,6 +61,8 @@ class PrintFlags:
             print(results.to_csv(), end="")
         else:
             print(results.to_json() if self.as_json else results)
+        if results._is_cut_short:  # a warning has said why
+            raise Exit(FAILURE)
 
 
 def menu(function: Callable[..., None]) -> Menu:

@@ -1,7 +1,7 @@
 """Trying each part of the machine and of the installation."""
 
-import importlib.metadata
-import re
+import os
+import platform
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_lab._backends.cuda import nvcc, nvrtc
+from gpu_lab._backends.cuda import advice, nvcc, nvrtc
 from gpu_lab._backends.cuda.description import cuda_version, describe_gpu, driver_cuda
-from gpu_lab._backends.cuda.probe import Obstacle, cuda_obstacle, extra_for
+from gpu_lab._backends.cuda.probe import Obstacle, cuda_obstacle, stray_nvrtc
 from gpu_lab._base.errors import Error, install
 from gpu_lab._base.storage import cache_folder
 from gpu_lab._bench.machine import cpu_name, gpu_line, installed, output_of
@@ -37,6 +37,24 @@ def run_checks() -> list[Verdict]:
     return [own, *_cpu(), *_cuda(cuda_obstacle()), *_compilers(), *_extras(), _cache()]
 
 
+def surroundings() -> list[Verdict]:
+    """What else a bug report needs."""
+    names = "llvmlite", "cuda-pathfinder", "tifffile", "imagecodecs", "typer"
+    versions = ", ".join(f"{name} {version}" for name in names if (version := installed(name)))
+    ours = "GPULAB_", "NUMBA_", "CUPY_", "CUDA_VISIBLE_DEVICES", "CUDA_LAUNCH_BLOCKING"
+    variables = [f"{k}={v}" for k, v in sorted(os.environ.items()) if k.startswith(ours)]
+    driver = driver_cuda() and output_of(
+        "nvidia-smi", "--query-gpu=driver_version", "--format=csv,noheader"
+    )
+    return [
+        Verdict(
+            "System", OK, platform.platform() + (f", driver {driver.split()[0]}" if driver else "")
+        ),
+        Verdict("Libraries", OK, versions),
+        Verdict("Variables", OK, " ".join(variables) or "none that matter"),
+    ]
+
+
 def _trial(name: str, backend: str, describe: Callable[[], str], remedy: str) -> Verdict:
     """Really run a kernel."""
     image = np.random.default_rng(0).integers(0, 256, (19, 70), np.uint8)
@@ -46,8 +64,11 @@ def _trial(name: str, backend: str, describe: Callable[[], str], remedy: str) ->
             return Verdict(name, NO, "a test kernel gave a wrong result", remedy)
         return Verdict(name, OK, describe())
     except Exception as error:
-        cause = str(error).strip().partition("\n")[0] or type(error).__name__
-        return Verdict(name, NO, cause, remedy)
+        return Verdict(name, NO, first_line(error), remedy)
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 def _cpu() -> Iterator[Verdict]:
@@ -84,7 +105,7 @@ def _exact_remedy(obstacle: Obstacle) -> str:
             "pass --gpus all); without one, the CPU gives the same results"
         )
     if "doctor" in obstacle.remedy:
-        return f"check that nvidia-smi works, then {install(extra_for(driver_cuda()))}"
+        return f"check that nvidia-smi works, then {advice.get_cupy(driver_cuda())}"
     return obstacle.remedy
 
 
@@ -105,23 +126,17 @@ def _card(obstacle: Obstacle | None) -> Verdict:
 
 
 def _cupy() -> Verdict:
-    found = {
-        name: distribution.version
-        for distribution in importlib.metadata.distributions()
-        if re.fullmatch(r"cupy(-(cuda|rocm).*)?", name := str(distribution.metadata["Name"]))
-    }
-    remedy = install(extra_for(driver_cuda()))
+    found, remedy = advice.installed_cupys(), advice.get_cupy(driver_cuda())
     if len(found) > 1:
-        names = " ".join(sorted(found))
-        return Verdict(
-            "CuPy", NO, f"several clash: {names}", f"pip uninstall {names}, and {remedy}"
-        )
+        return Verdict("CuPy", NO, f"several clash: {' '.join(sorted(found))}", remedy)
     if not found:
         return Verdict("CuPy", NO, "not installed; only a GPU needs it", remedy)
     return Verdict("CuPy", OK, "{} {}".format(*found.popitem()))
 
 
 def _nvrtc() -> Verdict:
+    if not cuda_obstacle() and (stray := stray_nvrtc()):
+        return Verdict("NVRTC", NO, f"{stray.cause}; the kernels run all the same", stray.remedy)
     try:
         return Verdict("NVRTC", OK, "CUDA's compiler, version {}.{}".format(*nvrtc.version()))
     except Error:
@@ -129,7 +144,8 @@ def _nvrtc() -> Verdict:
             return Verdict("NVRTC", OK, "CuPy has its own; --backend sim needs the extra sim")
         if sys.platform == "darwin":
             return Verdict("NVRTC", NO, "NVIDIA makes none for macOS, so there is no simulator")
-        remedy = install(extra_for(driver_cuda()) if driver_cuda() else "sim")
+        needs_cupy = driver_cuda() and not advice.installed_cupys()
+        remedy = advice.get_cupy(driver_cuda()) if needs_cupy else advice.get_simulator()
         return Verdict("NVRTC", NO, "not found; a GPU and --backend sim need it", remedy)
 
 

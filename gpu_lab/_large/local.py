@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from gpu_lab._backends.choice import backend_for
+from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.deferred import deferred
 from gpu_lab._large.pools import THREADS_PER_GPU
 from gpu_lab._model.options import Options, usable_cores
@@ -48,7 +49,9 @@ def local_workers(options: Options) -> list[dict[str, Any]]:
             options.workers or usable_cores()
         )
         return [{"nthreads": threads, "memory_limit": 1 / processes}] * processes
-    common = {"nthreads": THREADS_PER_GPU, "memory_limit": 1 / len(cards)}
+    in_all = options.workers or max(usable_cores(), THREADS_PER_GPU * len(cards))
+    threads = ceil_div(in_all, len(cards))
+    common = {"nthreads": threads, "memory_limit": 1 / len(cards)}
     return [{**common, "env": environment} for environment in cards]
 
 

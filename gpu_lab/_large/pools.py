@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gpu_lab._large.tasks import Done, Task, do
 
-THREADS_PER_GPU = 3  # so that two can read while one has the card
+THREADS_PER_GPU = 3  # at least, by default, so that two can read while one has the card
 TASKS_PER_THREAD = 2  # one in hand and one waiting; more would only fill the memory
 PATIENCE = 0.5  # seconds without a result, after which the threads are counted again
 

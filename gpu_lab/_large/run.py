@@ -129,7 +129,9 @@ def _pool(
         workers = 1 if cluster == "local" else options.workers or 1
         return cluster_pool(cluster, options), options._replace(workers=workers)
     cores = options.workers or usable_cores()
-    threads = min(THREADS_PER_GPU if backend_for(options).cards() else cores, tasks)
+    if not options.workers and backend_for(options).cards():
+        cores = max(cores, THREADS_PER_GPU)
+    threads = min(cores, tasks)
     return thread_pool(threads), options._replace(workers=ceil_div(cores, threads))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from gpu_lab._bench.rows import Counted, Row, fastest, size_text
 from gpu_lab._bench.statistics import is_faster
 from gpu_lab._model.geometry import Shape
+from gpu_lab._workloads.axes import Block
 from gpu_lab._workloads.subjects import in_words
 
 GPU_FIGURES = {"kernel": "kernel only", "total": "with transfers", "pinned": "from pinned memory"}
@@ -22,6 +23,7 @@ class Point:
     total: list[Row] = field(default_factory=list)
     pinned: list[Row] = field(default_factory=list)  # of the best configuration alone
     counted: list[Counted] = field(default_factory=list)  # most blocks, then least work, first
+    own: Block | None = None  # the `threads` of the rows for the kernels' own shapes
 
     @property
     def variant(self) -> str:

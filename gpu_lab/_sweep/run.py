@@ -1,6 +1,5 @@
 """Trying block shapes, block counts, workers, sizes and parameters."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -25,13 +24,13 @@ from gpu_lab._bench.run import OVERHEAD_NOTE
 from gpu_lab._bench.tables import Table, listing
 from gpu_lab._model.options import Options
 from gpu_lab._sweep.charts import charts_of_sweep
+from gpu_lab._sweep.choosing import rivals_of, winner
 from gpu_lab._sweep.conclusions import conclusions_of_sweep
 from gpu_lab._sweep.points import GPU_FIGURES, Point, by_variant, crossover, largest_with
 from gpu_lab._sweep.progress import Progress, part_of, silent
 from gpu_lab._sweep.space import SearchSpace
 from gpu_lab._sweep.tables import tables_of
 from gpu_lab._sweep.trials import TRIALS
-from gpu_lab._workloads.axes import Block
 from gpu_lab._workloads.images import InputImage, Size, area
 from gpu_lab._workloads.subjects import Subject
 
@@ -49,7 +48,11 @@ class Sweep(Results):
     @property
     def conclusions(self) -> list[str]:
         found = conclusions_of_sweep(self._points)
-        if self._saved:
+        if self._saved and not self._saved["threads"]:
+            found.append(
+                f"No shape clearly beats the kernels' own, so {self._subject.name} keeps to that."
+            )
+        elif self._saved:
             found.append(
                 f"Saved for {self._tuned_name} on this GPU, and used when --threads is left out: "
                 f"{block_text(self._saved['threads'])}."
@@ -134,6 +137,11 @@ def run_sweep(
             untried.remove(case.shape[:2])
             wrong += trials.wrong
             hid_overhead &= trials.hid_overhead
+            if trials.lost:
+                sweep._cut_short(trials.lost)
+                break
+        if sweep._is_cut_short:
+            break
         left_out |= untried
 
     sweep._notes += method.notes(space)
@@ -148,7 +156,7 @@ def run_sweep(
     if wrong:
         message = f"{wrong} of the configurations gave a wrong result; run gpulab doctor."
         warnings.warn(message, GpuLabWarning, stacklevel=3)
-    if save and any(point.kernel for point in sweep._points):
+    if save and not sweep._is_cut_short and any(point.kernel for point in sweep._points):
         _save(sweep)
     sweep._warn_of_noise()
     return sweep
@@ -158,22 +166,12 @@ def _save(sweep: Sweep) -> None:
     operation = sweep._tuned_name
     if operation is None:
         sweep._notes.append("A chain's shape is not saved; sweep each operation for that.")
-    elif scores := _scores(sweep):
-        threads = min(scores, key=scores.__getitem__)
+    elif not (rivals := rivals_of(largest_with(sweep._points, "kernel"), sweep._skipped)):
+        sweep._notes.append(
+            "No shape is saved, since the kernels' own was not timed with all its blocks."
+        )
+    else:
+        threads = winner(rivals)
         if path := saved.save(sweep.machine["gpu"]["name"], operation, threads):
             sweep._saved = {"threads": threads and list(threads), "path": str(path)}
             saved_threads_on.cache_clear()
-
-
-def _scores(sweep: Sweep) -> dict[Block | None, float]:
-    """For each shape that never failed, the sum of its log kernel times over the variants.
-
-    A limit on blocks is not saved, so a shape is judged with the highest limit that was tried.
-    """
-    variants = []
-    for point in largest_with(sweep._points, "kernel"):
-        rows = sorted(point.kernel, key=lambda row: row.setting.blocks or math.inf)
-        variants.append({row.setting.threads: math.log(row.timing.median) for row in rows})
-    failed = {s.setting.threads for s in sweep._skipped if s.setting.threads}
-    shapes = [s for s in variants[0] if s not in failed] if variants else []
-    return {s: sum(v[s] for v in variants) for s in shapes if all(s in v for v in variants)}

@@ -41,7 +41,7 @@ class SearchSpace:
         )
 
     def block_shapes(self, own: Block | None, simulated: bool = False) -> list[Block | None]:
-        """By default the kernels' `own` choice takes part, so a saved shape is never worse."""
+        """By default the kernels' `own` choice takes part."""
         usual = [*BLOCK_SHAPES, *WASTEFUL * simulated, own]
         return [*self.threads] or list(dict.fromkeys(usual))
 

@@ -4,8 +4,9 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
+from gpu_lab._backends.cuda.card import CardLost, CudaDevice
 from gpu_lab._backends.cuda.description import describe_gpu
 from gpu_lab._backends.cuda.timing import UntunedDevice
 from gpu_lab._base.clock import Run
@@ -26,6 +27,7 @@ from gpu_lab._model.options import MAX_THREADS, Options, usable_cores
 from gpu_lab._sweep.points import Point
 from gpu_lab._sweep.progress import Progress
 from gpu_lab._sweep.space import SIZES, SearchSpace, limits_below
+from gpu_lab._workloads.axes import Block
 from gpu_lab._workloads.images import SIMULATED_SIZE, InputImage, Size
 from gpu_lab._workloads.subjects import Subject
 from gpu_lab._workloads.workload import Case, WrongResult
@@ -54,6 +56,7 @@ class Trials(ABC):
         self.skipped: list[Skipped] = []
         self.wrong = 0
         self.hid_overhead = True
+        self.lost: CardLost | None = None
 
     def run(self) -> Point:
         self.progress(self.point.title, 0)
@@ -76,6 +79,8 @@ class Trials(ABC):
     def _refusals(self, options: Options) -> Iterator[None]:
         try:
             yield
+        except CardLost:
+            raise
         except Error as error:
             self._skip(options, str(error))
             self.wrong += isinstance(error, WrongResult)
@@ -125,12 +130,16 @@ class GpuTrials(CpuTrials):
 
     def _try_all(self) -> None:
         super()._try_all()
-        with self._refusals(Options()):
-            self._on_gpu()
+        try:
+            with self._refusals(Options()):
+                self._on_gpu()
+        except CardLost as error:
+            self._skip(Options(), str(error))
+            self.lost = error
 
     def _on_gpu(self) -> None:
         gpu, point = GpuRuns(self.case, UntunedDevice()), self.point
-        launches = list(self._verified(gpu))
+        launches = self._verified(gpu)
         if not launches:
             return
         runs = [gpu.run("kernel", None, options) for options in launches]
@@ -144,12 +153,23 @@ class GpuTrials(CpuTrials):
         (timing,) = self._measure([gpu.run("total", "pinned", best)], 0.95, 1)
         point.pinned = [self._row("total", "pinned", best, timing)]
 
-    def _verified(self, gpu: GpuRuns) -> Iterator[Options]:
-        own = None
-        if not self.space.threads:
-            with suppress(Error):  # then it is tried again below, and listed
-                own = common_block(gpu.verify(Options()))
-        for threads in self.space.block_shapes(own):
+    def _verified(self, gpu: GpuRuns) -> list[Options]:
+        """Those asked for, and what they would replace: the own shape, and the saved one."""
+        try:
+            self.point.own = own = common_block(gpu.verify(Options()))
+        except CardLost:
+            raise
+        except Error:  # it is tried again below, and listed
+            own = None
+        asked = self.space.block_shapes(own)
+        launches = [*self._verified_shapes(gpu, asked)]
+        name = self.case.workload.tuned_name
+        saved = CudaDevice().saved_threads(name) if name else None
+        others = [shape for shape in dict.fromkeys((own, saved or own)) if shape not in asked]
+        return launches and [*launches, *self._verified_shapes(gpu, others)]
+
+    def _verified_shapes(self, gpu: GpuRuns, shapes: list[Block | None]) -> Iterator[Options]:
+        for threads in shapes:
             limits = self.space.blocks
             if not limits:
                 options = Options(threads=threads)

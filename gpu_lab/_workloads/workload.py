@@ -137,12 +137,19 @@ class Case:
         self, backend: Backend, who: str, place: Callable[[np.ndarray], np.ndarray] = np.asarray
     ) -> None:
         """Also compiles and warms up. `place` may move the host arrays to other memory."""
+        if mismatch := self.mismatch(backend, place):
+            raise WrongResult(f"{who} gave a wrong result ({mismatch}); run gpulab doctor --full.")
+
+    def mismatch(
+        self, backend: Backend, place: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> str | None:
         for workload, expected, _ in self.expectations:
             # Every byte starts wrong, so that one which is never written is noticed.
             outputs = [place((right.view(np.uint8) ^ 128).view(right.dtype)) for right in expected]
             workload.run_on_host(backend, [place(array) for array in workload.inputs], outputs)
             if mismatch := workload.mismatch(outputs, expected):
-                raise WrongResult(f"{who} gave a wrong result ({mismatch}); run gpulab doctor.")
+                return mismatch
+        return None
 
     def twin_run(self) -> Run:
         return by_wall_clock(self.workload.run, TwinBackend(), self.workload.inputs, self.outputs)

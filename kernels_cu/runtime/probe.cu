@@ -3,3 +3,6 @@
 #include "common.cuh"
 
 KERNEL probe(u32* sum, u32 bytes) { *sum = __dp4a(bytes, 0x01010101u, 0u); }
+
+// Its time is the floor of every kernel's.
+KERNEL nothing() {}

@@ -51,6 +51,29 @@ def test_each_time_lands_in_its_row(gpu):
     assert max(map(len, str(results).splitlines())) <= 80
 
 
+def test_an_empty_kernel_is_shown_as_the_floor(gpu, script):
+    for floor, is_near in (0.0625, False), (0.1875, True):
+        script.kernel = lambda launch, floor=floor: floor if launch.name == "nothing" else 0.25
+        results = gl.bench("sharpen", IMAGE, **QUICK)
+        assert json.loads(results.to_json())["empty_kernel_ms"] == floor
+        assert re.search(f"GPU kernel only.*\nGPU empty kernel +{floor:.3}", str(results))
+        assert ("An empty kernel" in results.conclusions[2]) == is_near
+
+
+def test_no_floor_is_shown_that_no_gpu_produced():
+    results = gl.bench("sharpen", IMAGE, backend=[*GPU_BACKENDS, "cpu"][0], **QUICK)
+    assert json.loads(results.to_json())["empty_kernel_ms"] is None
+    assert "empty kernel" not in str(results)
+
+
+def test_a_sticky_error_leaves_the_cpus_rows(gpu):
+    gl.sharpen(IMAGE)
+    gpu.sticky = 702
+    with pytest.warns(gl.GpuLabWarning, match="The GPU failed"):
+        results = gl.bench("sharpen", IMAGE, **QUICK)
+    assert {row["backend"] for row in results.rows} == {"numpy", "cpu"}
+
+
 def test_launch_overhead_is_in_the_total_but_not_in_the_kernel(gpu):
     gpu.launch_overhead = 3.0
     found = medians(gl.bench(["sharpen", "sharpen"], IMAGE, **QUICK))

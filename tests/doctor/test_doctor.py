@@ -1,3 +1,4 @@
+import importlib.metadata
 import json
 from types import SimpleNamespace
 
@@ -49,7 +50,7 @@ def test_a_card_without_cupy_is_named_with_the_extra_for_its_driver(monkeypatch)
     monkeypatch.setattr(doctor, "driver_cuda", lambda: 12040)
     monkeypatch.setattr(doctor, "output_of", lambda *command: "Some card")
     monkeypatch.setattr(doctor, "cuda_obstacle", lambda: Obstacle("nvrtc", "no NVRTC", "get it"))
-    monkeypatch.setattr(doctor.importlib.metadata, "distributions", list)
+    monkeypatch.setattr(importlib.metadata, "distributions", list)
     found = checks()
     assert (found["Card"].status, found["Card"].detail) == ("ok", "Some card")
     assert '".[cuda12]"' in found["CuPy"].remedy
@@ -59,7 +60,7 @@ def test_a_card_without_cupy_is_named_with_the_extra_for_its_driver(monkeypatch)
 def test_two_cupys_clash(monkeypatch):
     names = ["cupy-cuda12x", "cupy", "cupynumeric"]
     fakes = [SimpleNamespace(metadata={"Name": name}, version="1") for name in names]
-    monkeypatch.setattr(doctor.importlib.metadata, "distributions", lambda: fakes)
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda: fakes)
     monkeypatch.setattr(doctor, "cuda_obstacle", lambda: Obstacle("cupy", "it fails", "get it"))
     assert checks()["CuPy"].remedy.startswith("pip uninstall cupy cupy-cuda12x, and")
 

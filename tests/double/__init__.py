@@ -17,6 +17,7 @@ Ask for the fixture `double`; `backend="cuda"` and `"auto"` then find a GPU unti
 - `double.runs = lambda launch: False` skips the simulation, leaving the output unwritten.
   `double.after_launch` gets each finished launch, and may spoil `double.machine`'s memory.
 - `double.failures["malloc"] = 2` makes a function of the driver fail with that CUDA status.
+  `double.sticky = 702` makes all work fail so, and `double.full = {0}` leaves a device no memory.
 
 The fixture `cupy` is the module itself, on a real GPU if there is one and else on the double.
 Tests that ask for `double` are skipped on a real GPU. Outside these fixtures the double is a

@@ -26,6 +26,8 @@ class Double:
         self.runs = lambda launch: True
         self.after_launch = lambda launch: None
         self.failures = {}
+        self.sticky = 0
+        self.full = set()
         self.log = []
         self.calls = Counter()
         self.streams.abandon()

@@ -56,6 +56,7 @@ def cupy(request):
 def _forget_the_gpu():
     """Clear what gpulab has cached of the GPU's presence and of its memory."""
     probe._prober = None
-    for cached in probe.cuda_obstacle, probe.driver_version, *vars(card).values():
+    probe.forget()
+    for cached in probe.driver_version, *vars(card).values():
         if cached is not card.cupy and hasattr(cached, "cache_clear"):
             cached.cache_clear()

@@ -22,6 +22,7 @@ from tests.double.runtime import NO_DRIVER, Runtime
 # These work without a driver.
 _LEFT_ALONE = {"check_status", "get_build_version", "_getCUDAMajorVersion", "runtimeGetVersion"}
 _ALLOWED_WHEN_OFF = re.compile(r"free|freeHost|\w+Destroy|moduleUnload|driverGetVersion")
+_NEEDS_NO_CONTEXT = re.compile(r"^[gs]etDevice|^deviceGet")
 
 # C type: its LLVM type, and its letter for PyObject_CallFunction.
 _TYPES = {
@@ -88,7 +89,8 @@ def _handler(double, stand_in, name, check_status):
         with _lock:
             check_status(0 if double.is_on or allowed_when_off else NO_DRIVER)
             double.calls[name] += 1
-            if status := double.failures.get(name):
+            sticky = 0 if allowed_when_off or _NEEDS_NO_CONTEXT.search(name) else double.sticky
+            if status := double.failures.get(name, sticky):
                 if isinstance(stand_in, Driver):
                     raise stand_in.error(status, f"CUDA error {status}")
                 check_status(status)

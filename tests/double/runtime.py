@@ -10,6 +10,7 @@ from tests.double.streams import DEFAULT_STREAM, Copy, Fill, Work, canonical
 
 INVALID_VALUE, OUT_OF_MEMORY, NO_DRIVER, NO_DEVICE = 1, 2, 35, 100
 INVALID_DEVICE, INVALID_HANDLE, NOT_READY, ILLEGAL_ADDRESS = 101, 400, 600, 700
+LAUNCH_TIMEOUT = 702
 
 _MEMORY_TYPES = {"pageable": 0, "pinned": 1, "device": 2}
 _TO_DEVICE, _TO_HOST, _WITHIN_DEVICE = 1, 2, 3
@@ -95,6 +96,7 @@ class Runtime:
         return max(self._double.memory - self._double.memory_used, 0), self._double.memory
 
     def malloc(self, nbytes):
+        self._require(self.getDevice() not in self._double.full, OUT_OF_MEMORY)
         self._require(nbytes <= self.memGetInfo()[0], OUT_OF_MEMORY)
         address = self._double.machine.allocate(nbytes)
         self._double.allocations[address] = nbytes

@@ -33,11 +33,21 @@ def overlap(first, second):
     return first.start < second.end and second.start < first.end
 
 
-def test_results_are_right(double, source, target, fill):
+def test_results_are_right(cupy, source, target, fill):
     images = fill(*NAMES) | fill("05-colour.png", shape=(7, 16, 3))
     (source / "03-empty.tga").touch()
     with pytest.warns(gl.GpuLabWarning, match="empty"):
         assert run(source, target).written == 13
+    assert not wrong_results(target, images)
+
+
+def test_many_images_of_many_sizes_stay_apart(cupy, source, target, fill):
+    """On a card too, with images large enough that copies and kernels really overlap."""
+    scale = 1 if cupy.cuda.runtime.getDeviceProperties(0)["name"] == b"Test double" else 100
+    images = {}
+    for number in range(24):
+        images |= fill(f"{number}.tga", shape=(scale * (3 + number % 5), scale * 16))
+    assert run(source, target).written == 24
     assert not wrong_results(target, images)
 
 

@@ -12,7 +12,9 @@ from gpu_lab._cli import main
 from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._sweep.space import SearchSpace
 from gpu_lab._workloads.workload import Filtering
+from tests.double.runtime import LAUNCH_TIMEOUT
 from tests.harness import GPU_BACKENDS, noise
+from tests.released import STORED
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*noisy")
 
@@ -50,6 +52,60 @@ def test_a_planted_shape_is_found_saved_and_used(gpu, script):
     assert shape_used(gpu) == (16, 16)
     gl.sweep(gl.sharpen, IMAGE, threads=[32, 64], **ONE_SIZE)
     assert shape_used(gpu) == (64, 1)
+
+
+@pytest.mark.parametrize(
+    ("threads", "times"),
+    [(None, {}), (1, {(1, 1): 9.0}), ([32, 64], {(32, 1): 0.98})],
+    ids=["a tie", "one slow shape", "a narrow lead"],
+)
+def test_only_a_clear_winner_replaces_the_kernels_own_shape(gpu, script, threads, times):
+    own = shape_used(gpu)
+    plant(script, times)
+    results = gl.sweep("sharpen", threads=threads, **ONE_SIZE)
+    assert list(own) in [row["threads"] for row in results.rows]
+    assert "No shape clearly beats" in results.conclusions[-1]
+    assert shape_used(gpu) == own
+
+
+def test_a_saved_winner_survives_a_sweep_of_worse_shapes(gpu, script):
+    plant(script, {(16, 16): 0.5, (64, 1): 0.75})
+    for threads in (16, 16), 64, 1:
+        gl.sweep("sharpen", threads=threads, **ONE_SIZE)
+        assert shape_used(gpu) == (16, 16)
+
+
+def test_a_shape_that_won_under_a_limit_on_blocks_is_not_saved(gpu, script, sweeps_folder):
+    plant(script, {(1024, 1): 0.5})
+    assert "No shape is saved" in gl.sweep("sharpen", threads=1024, blocks=1, **ONE_SIZE).to_json()
+    assert not sweeps_folder.exists()
+
+
+def test_a_sweep_of_version_1_is_used_and_takes_part(gpu, script, sweeps_folder):
+    sweeps_folder.mkdir(parents=True)
+    path = sweeps_folder / "test-double.sharpen.0123456789abcdef.json"
+    path.write_bytes((STORED / "sweep_version_1.json").read_bytes())
+    assert shape_used(gpu) == (64, 4)
+    assert [64, 4] in [row["threads"] for row in gl.sweep("sharpen", threads=1, **ONE_SIZE).rows]
+
+
+@pytest.mark.parametrize("launches", [1, 4], ids=["while verifying", "while timing"])
+def test_a_sticky_error_leaves_one_sentence_and_the_rows_so_far(
+    gpu, sweeps_folder, capsys, launches
+):
+    def time_out(launch):
+        larger.extend([launch] * (launch.grid[0] > 30))
+        gpu.sticky = LAUNCH_TIMEOUT * (len(larger) >= launches)
+
+    larger, gpu.after_launch = [], time_out
+    flags = ["--threads=32", "--sizes=16,128,160", "--workers=1", "--json", *QUICK_FLAGS]
+    gl.sharpen(IMAGE, backend="cpu")  # so that the command has no compiling to tell of
+    assert main(["sweep", "sharpen", *flags]) == 1
+    out, err = capsys.readouterr()
+    rows = {(row["backend"], row["width"]) for row in json.loads(out)["rows"]}
+    assert rows == {("cpu", 16), ("cuda", 16), ("cpu", 128)}
+    assert re.fullmatch(r"gpulab: Warning: The GPU failed .*start it again.*\n", err)
+    assert not sweeps_folder.exists()
 
 
 def test_a_planted_block_count_is_found(gpu, script):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property, lru_cache
@@ -14,10 +15,20 @@ from gpu_lab._backends.cuda import nvrtc, saved
 from gpu_lab._backends.cuda.device import DeviceArray, ForeignProgram, Launch, Program
 from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import BackendError
+from gpu_lab._base.undisturbed import undisturbed
 
 cupy = deferred("cupy")
 
-_OUT_OF_MEMORY = 2  # the status, in the runtime and in the driver
+# Statuses, in the runtime and in the driver. After a sticky one, every later call fails with it:
+# a memory error, a bad address, a timeout, an assertion, and the hardware's exceptions.
+OUT_OF_MEMORY = 2
+_STICKY = {214, 700, 702, 710, 714, 715, 716, 717, 718, 719}
+_PER_THREAD_STREAM = 2  # one handle for another stream in each thread
+_SPARE_TABLE_BYTES = 4 << 20
+
+
+class CardLost(BackendError):
+    """The GPU will do nothing more for this process."""
 
 
 @contextmanager
@@ -26,10 +37,15 @@ def explained(doing: str) -> Iterator[None]:
     try:
         yield
     except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
-        if error.status == _OUT_OF_MEMORY:
+        if error.status == OUT_OF_MEMORY:
             # Loading a kernel takes memory too, but CuPy empties its pool only for an array.
             cupy.get_default_memory_pool().free_all_blocks()
             raise MemoryError(f"Memory ran out at {doing}.") from error
+        if error.status in _STICKY:
+            raise CardLost(
+                f"The GPU failed at {doing} ({error}), and is of no more use to this process; "
+                "start it again, run gpulab doctor --full, or use --backend cpu."
+            ) from error
         raise BackendError(
             f"The GPU failed at {doing} ({error}); run gpulab doctor, or use --backend cpu."
         ) from error
@@ -54,8 +70,9 @@ class CudaDevice:
         return lend(array)
 
     def table(self, host: np.ndarray) -> DeviceArray:
-        place = cupy.cuda.Device().id, cupy.cuda.get_current_stream().ptr
-        return _table(host.tobytes(), host.dtype, place)
+        stream = cupy.cuda.get_current_stream().ptr
+        thread = threading.get_ident() if stream == _PER_THREAD_STREAM else 0
+        return _table(host.tobytes(), host.dtype, (cupy.cuda.Device().id, stream, thread))
 
     def download(self, array: DeviceArray, host: np.ndarray) -> None:
         with explained("a download"):
@@ -121,13 +138,40 @@ def gpu_name(device: int) -> str:
 
 @cache
 def _raw_kernel(program: Program, name: str) -> Any:
-    return cupy.RawKernel(program.source, name, options=program.options)
+    kernel = cupy.RawKernel(program.source, name, options=program.options)
+    with undisturbed(), explained(f"loading {name}"):
+        kernel.compile()
+    return kernel
 
 
 @lru_cache(maxsize=64)
-def _table(data: bytes, dtype: np.dtype, _place: tuple[int, int]) -> DeviceArray:
+def _table(data: bytes, dtype: np.dtype, _place: tuple[int, ...]) -> DeviceArray:
     """Kept per stream, so that neither its upload nor its reuse needs a wait."""
-    return CudaDevice().upload(np.frombuffer(data, dtype))
+    with cupy.cuda.using_allocator(_table_allocator()):
+        return CudaDevice().upload(np.frombuffer(data, dtype))
+
+
+def _table_allocator() -> Any:
+    """CuPy's pool would cut a table from an image's free block, and could then never release it."""
+    shared, chosen = cupy.get_default_memory_pool(), cupy.cuda.get_allocator()
+    if chosen != shared.malloc:  # the program has its own way
+        return chosen
+
+    def allocate(nbytes: int) -> Any:
+        if _table_pool().free_bytes() > _SPARE_TABLE_BYTES:
+            _table_pool().free_all_blocks()
+        try:
+            return _table_pool().malloc(nbytes)
+        except MemoryError:
+            shared.free_all_blocks()
+            return _table_pool().malloc(nbytes)
+
+    return allocate
+
+
+@cache
+def _table_pool() -> Any:
+    return cupy.cuda.MemoryPool()
 
 
 def lend(array: Any) -> DeviceArray:
@@ -138,15 +182,24 @@ def lend(array: Any) -> DeviceArray:
 
 
 def as_cupy(array: Any) -> Any:
-    """Any array on the GPU, without a copy."""
+    """Any array on the GPU, without a copy. The current stream will find its samples written."""
     if isinstance(array, cupy.ndarray):
         return array
-    if not hasattr(array, "__cuda_array_interface__"):
-        return cupy.from_dlpack(array)
-    address = array.__cuda_array_interface__["data"][0]  # 0 for an empty array
-    home = cupy.cuda.runtime.pointerGetAttributes(address).device if address else None
-    with cupy.cuda.Device(home):  # `asarray` would copy from any GPU but the current one
-        return cupy.asarray(array)
+    with explained("taking another library's array"):
+        # DLPack has the producer order its stream before ours. PyTorch's interface names none.
+        if hasattr(array, "__dlpack__") and hasattr(array, "__dlpack_device__"):
+            try:
+                return cupy.from_dlpack(array)
+            except BufferError:  # a layout that it does not export
+                if not hasattr(array, "__cuda_array_interface__"):
+                    raise
+        interface = array.__cuda_array_interface__
+        address = interface["data"][0]  # 0 for an empty array
+        home = cupy.cuda.runtime.pointerGetAttributes(address).device if address else None
+        with cupy.cuda.Device(home) as card:  # `asarray` would copy from any but the current one
+            if interface.get("stream") is None:  # `asarray` waits for one that is named
+                card.synchronize()
+            return cupy.asarray(array)
 
 
 def pinned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.uint8) -> np.ndarray:

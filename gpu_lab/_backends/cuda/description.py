@@ -1,6 +1,7 @@
 """What the current card and its driver are."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from gpu_lab._backends.cuda.card import cupy, gpu_name
@@ -19,6 +20,12 @@ def describe_gpu() -> dict[str, Any]:
         "driver_cuda": cuda_version(cupy.cuda.runtime.driverGetVersion()),
         "cupy": cupy.__version__,
     }
+
+
+def card_chooser() -> Callable[[], object]:
+    """Called in a new thread, which would start on the first card, it selects the current one."""
+    choose: Callable[[], object] = cupy.cuda.Device().use
+    return choose
 
 
 def cuda_version(number: int) -> str:

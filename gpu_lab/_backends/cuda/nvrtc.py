@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from gpu_lab._backends.cuda.advice import get_simulator
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._base.storage import cache_folder, replacing
 from gpu_lab._base.undisturbed import undisturbed
@@ -145,8 +146,7 @@ def _library() -> Any:
         return ctypes.CDLL(load_nvidia_dynamic_lib("nvrtc").abs_path)
     except (ImportError, OSError, RuntimeError) as error:
         raise BackendError(
-            "NVIDIA's compiler NVRTC (for Linux and Windows) was not found; "
-            'install it with pip install ".[sim]" in a clone of gpulab.'
+            f"NVIDIA's compiler NVRTC (for Linux and Windows) was not found; {get_simulator()}."
         ) from error
 
 

@@ -28,7 +28,8 @@ class CudaStreams:
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.device_id = cupy.cuda.Device().id
-        self.streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(STREAMS)]
+        with explained("making streams"):
+            self.streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(STREAMS)]
         self.flights: deque[_Flight] = deque()
 
     def pin(self, image: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from numpy.typing import DTypeLike
 
 from gpu_lab._backends.cuda.card import CudaDevice, cupy, explained, pinned_empty
 from gpu_lab._backends.cuda.device import DeviceArray, Launch
+from gpu_lab._backends.cuda.launcher import CudaKernel, Gpu
 from gpu_lab._base import clock
 from gpu_lab._base.clock import Run, by_wall_clock
 
@@ -31,7 +32,8 @@ class WatchedDevice(CudaDevice):
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
         array = super().empty(shape, dtype)
-        array.owner.data.memset_async(_STALE, array.nbytes)
+        with explained("a fill"):
+            array.owner.data.memset_async(_STALE, array.nbytes)
         return array
 
     def launch(self, launch: Launch) -> None:
@@ -50,9 +52,10 @@ class Stopwatch:
     """
 
     def __init__(self) -> None:
-        cache_bytes = cupy.cuda.Device().attributes["L2CacheSize"]
-        self.buffer = cupy.empty(max(2 * cache_bytes, SMALLEST_FLUSH), np.uint8)
-        self.events = [cupy.cuda.Event() for _ in range(3)]
+        with explained("making a stopwatch"):
+            cache_bytes = cupy.cuda.Device().attributes["L2CacheSize"]
+            self.buffer = cupy.empty(max(2 * cache_bytes, SMALLEST_FLUSH), np.uint8)
+            self.events = [cupy.cuda.Event() for _ in range(3)]
         self.hid_overhead = True
 
     def timed(self, queue_work: Callable[[], None]) -> Run:
@@ -63,7 +66,8 @@ class Stopwatch:
             # A single miss may be the host's bad luck, so the fill is lengthened after two.
             while True:
                 for _ in range(2):
-                    elapsed, was_hidden = self._once(queue_work, flushes)
+                    with explained("a timed kernel"):
+                        elapsed, was_hidden = self._once(queue_work, flushes)
                     if was_hidden:
                         return elapsed
                 if flushes >= MOST_FLUSHES:
@@ -75,8 +79,13 @@ class Stopwatch:
 
     def timed_copy(self, array: DeviceArray) -> Run:
         """A copy on the device: what memory allows a kernel at best."""
-        original, copy = array.owner.data, cupy.empty_like(array.owner).data
+        original, copy = array.owner.data, CudaDevice().empty(array.shape, array.dtype).owner.data
         return self.timed(lambda: copy.copy_from_device_async(original, array.nbytes))
+
+    def timed_nothing(self) -> Run:
+        """A kernel of one thread that does nothing: the least that this can read for any kernel."""
+        gpu, kernel = Gpu(CudaDevice(), (1, 1), None), CudaKernel("probe", "nothing")
+        return self.timed(lambda: gpu.launch_blocks(kernel, 1))
 
     def _once(self, queue_work: Callable[[], None], flushes: int) -> tuple[float, bool]:
         before, start, end = self.events
@@ -88,8 +97,7 @@ class Stopwatch:
         queue_work()
         end.record()
         queueing = clock.now() - began
-        with explained("a timed kernel"):
-            end.synchronize()
+        end.synchronize()
         elapsed = cupy.cuda.get_elapsed_time
         return elapsed(start, end), elapsed(before, start) >= queueing
 

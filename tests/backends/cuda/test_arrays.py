@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpu_lab as gl
+from gpu_lab._backends.cuda import card
 from tests.double import Copy, run_python
 from tests.harness import noise
 
@@ -89,6 +90,90 @@ def test_a_producers_stream_is_waited_for(cupy):
         assert_array_equal(gl.sharpen(image).get(), sharpened(IMAGE))
 
 
+class Tensor:
+    """As PyTorch's: its interface names no stream, and DLPack orders its stream before ours."""
+
+    def __init__(self, array, stream):
+        self.array, self.stream, self.__dlpack_device__ = array, stream, array.__dlpack_device__
+        self.__cuda_array_interface__ = {**array.__cuda_array_interface__, "version": 2}
+        del self.__cuda_array_interface__["stream"]
+
+    def __dlpack__(self, **keywords):
+        with self.stream:
+            return self.array.__dlpack__(**keywords)
+
+
+class Unexportable(Tensor):
+    def __dlpack__(self, **keywords):
+        raise BufferError
+
+
+def nameless(array, stream):
+    return WithInterface(array, stream=None)
+
+
+@pytest.fixture
+def side(cupy):
+    """Another library's stream."""
+    gl.sharpen(IMAGE, backend="cuda")
+    return cupy.cuda.Stream(non_blocking=True)
+
+
+@pytest.mark.parametrize("foreign", [Tensor, Unexportable, nameless])
+def test_a_tensor_made_on_a_side_stream(cupy, side, foreign):
+    with side:
+        image = foreign(cupy.asarray(IMAGE), side)
+    assert_array_equal(gl.sharpen(image).get(), sharpened(IMAGE))
+
+
+def test_a_tensor_is_taken_without_stopping_the_whole_card(double, cupy, side):
+    gl.sharpen(Tensor(cupy.asarray(IMAGE), side))
+    assert not double.calls["deviceSynchronize"]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_foreign_out_may_be_read_at_once_on_its_own_stream(cupy, side, step):
+    with side:
+        out = cupy.zeros(IMAGE.shape, np.uint8)[::step]
+    gl.sharpen(cupy.asarray(IMAGE), out=Tensor(out, side))
+    with side:
+        assert_array_equal(out.get(), sharpened(IMAGE))
+
+
+def test_a_foreign_image_may_be_freed_and_reused_at_once(cupy, side):
+    with side:
+        image = cupy.asarray(IMAGE)
+    result = gl.sharpen(Tensor(image, side))
+    with side:
+        image.data.memset_async(0, image.nbytes)
+    side.synchronize()
+    assert_array_equal(result.get(), sharpened(IMAGE))
+
+
+def test_a_kept_table_holds_no_block_of_cupys_pool(double, cupy):
+    pool = cupy.get_default_memory_pool()
+    before = pool.total_bytes()
+    cupy.empty(1 << 20, np.uint8)  # freed at once, and the pool would cut tables from it
+    gl.resize(IMAGE, (17, 9), backend="cuda")
+    assert card._table.cache_info().currsize
+    pool.free_all_blocks()
+    assert pool.total_bytes() == before
+
+
+def test_a_table_finds_room_that_cupys_pool_has_spare(double, cupy):
+    cupy.empty(1 << 20, np.uint8)
+    double.memory = double.memory_used
+    assert card.CudaDevice().table(np.arange(4)).owner.get().tolist() == [0, 1, 2, 3]
+
+
+def test_with_no_pool_every_array_has_just_its_own_bytes(double, cupy):
+    with cupy.cuda.using_allocator(None):
+        table = card.CudaDevice().table(np.arange(5, dtype=np.uint8))
+        assert double.allocations[table.address] == 5
+        result = gl.resize(IMAGE, (17, 9), backend="cuda")
+    assert_array_equal(result, gl.resize(IMAGE, (17, 9), backend="numpy"))
+
+
 def test_a_host_result_is_complete_on_a_stream_that_does_not_block(cupy):
     memory = cupy.cuda.alloc_pinned_memory(IMAGE.size)
     pinned = np.frombuffer(memory, np.uint8, IMAGE.size).reshape(IMAGE.shape)
@@ -120,6 +205,17 @@ def test_arrays_on_another_gpu_than_the_current_one_are_used_where_they_are(doub
     """
     child = run_python(code, before="double.devices = 2")
     assert child.stdout == "1 0\n" * 3, child.stderr
+
+
+def test_a_full_first_gpu_does_not_cost_the_second(double):
+    code = """
+    from tests.backends.cuda.test_arrays import *
+    with cupy.cuda.Device(1):
+        image = cupy.asarray(IMAGE)
+    print(gl.doctor().backend, (gl.sharpen(image).get() == sharpened(IMAGE)).all())
+    """
+    child = run_python(code, before="double.devices, double.full = 2, {0}")
+    assert child.stdout == "cpu True\n", child.stderr
 
 
 def test_wrong_arguments_are_named(cupy):

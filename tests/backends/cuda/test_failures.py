@@ -14,8 +14,17 @@ import gpu_lab as gl
 from gpu_lab._backends import choice
 from gpu_lab._backends.cuda import probe
 from gpu_lab._cli import main
+from gpu_lab._large import run as tiled
+from gpu_lab._large.local import local_workers
+from gpu_lab._model.options import Options
 from tests.double import run_python
-from tests.double.runtime import ILLEGAL_ADDRESS, NO_DEVICE, NO_DRIVER, OUT_OF_MEMORY
+from tests.double.runtime import (
+    ILLEGAL_ADDRESS,
+    LAUNCH_TIMEOUT,
+    NO_DEVICE,
+    NO_DRIVER,
+    OUT_OF_MEMORY,
+)
 from tests.harness import noise
 
 IMAGE = noise(21, 37, 3)
@@ -188,3 +197,34 @@ def test_a_gpu_that_fails_after_the_probe_is_explained(double, files, capsys, fu
         gl.sharpen(IMAGE)
     assert main(["sharpen", *files]) == 1
     assert "The GPU" in only_line(capsys.readouterr().err)
+
+
+def test_a_full_gpu_is_tried_again(double):
+    double.full = {0}
+    assert choice.resolve("auto") == "cpu"
+    double.full = set()
+    assert choice.resolve("auto") == "cuda"
+
+
+def test_a_sticky_error_is_one_sentence_on_every_path(double, cupy, tmp_path):
+    image = cupy.asarray(IMAGE)
+    gl.sharpen(image)
+    gl.write(tmp_path / "a.tga", IMAGE)
+    double.sticky = LAUNCH_TIMEOUT
+    for call in (
+        lambda: gl.sharpen(IMAGE),
+        lambda: gl.sharpen(image[::-1]),
+        lambda: gl.lanczos(image),
+        lambda: gl.compare(image, image),
+        lambda: gl.chain_folder(tmp_path, tmp_path / "out", "sharpen"),
+    ):
+        with pytest.raises(gl.BackendError, match=r"^The GPU failed.*start it again"):
+            call()
+
+
+@pytest.mark.parametrize("workers", [1, 7])
+def test_tiles_are_read_by_as_many_threads_as_asked(double, workers):
+    options = Options("cuda", workers=workers)
+    with tiled._pool(None, options, tasks=100)[0] as pool:
+        assert pool.count_threads() == workers
+    assert [each["nthreads"] for each in local_workers(options)] == [workers]
