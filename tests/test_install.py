@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="make is for Lin
 
 @pytest.fixture
 def commands(monkeypatch):
-    """A Python whose venv fails halfway for want of ensurepip, and a pip that does as it is told."""
+    """A Python whose venv fails halfway for want of ensurepip, and a pip that may fail."""
 
     def succeeds(*command, quietly=True):
         commands.append(words := [*map(str, command)])

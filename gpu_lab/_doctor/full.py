@@ -1,4 +1,4 @@
-"""Every operation, in every sample type that it takes and several block shapes, against the twin."""
+"""Every operation against its twin, in each sample type that it takes and several block shapes."""
 
 import math
 from collections.abc import Callable, Iterator
