@@ -172,7 +172,8 @@ def test_pillows_plugins_open_a_stream_past_its_pixel_limit(name, monkeypatch):
         pytest.skip("this Pillow has no AVIF")
     Image.new("RGB", (16, 8)).save(stream := io.BytesIO(), name)
     stream.seek(0)
-    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1)
+    if name != "WebP":  # which applies it itself, from Pillow 13 on
+        monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1)
     image = getattr(plugin, f"{name}ImageFile")(stream)
     image.load()
     assert image.size == (16, 8)

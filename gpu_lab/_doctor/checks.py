@@ -43,13 +43,11 @@ def surroundings() -> list[Verdict]:
     versions = ", ".join(f"{name} {version}" for name in names if (version := installed(name)))
     ours = "GPULAB_", "NUMBA_", "CUPY_", "CUDA_VISIBLE_DEVICES", "CUDA_LAUNCH_BLOCKING"
     variables = [f"{k}={v}" for k, v in sorted(os.environ.items()) if k.startswith(ours)]
-    driver = driver_cuda() and output_of(
-        "nvidia-smi", "--query-gpu=driver_version", "--format=csv,noheader"
-    )
+    system, query = platform.platform(), ("--query-gpu=driver_version", "--format=csv,noheader")
+    if driver_cuda() and (driver := output_of("nvidia-smi", *query)):
+        system += f", driver {driver.split()[0]}"
     return [
-        Verdict(
-            "System", OK, platform.platform() + (f", driver {driver.split()[0]}" if driver else "")
-        ),
+        Verdict("System", OK, system),
         Verdict("Libraries", OK, versions),
         Verdict("Variables", OK, " ".join(variables) or "none that matter"),
     ]

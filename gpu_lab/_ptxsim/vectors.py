@@ -11,6 +11,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from llvmlite import ir
 
+from gpu_lab._base.undisturbed import undisturbed
 from gpu_lab._ptxsim.engine.lanes import ROW, blend
 from gpu_lab._ptxsim.instructions import forms
 from gpu_lab._ptxsim.layout import WARP
@@ -25,7 +26,7 @@ _engines: list[Any] = []  # they own the machine code
 def compiled(opcodes: Iterable[str]) -> dict[str, int]:
     """The addresses of the functions, for those of the opcodes that can have one."""
     wanted = sorted(filter(_can_be_optimized, set(opcodes)))
-    with _lock:
+    with undisturbed(), _lock:
         if missing := [opcode for opcode in wanted if opcode not in _addresses]:
             module = ir.Module()
             for opcode in missing:

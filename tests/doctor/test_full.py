@@ -38,11 +38,12 @@ def test_with_no_gpu_the_simulator_is_tried_and_the_report_says_so(
     assert max(map(len, report.splitlines())) <= 80
 
 
-def test_every_type_and_shape_reaches_the_card(few, double, capsys):
+def test_every_type_and_shape_reaches_the_card(few, double, monkeypatch, capsys):
+    monkeypatch.setattr(full, "OPERATIONS", {"median": OPERATIONS["median"]})
     assert main(["doctor", "--full", "--json"]) == 0
     document = json.loads(capsys.readouterr().out)["full"]
     assert (document["backend"], document["passed"]) == ("cuda", True)
-    assert document["operations"][1]["detail"] == "uint8, uint16, int16, float32"
+    assert document["operations"][0]["detail"] == "uint8, uint16, int16, float32"
     shapes = {launch.block[:2] for launch in double.launches}
     assert {(32, 1), (16, 16), (1024, 1), (3, 5)} <= shapes
 

@@ -94,7 +94,7 @@ def test_a_sticky_error_leaves_one_sentence_and_the_rows_so_far(
     gpu, sweeps_folder, capsys, launches
 ):
     def time_out(launch):
-        larger.extend([launch] * (launch.grid[0] > 30))
+        larger.extend([launch] * (launch.grid[0] > 1))
         gpu.sticky = LAUNCH_TIMEOUT * (len(larger) >= launches)
 
     larger, gpu.after_launch = [], time_out
@@ -112,7 +112,7 @@ def test_a_planted_block_count_is_found(gpu, script):
     script.kernel = lambda launch: 0.5 if launch.grid[0] == 16 else 1.0
     results = gl.sweep("sharpen", threads=[2, 1024], **{**ONE_SIZE, "sizes": (64, 48)})
     tried = {(row["threads"][0], row["blocks"]) for row in results.rows if row["part"] == "kernel"}
-    assert tried == {(2, None), (2, 16), (1024, None)}
+    assert tried == {(2, None), (2, 16), (1024, None), (32, None)}  # the last is the own shape
     assert results.best[0]["blocks"] == 16
 
 

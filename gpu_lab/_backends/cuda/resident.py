@@ -67,7 +67,7 @@ class ResidentBackend(CardBackend):
         return bool(image.flags.c_contiguous and -out.nbytes < offset < image.nbytes)
 
     def new_array(self, shape: tuple[int, ...], dtype: DTypeLike = np.uint8) -> Any:
-        with self.card, explained("allocating"):
+        with explained("allocating"), self.card:
             return cupy.empty(shape, dtype)
 
     def copy(self, source: Any, target: Any) -> None:
@@ -85,7 +85,7 @@ class ResidentBackend(CardBackend):
     @contextmanager
     def _working(self) -> Iterator[None]:
         """Another library knows nothing of our stream: it may read or reuse its array at once."""
-        with self.card, explained("a call on its arrays"):
+        with explained("a call on its arrays"), self.card:
             try:
                 yield
             finally:

@@ -1,12 +1,12 @@
 """The few things that the simulator's Numba code needs and Python cannot say."""
 
-from functools import partial
 from typing import Any
 
 import numba.extending
 from llvmlite import ir
 from numba import types
 
+from gpu_lab._base.compiling import compiling
 from gpu_lab._ptxsim import layout
 
 intrinsic: Any = numba.extending.intrinsic
@@ -14,8 +14,28 @@ intrinsic: Any = numba.extending.intrinsic
 _I64 = ir.IntType(64)
 _REPORT_WORDS = len(layout.REPORT_FIELDS)
 
-# Nothing here allocates, and counting references to arrays would cost more than the work.
-jit: Any = partial(numba.njit, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
+
+def jit(function: Any, **options: Any) -> Any:
+    """Nothing here allocates, and counting references to arrays would cost more than the work."""
+    options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    with compiling():
+        return numba.njit(function, **options)
+
+
+def entry_point(function: Any) -> Any:
+    """For Python to call, always with the same types. The first call compiles it, or loads it."""
+    try:
+        dispatcher = jit(function, cache=True, nogil=True)
+    except RuntimeError:  # no folder that the cache can be written to
+        dispatcher = jit(function, nogil=True)
+
+    def call(*args: Any) -> Any:
+        if not dispatcher.signatures:
+            with compiling():
+                dispatcher.compile(tuple(map(numba.typeof, args)))
+        return dispatcher(*args)
+
+    return call
 
 
 def native(function: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.engine.barriers import release_barrier
 from gpu_lab._ptxsim.engine.lanes import assign
-from gpu_lab._ptxsim.engine.native import bytes_at, jit, native, words_at
+from gpu_lab._ptxsim.engine.native import bytes_at, entry_point, native, words_at
 from gpu_lab._ptxsim.engine.warps import run_warp
 from gpu_lab._ptxsim.layout import WARP
 
@@ -40,10 +40,7 @@ def _entry_point() -> Any:
                 state.block_started = 0
         return version
 
-    try:
-        return jit(run, cache=True, nogil=True)
-    except RuntimeError:  # no folder that the cache can be written to
-        return jit(run, nogil=True)
+    return entry_point(run)
 
 
 run = _entry_point()

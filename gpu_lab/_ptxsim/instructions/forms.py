@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 from llvmlite import ir
 
+from gpu_lab._base.undisturbed import undisturbed
 from gpu_lab._ptxsim.errors import Unsupported
 from gpu_lab._ptxsim.instructions import halves, textures  # noqa: F401 (they define opcodes)
 from gpu_lab._ptxsim.instructions.floats import FLOAT_TYPES, is_nan
@@ -63,7 +64,7 @@ def find(opcode: str) -> Form:
 
 def compiled(opcodes: Iterable[str]) -> dict[str, int]:
     """The address of each opcode's native function."""
-    with _lock:
+    with undisturbed(), _lock:
         if missing := sorted(set(opcodes) - set(_addresses)):
             module = ir.Module()
             for opcode in missing:

@@ -206,6 +206,7 @@ def test_a_full_gpu_is_tried_again(double):
     assert choice.resolve("auto") == "cuda"
 
 
+@pytest.mark.filterwarnings("ignore:.*Stream.__del__")  # of a stream that could not be made
 def test_a_sticky_error_is_one_sentence_on_every_path(double, cupy, tmp_path):
     image = cupy.asarray(IMAGE)
     gl.sharpen(image)
