@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from gpu_lab._backends.backend import Arrays, Routine
 from gpu_lab._backends.cuda.backend import CardBackend
-from gpu_lab._backends.cuda.card import as_cupy, cupy, explained, lend
+from gpu_lab._backends.cuda.card import CudaDevice, as_cupy, cupy, explained, lend
 from gpu_lab._backends.cuda.probe import cuda_obstacle, refuse_for
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.options import Options
@@ -90,4 +90,4 @@ class ResidentBackend(CardBackend):
                 yield
             finally:
                 if self.has_foreign_array:
-                    self.device.wait()
+                    CudaDevice().wait()
