@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 
 from gpu_lab._backends.cuda import nvcc, nvrtc
@@ -11,7 +12,7 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._program import channel, refusals
 from gpu_lab._program.cache import Cache, Product
 from gpu_lab._ptxsim import Finding
-from gpu_lab._userkernel.declarations import Kernel, declarations
+from gpu_lab._userkernel.declarations import Declared, declarations
 from gpu_lab._userkernel.diagnostics import compile_error, compile_warnings
 
 _STANDIN = Path(__file__).parent / "standin"
@@ -54,7 +55,9 @@ class Build:
     def __init__(self, sources: Sources, cache: Cache, arch: str, forwarders: str | None) -> None:
         self.sources, self.arch, self._cache = sources, arch, cache
         self._flags = [*sources.flags(), _host_flag(f"-idirafter{_STANDIN / 'include'}")]
-        self._debug_ptx: list[str] = []
+        self._virtual = f"-arch={arch.replace('sm_', 'compute_')}"
+        self._contents: dict[Path, bytes] = {}  # of each source's object file, for the simulator
+        self._debug_ptx: dict[Path, str] = {}
         self._log = ""
         self._resources: dict[tuple[str, str], nvrtc.Resources] = {}
         self.inputs: list[str] = []  # every file that went in
@@ -62,17 +65,18 @@ class Build:
             self._for_card() if forwarders is None else self._for_simulator(forwarders)
         )
 
-    @cached_property
-    def kernels(self) -> dict[str, Kernel]:
-        """By symbol, with their parameters' names and types."""
-        return {each.symbol: each for ptx in self._debug_ptx for each in declarations(ptx).kernels}
+    def parameters(self, symbol: str) -> tuple[Declared, ...]:
+        """A kernel's, with their names and types. The first call takes as long as a build."""
+        kernels = (k for ptx in self._debugging(symbol) for k in declarations(ptx).kernels)
+        return next((each.parameters for each in kernels if each.symbol == symbol), ())
 
     @property
     def findings(self) -> list[Finding]:
         """The compiler's warnings that matter. Those about the host's code are never errors."""
         return [
             each
-            if any(re.search(rf"\.loc\s+\d+ {each.line} ", ptx) for ptx in self._debug_ptx)
+            if each.severity == "warning"
+            or any(re.search(rf"\.loc\s+\d+ {each.line} ", ptx) for ptx in self._debugging())
             else replace(each, severity="warning")
             for each in compile_warnings(self._log)
         ]
@@ -92,23 +96,28 @@ class Build:
         return self._link(objects, flags, self.sources.libraries)
 
     def _for_simulator(self, forwarders: str) -> Path:
-        virtual = f"-arch={self.arch.replace('sm_', 'compute_')}"
+        files = self.sources.files
         try:
-            objects = [self._compile(f, [virtual, *_FOR_SIMULATOR]) for f in self.sources.files]
-            contents = [each.read_bytes() for each in objects]
-            refusals.check_ptx(contents)
+            objects = [self._compile(file, [self._virtual, *_FOR_SIMULATOR]) for file in files]
+            self._contents = {f: each.read_bytes() for f, each in zip(files, objects, strict=True)}
+            refusals.check_ptx(self._contents.values())
             libraries = [name for name in self.sources.libraries if not refusals.is_nvidias(name)]
-            flags = [virtual, "-cudart=none", "-cudadevrt=none", "--no-device-link"]
-            executable = self._link(objects + self._standin(forwarders), flags, libraries)
+            flags = [self._virtual, "-cudart=none", "-cudadevrt=none", "--no-device-link"]
+            return self._link(objects + self._standin(forwarders), flags, libraries)
         except nvcc.NvccError as error:
             refusals.check_log(error.log)
             raise
-        # Only a debugging build names the kernels' parameters.
-        for file, content in zip(self.sources.files, contents, strict=True):
-            if b".entry " in content:
-                path = self._make(file, [virtual, "-ptx", "-G"], ".ptx").path
-                self._debug_ptx.append(path.read_text("utf-8", "replace"))
-        return executable
+
+    def _debugging(self, symbol: str = "") -> Iterator[str]:
+        """The unoptimised PTX of the files with this kernel, or with any. Some code has none."""
+        for file, content in self._contents.items():
+            if f".entry {symbol}".encode() in content:
+                if file not in self._debug_ptx:
+                    self._debug_ptx[file] = ""
+                    with suppress(nvcc.NvccError):
+                        path = self._make(file, [self._virtual, "-ptx", "-G"], ".ptx").path
+                        self._debug_ptx[file] = path.read_text("utf-8", "replace")
+                yield self._debug_ptx[file]
 
     def _compile(self, file: Path, flags: list[str]) -> Path:
         product = self._make(file, [*flags, "-c"], ".o")

@@ -79,6 +79,10 @@ class Launch:
     def progress(self) -> tuple[int, int]:
         return int(self._state["block"]), int(self._state["blocks"])
 
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._reports)
+
     def go_on(self, services: Services) -> bool:
         """Run for a moment. False once the last block is done, or a fault has ended the launch."""
         state = self._state

@@ -27,6 +27,7 @@ class Machine(Memory):
         self.budget = budget
         self._executed: Counter[str] = Counter()
         self.max_shared_bytes = MAX_SHARED_BYTES
+        self.put_labels: Callable[[], None] = lambda: None  # called only if findings need them
         self.cut_short: Outcome | None = None  # how far a launch got that an exception ended
         self._clock = 0
         self.services = Services(self)
@@ -53,14 +54,14 @@ class Machine(Memory):
                 if progress:
                     progress(*launch.progress)
         except BaseException:
-            self.cut_short = launch.outcome(self.services.take_output())
+            self.cut_short = self._outcome(launch, self.services.take_output())
             raise
         finally:
             output = self.services.take_output()
             self._clock = launch.end()
         if progress:
             progress(*launch.progress)
-        outcome = launch.outcome(output)
+        outcome = self._outcome(launch, output)
         for (file, line), counts in outcome.lines.items():
             self._executed[f"{file}:{line}"] += counts.instructions
         return outcome
@@ -68,3 +69,8 @@ class Machine(Memory):
     def instructions_by_line(self) -> Counter[str]:
         """The instructions of all launches so far, by `file:line`."""
         return self._executed.copy()
+
+    def _outcome(self, launch: Launch, output: str) -> Outcome:
+        if launch.has_faults:
+            self.put_labels()
+        return launch.outcome(output)

@@ -55,7 +55,7 @@ def launch(
         if done < blocks:
             context.progress(name, done, blocks)
 
-    strays = dict(_label_arguments(context, kernel, args))
+    strays = dict(_stray_pointers(context, kernel, args))
     for start, mirror in context.mirrors.items():
         context.machine.write(mirror.address, context.host.read(start, mirror.size))
 
@@ -67,6 +67,7 @@ def launch(
 
     machine, blocks = context.machine, math.prod(grid)
     machine.max_shared_bytes = context.most_shared
+    machine.put_labels = partial(_label_arguments, context, kernel, args)
     call = module, kernel.name, grid, block, tuple(args), shared_bytes
     try:
         context.progress(name, 0, blocks)
@@ -171,22 +172,27 @@ def _check(
         )
 
 
-def _label_arguments(
+def _label_arguments(context: Context, kernel: Symbol, args: list[bytes]) -> None:
+    """Name each allocation as this kernel does."""
+    for parameter, value in zip(context.build.parameters(kernel.name), args, strict=False):
+        allocation = context.allocations.find(int.from_bytes(value, "little"))
+        if (target := parameter.type.target) and allocation and allocation.freed is None:
+            label = Label(parameter.name, target.dtype.itemsize or 1)
+            context.machine.label(allocation.address, label)
+
+
+def _stray_pointers(
     context: Context, kernel: Symbol, args: list[bytes]
 ) -> Iterator[tuple[int, str]]:
-    """Name each allocation as this kernel does. Yields the pointers that it must not follow."""
-    declared = context.build.kernels.get(kernel.name)
-    for parameter, value in zip(declared.parameters if declared else (), args, strict=False):
-        if target := parameter.type.target:
-            pointer = int.from_bytes(value, "little")
-            allocation = context.allocations.find(pointer)
-            if allocation and allocation.freed is None:
-                label = Label(parameter.name, target.dtype.itemsize or 1)
-                context.machine.label(allocation.address, label)
-            elif allocation:
-                yield slot(pointer), f"{context.describe(allocation)} for {parameter.name}"
-            elif could_be_the_hosts(pointer):
-                yield slot(pointer), f"a host pointer for {parameter.name}"
+    """The slots of the arguments that the kernel must not follow, and what they are."""
+    for index, value in enumerate(args):
+        word = int.from_bytes(value, "little") * (len(value) == 8)
+        allocation = context.allocations.find(word)
+        if allocation.freed is not None if allocation else could_be_the_hosts(word):
+            for parameter in context.build.parameters(kernel.name)[index : index + 1]:
+                if parameter.type.target:
+                    what = context.describe(allocation) if allocation else "a host pointer"
+                    yield slot(word), f"{what} for {parameter.name}"
 
 
 def _report(context: Context, findings: Sequence[Finding], strays: dict[int, str]) -> None:
