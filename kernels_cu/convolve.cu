@@ -3,6 +3,9 @@
 // A thread makes CELL_WORDS of a row. For each row of the kernel it loads that row's span once, in
 // whole words, and dp2a then applies two 16-bit weights to two pixels in one instruction. All
 // threads read the same weight at the same time, which the cache serves as a broadcast.
+#include "common.cuh"
+
+#ifndef SAMPLE
 #include "rows.cuh"
 
 #ifdef CELL_WORDS
@@ -68,6 +71,55 @@ KERNEL wide(Cells cells, const u8* images, u8* results, int row_bytes, int radiu
                 sum += *weight++ * row[clamp_byte(x + i * CHANNELS, row_bytes)];
         }
         Rows(results, image, row_bytes, cells.rows)[y][x] = min(max(sum, 0ll) / divisor, 255ll);
+    });
+}
+#endif
+
+#else  // any sample type, and no-data
+#include "samples.cuh"
+
+// A thread makes CELL_ROWS of one column of samples, in floats or doubles (REAL). It takes the
+// kernel a column at a time, which is how `weights` are ordered. The samples slide up through its
+// registers, so each tap costs one load for all the rows.
+KERNEL generic(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* __restrict__ results,
+               int width, int height, int row_bytes, float nodata, const REAL* __restrict__ weights,
+               REAL divisor, REAL offset) {
+    for_each_cell(cells, [&](int x, int strip, int image) {
+        const InputColumn here(images, image, x, row_bytes, height);
+        const int top = CELL_ROWS * strip;
+        REAL sums[CELL_ROWS] = {};
+        float centres[CELL_ROWS], values[CELL_ROWS];
+#pragma unroll
+        for (int row = 0; row < CELL_ROWS; ++row) centres[row] = here.clamped(top + row);
+        const REAL* weight = weights;
+#pragma unroll 1
+        for (int i = -RADIUS_X; i <= RADIUS_X; ++i) {
+            REAL column[CELL_ROWS] = {};
+            InputColumn in = here;
+            in.first += moved_sample(x, i, width, CHANNELS) - x;
+#pragma unroll
+            for (int row = 1; row < CELL_ROWS; ++row)
+                values[row] = in.clamped(top - RADIUS_Y + row - 1);
+#pragma unroll(RADIUS_Y <= 4 ? 9 : CELL_ROWS)
+            for (int j = -RADIUS_Y; j <= RADIUS_Y; ++j, ++weight) {
+#pragma unroll
+                for (int row = 1; row < CELL_ROWS; ++row) values[row - 1] = values[row];
+                values[CELL_ROWS - 1] = in.clamped(top + j + CELL_ROWS - 1);
+                if (*weight == 0) continue;  // it would make a NaN of an infinity
+#pragma unroll
+                for (int row = 0; row < CELL_ROWS; ++row)
+                    column[row] +=
+                        *weight * (is_missing(values[row], nodata) ? centres[row] : values[row]);
+            }
+#pragma unroll
+            for (int row = 0; row < CELL_ROWS; ++row) sums[row] += column[row];
+        }
+        if (divisor != 1) {
+#pragma unroll
+            for (REAL& sum : sums) sum /= divisor;
+        }
+        store_rows<CELL_ROWS>({results, image, x, row_bytes, height}, top,
+                              [&](int row) { return to_sample(sums[row] + offset); });
     });
 }
 #endif

@@ -11,6 +11,9 @@
 //
 // RADIUS                 of both passes. Without it, separable.cuh does large radii and "direct".
 // TILE_BYTES, TILE_ROWS  a tile's size; SPAN_BYTES is its width with the halo.
+#include "common.cuh"
+
+#ifndef SAMPLE
 #include "columns.cuh"
 
 #ifdef RADIUS
@@ -115,4 +118,34 @@ KERNEL gaussian(Cells tiles, const u8* images, u8* results, int row_bytes, int h
 }
 #else
 #include "separable.cuh"
+#endif
+
+#else  // any sample type, and no-data
+#include "generic_passes.cuh"
+
+// `weights` go from the centre outwards. The small ones come first, which rounds the least.
+template <int RADIUS, typename Tap>
+INLINE Strip<float> weighted_sum(const float* weights, Tap tap) {
+    Strip<float> total = {};
+#pragma unroll(RADIUS <= 12 ? 12 : 8)
+    for (int i = RADIUS; i > 0; --i) total = total + (tap(-i) + tap(i)) * weights[i];
+    return total + tap(0) * weights[0];
+}
+
+KERNEL generic_vertical(Cells cells, const SAMPLE* __restrict__ images, SUM* __restrict__ columns,
+                        int width, int height, int row_bytes, float nodata,
+                        const float* __restrict__ weights) {
+    vertical_pass(cells, images, columns, width, height, row_bytes, nodata,
+                  [&](auto tap) { return weighted_sum<RADIUS_Y>(weights, tap); });
+}
+
+KERNEL generic_horizontal(Cells cells, const SAMPLE* __restrict__ images,
+                          const SUM* __restrict__ columns, SAMPLE* __restrict__ results, int height,
+                          int row_bytes, const float* __restrict__ weights) {
+    const auto sum = [&](auto tap) { return weighted_sum<RADIUS_X>(weights, tap); };
+    const auto mean = [](float total, float weight, SAMPLE) {
+        return to_sample(HAS_NODATA ? total / weight : total);
+    };
+    horizontal_pass(cells, images, columns, results, height, row_bytes, 1.0f, sum, mean);
+}
 #endif

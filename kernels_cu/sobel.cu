@@ -1,5 +1,8 @@
 // Sobel: two derivatives from one window, then their length or their angle. Both stay in
 // registers, where separate filters would write and read two whole images.
+#include "common.cuh"
+
+#ifndef SAMPLE
 #include "stencil.cuh"
 
 INLINE int2 sobel_gradient(Window window) {
@@ -37,3 +40,42 @@ KERNEL sobel_direction(Cells cells, const u8* images, u8* results, int row_bytes
         return (gradient.y < 0 ? -angle : angle) & 255;
     });
 }
+
+#else  // any sample type, and no-data
+#include "generic_stencil.cuh"
+
+// Differences come first, so a faint slope on a high level loses no digits.
+INLINE float2 gradient(Row a, Row h, Row b) {
+    return {(a.right - a.left) + (b.right - b.left) + 2 * (h.right - h.left),
+            (b.left - a.left) + (b.right - a.right) + 2 * (b.middle - a.middle)};
+}
+
+KERNEL generic_sobel(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* __restrict__ results,
+                     int row_bytes, int height, int channels, float nodata) {
+    const auto formula = [](Row above, Row here, Row below) {
+        const float2 g = gradient(above, here, below);
+        return length(g.x, g.y);
+    };
+    generic_stencil(cells, images, results, row_bytes, height, channels, nodata, formula);
+}
+
+KERNEL generic_direction(Cells cells, const SAMPLE* __restrict__ images,
+                         SAMPLE* __restrict__ results, int row_bytes, int height, int channels,
+                         float nodata, Values<float, 9> arctangent, float turn) {
+    const auto formula = [&](Row above, Row here, Row below) {
+        const float2 g = gradient(above, here, below);
+        const bool is_steep = fabsf(g.y) > fabsf(g.x);
+        const float least = fabsf(is_steep ? g.x : g.y), most = fabsf(is_steep ? g.y : g.x);
+        const float t = least / (most == 0 ? 1 : most);
+        float angle = arctangent.at[8];
+#pragma unroll
+        for (int i = 7; i >= 0; --i) angle = angle * (t * t) + arctangent.at[i];
+        angle *= t;
+        if (is_steep) angle = 64 - angle;
+        if (g.x < 0) angle = 128 - angle;
+        if (g.y < 0) angle = 256 - angle;
+        return angle >= turn ? 0 : angle;
+    };
+    generic_stencil(cells, images, results, row_bytes, height, channels, nodata, formula);
+}
+#endif

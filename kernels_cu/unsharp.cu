@@ -1,6 +1,9 @@
 // Unsharp masking: each sample moves away from its window's mean. It is one pass, since the
 // window's running sum (the headers tell how that is found) is used while still in a register.
 // The mean is never rounded, nor even divided out: area * sample - sum is exact.
+#include "common.cuh"
+
+#ifndef SAMPLE
 #include "columns.cuh"
 
 #ifdef RADIUS_X
@@ -23,5 +26,18 @@ KERNEL running(Cells tiles, const u8* images, u8* results, const u32* strips, in
     any_window(tiles, images, results, strips, row_bytes, height, tiling, [&](int sum, int sample) {
         return sample - LIFT + int(float(area * sample - sum) * gain + (LIFT + 0.5f));
     });
+}
+#endif
+
+#else  // any sample type, and no-data
+#include "generic_window.cuh"
+
+KERNEL generic_horizontal(Cells cells, const SAMPLE* __restrict__ images,
+                          const SUM* __restrict__ columns, SAMPLE* __restrict__ results, int height,
+                          int row_bytes, float gain) {
+    const auto sharpened = [&](TOTAL sum, TOTAL count, TOTAL sample) {
+        return to_sample(float(sample) + float(count * sample - sum) * gain);
+    };
+    generic_window(cells, images, columns, results, height, row_bytes, sharpened);
 }
 #endif

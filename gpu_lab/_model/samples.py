@@ -28,6 +28,11 @@ class Samples(NamedTuple):
         return self.dtype.kind in "fc"
 
     @property
+    def is_whole(self) -> bool:
+        """Whether results end up rounded, as those of floats that stand in for integers do too."""
+        return (self.dtype if self.levels_of is None else self.levels_of).kind in "ui"
+
+    @property
     def range(self) -> tuple[int, int]:
         """Black and white; the second is also an opaque alpha. Floats may lie outside."""
         dtype = self.dtype if self.levels_of is None else self.levels_of

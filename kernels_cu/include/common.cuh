@@ -16,9 +16,9 @@ using i64 = long long;
 #define INLINE __device__ __forceinline__
 
 // A small table passed by value. It arrives in constant memory, and costs no load at a fixed index.
-template <typename T, int N>
+template <typename Element, int N>
 struct Values {
-    T at[N];
+    Element at[N];
 };
 
 // The work of a launch: a grid of cells for each image of the batch. A cell is whatever one thread

@@ -20,9 +20,9 @@ from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
 from gpu_lab._ptxsim import Counts
 from gpu_lab._workloads.workload import Case
-from tests.harness import noise, photograph
+from tests.harness import noise, noise_of, photograph
 from tests.ptxsim.running import needs_nvrtc
-from tests.ptxsim.variants import DEFAULTS, VARIANTS, launches, run, workload
+from tests.ptxsim.variants import DEFAULTS, FILTERS, GENERIC, VARIANTS, launches, run, workload
 
 pytestmark = needs_nvrtc
 
@@ -38,6 +38,17 @@ BUDGETS = {
     "gaussian": 60,
     "dct": 60,
 }
+# The same for the generic kernels: a third of what benchmarks/counts.py finds for cupyx.
+GENERIC_BUDGETS = {
+    "convolve": 50,
+    "sharpen": 54,
+    "box": 80,
+    "roberts": 105,
+    "unsharp": 126,
+    "sobel": 141,
+    "sobel_direction": 141,
+    "gaussian": 192,
+}
 FRAMES = {
     "grey": Shape(64, 24, 1),
     "odd grey": Shape(37, 21, 1),
@@ -51,14 +62,16 @@ OUTSIDE_OPERATIONS = ("probe", "crop")  # families of one kernel, with no consta
 if chosen := os.environ.get("GPULAB_TEST_ARCHS"):
     EVERY = "sm_75,sm_80,sm_86,sm_89,sm_90,sm_100,sm_120"
     ARCHS = (EVERY if chosen == "all" else chosen).split(",")
-    PROGRAMS = [(s, frame, arch) for s in VARIANTS for frame in FRAMES for arch in ARCHS]
+    PROGRAMS = [(s, "uint8", None, f, arch) for s in VARIANTS for f in FRAMES for arch in ARCHS]
+    PROGRAMS += [(*s, frame, arch) for s in GENERIC for frame in ("grey", "RGB") for arch in ARCHS]
 else:  # unaligned colour on the newest cards takes the most registers
     ARCHS = ["sm_120"]
-    PROGRAMS = [(step, "odd RGB", "sm_120") for step in VARIANTS]
+    PROGRAMS = [(step, "uint8", None, "odd RGB", "sm_120") for step in VARIANTS]
+    PROGRAMS += [(*variant, "odd RGB", "sm_120") for variant in GENERIC]
 
 
-def verify(step, images, device):
-    Case(workload(step, images), {}).verify(GpuBackend(device, Options()), "The simulator")
+def verify(step, images, device, nodata=None):
+    Case(workload(step, images, nodata), {}).verify(GpuBackend(device, Options()), "The simulator")
 
 
 def counted(step, images):
@@ -75,16 +88,16 @@ def test_the_variants_launch_every_kernel():
     }
     launched = {
         (re.search(r'#line 1 "(.*)"', launch.program.source)[1], launch.name)
-        for step in VARIANTS
+        for step, *samples in (*zip(VARIANTS), *GENERIC)
         for frame in (Shape(256, 96, 1), FRAMES["RGBA"])
-        for launch in launches(step, frame)
+        for launch in launches(step, frame, *samples)
     }
     assert written - launched == {(f"{name}.cu", name) for name in OUTSIDE_OPERATIONS}
 
 
-@pytest.mark.parametrize(("step", "frame", "arch"), PROGRAMS)
-def test_no_spills_and_half_occupancy(step, frame, arch):
-    for launch in launches(step, FRAMES[frame]):
+@pytest.mark.parametrize(("step", "dtype", "nodata", "frame", "arch"), PROGRAMS)
+def test_no_spills_and_half_occupancy(step, dtype, nodata, frame, arch):
+    for launch in launches(step, FRAMES[frame], dtype, nodata):
         needs = nvrtc.resources(*launch.program, arch)[launch.name]
         if arch != "sm_61":  # those cards need only work
             shared_bytes = needs.shared_bytes + launch.shared_bytes
@@ -99,9 +112,9 @@ def test_no_spills_outside_the_operations(name, arch):
     assert nvrtc.resources(*sources.program(name, ()), arch)[name].spill_bytes == 0
 
 
-@pytest.mark.parametrize(("step", "frame", "arch"), PROGRAMS)
-def test_the_code_for_other_cards_gives_the_twins_bytes(step, frame, arch):
-    verify(step, noise(*FRAMES[frame].batch(1)), SimulatedDevice(arch))
+@pytest.mark.parametrize(("step", "dtype", "nodata", "frame", "arch"), PROGRAMS)
+def test_the_code_for_other_cards_gives_the_twins_bytes(step, dtype, nodata, frame, arch):
+    verify(step, noise_of(dtype, *FRAMES[frame].batch(1)), SimulatedDevice(arch), nodata)
 
 
 @pytest.mark.parametrize("step", [step for step in VARIANTS if step not in DEFAULTS])
@@ -125,6 +138,16 @@ def test_access_is_coalesced(name):
     counts, _ = counted(name, photograph()[None, :64, :, None])
     assert counts.load_bytes >= 32 * counts.load_sectors / 4
     assert counts.store_bytes >= 32 * counts.store_sectors / 2
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+@pytest.mark.parametrize("name", FILTERS)
+def test_generic_kernels_are_coalesced_and_within_budget(name, dtype):
+    """A warp's load of 32 neighbours may straddle one sector more than it fills."""
+    counts, samples = counted(name, photograph()[None, :32, :, None].astype(dtype))
+    assert counts.load_bytes >= 32 * counts.load_sectors * 2 / 3
+    assert counts.store_bytes >= 32 * counts.store_sectors * 0.9
+    assert counts.instructions / samples <= GENERIC_BUDGETS[name]
 
 
 @pytest.mark.parametrize("error", [-2, 2])

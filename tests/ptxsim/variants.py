@@ -1,5 +1,7 @@
 """Calls that between them launch every kernel."""
 
+import math
+
 import numpy as np
 
 from gpu_lab._backends.cuda.backend import GpuBackend
@@ -7,7 +9,7 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._model.options import Options
 from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._workloads.naming import subject_of
-from tests.harness import noise
+from tests.harness import noise_of
 
 DEFAULTS = [*OPERATIONS, "compare"]
 VARIANTS = [
@@ -27,14 +29,35 @@ VARIANTS = [
     "unsharp --radius 40",
 ]
 
+FILTERS = [
+    "sharpen",
+    "unsharp",
+    "convolve",
+    "gaussian",
+    "box",
+    "sobel",
+    "sobel_direction",
+    "roberts",
+]
+# Those that take the generic kernels: a step, a sample type and a no-data value.
+GENERIC = [
+    *((step, "uint16", None) for step in FILTERS),
+    *((step, "float32", math.nan) for step in FILTERS),
+    ("box --radius 7", "float32", None),
+    ("box --radius 200", "int16", -9999),
+    ("convolve --kernel=1,1,1;1,1,1;1,1,1 --normalize", "uint8", 0),
+    ("gaussian --sigma 20", "float32", None),
+    ("unsharp --radius 100", "uint16", 0),
+]
 
-def workload(step, images):
-    return subject_of(step, {}).workload(images)
+
+def workload(step, images, nodata=None):
+    return subject_of(step, {} if nodata is None else {"nodata": nodata}).workload(images)
 
 
-def run(step, images, device):
+def run(step, images, device, nodata=None):
     """The size of the result."""
-    work = workload(step, images)
+    work = workload(step, images, nodata)
     outputs = work.new_outputs()
     work.run_on_host(GpuBackend(device, Options()), work.inputs, outputs)
     return outputs[0].size
@@ -62,7 +85,7 @@ class _Recorder:
         return None
 
 
-def launches(step, frame):
+def launches(step, frame, dtype="uint8", nodata=None):
     device = _Recorder()
-    run(step, noise(*frame.batch(1)), device)
+    run(step, noise_of(dtype, *frame.batch(1)), device, nodata)
     return device.launches

@@ -7,6 +7,8 @@ and in one fixed order, so every processor gives the same bytes. The CUDA side i
 import math
 from typing import Any
 
+import numpy as np
+
 from gpu_lab._model.samples import Samples
 
 # How a kernel knows a missing sample.
@@ -31,3 +33,8 @@ def cpu_constants(samples: Samples) -> dict[str, Any]:
 def cuda_macros(samples: Samples) -> dict[str, Any]:
     rule = missing_rule(samples)
     return {"SAMPLE": samples.dtype, "HAS_NODATA": rule != NEVER, "NODATA_IS_NAN": rule == BY_NAN}
+
+
+def cell_rows(sums: np.dtype) -> int:
+    """The rows of one column that a CUDA thread makes: as many as leave it enough registers."""
+    return 32 // sums.itemsize

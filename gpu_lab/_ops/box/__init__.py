@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_passes import GenericWindow
 from gpu_lab._algorithms.separable import launch_direct
 from gpu_lab._algorithms.separable.weights import Separable, division
 from gpu_lab._algorithms.window_sums import launch_running, launch_small
@@ -15,9 +16,13 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Choice, Integer, Pair
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.box import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Alpha, Plan, Taps
+from gpu_lab._runtime.plan import Alpha, Plan, Taps, Work
+
+# The mean of so few 16-bit samples is a half or at least 1/510 from one. A float32 is nearer to it.
+MOST_FLOAT32_AREA = 255
 
 
 def box(
@@ -39,6 +44,7 @@ class Box(Plan):
     radius: tuple[int, int]
     method: str
 
+    types = SAMPLE_TYPES
     alpha = Alpha.FILTERED
 
     @property
@@ -79,6 +85,11 @@ class Box(Plan):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.box(gpu, images, out, self._weights, self.method)
+
+    def generic(self) -> Work:
+        in_float32 = self.samples.is_float or self.halo.area <= MOST_FLOAT32_AREA
+        constants = {"float_bits": 32 if in_float32 else 64}
+        return GenericWindow(self.samples, self.halo, __package__, twin.generic, {}, constants)
 
     @cached_property
     def _weights(self) -> Separable:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_passes.cpu_window import generic_window
 from gpu_lab._algorithms.separable.cpu_rows import (
     INTS,
     bytes_of_ints,
@@ -91,3 +92,13 @@ def separable(float_bits: int) -> Band:
                 store_within(out + y * row_bytes, x, bytes_of_ints(a, b, c, d), row_bytes)
 
     return band
+
+
+def generic(dtype: str, missing: int, is_wide: bool, float_bits: int) -> Band:
+    real = np.float32 if float_bits == 32 else np.float64
+
+    @inline
+    def mean(sums: Lanes, counts: Lanes, _samples: Lanes, /) -> Lanes:
+        return convert(sums, real) / convert(counts, real)
+
+    return generic_window(mean, dtype, missing, is_wide)

@@ -1,4 +1,4 @@
-"""Convolution with any kernel, in integers."""
+"""Convolution with any kernel."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,11 +13,19 @@ from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Float, Parameter, Switch
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.convolve import cuda, twin
+from gpu_lab._ops.convolve.generic import GenericConvolve
 from gpu_lab._ops.convolve.matrix import parse_matrix
-from gpu_lab._ops.convolve.weights import PairedWeights, WholeWeights, paired_weights, whole_weights
+from gpu_lab._ops.convolve.weights import (
+    PairedWeights,
+    WholeWeights,
+    paired_weights,
+    real_weights,
+    whole_weights,
+)
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Plan
+from gpu_lab._runtime.plan import Plan, Work
 
 MAX_SIDE = 63
 MAX_WEIGHT = 10**12
@@ -69,6 +77,8 @@ class Convolve(Plan):
     normalize: bool
     offset: float
 
+    types = SAMPLE_TYPES
+
     @cached_property
     def _whole(self) -> WholeWeights:
         return whole_weights(np.array(self.kernel), self.normalize, self.offset)
@@ -106,6 +116,10 @@ class Convolve(Plan):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.convolve(gpu, images, out, self._whole, self._paired)
+
+    def generic(self) -> Work:
+        weights = real_weights(np.array(self.kernel), self.normalize, self.offset, self.samples)
+        return GenericConvolve(self.samples, weights)
 
 
 CONVOLVE = Operation(

@@ -1,4 +1,4 @@
-"""A kernel of real numbers as whole weights, and those as the fast kernels take them."""
+"""A matrix of real numbers as each of our kernels takes it."""
 
 import math
 from fractions import Fraction
@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._model.samples import Samples
 
 MAX_ERROR = 0.09  # levels that rounding the weights may cost, at worst
+MAX_16_BIT_ERROR = 0.45  # likewise, with the sums' own rounding
 MAX_LAYERS = 16
+_TOO_LARGE = "kernel has weights too large to be summed exactly; scale them down."
 
 
 class WholeWeights(NamedTuple):
@@ -33,13 +36,19 @@ class WholeWeights(NamedTuple):
         return bool(is_small and is_shift and self.largest < 2**15)
 
 
-def whole_weights(kernel: np.ndarray, normalize: bool, offset: float) -> WholeWeights:
-    """Whole weights stay exact. Others get the fewest binary places that keep the result close."""
+def _total(kernel: np.ndarray, normalize: bool) -> tuple[float, bool]:
+    """What the kernel is divided by, and whether its weights are whole."""
     total = math.fsum(kernel.flat) if normalize else 1.0
     is_whole = bool((kernel == np.rint(kernel)).all())
     # Decimals that cancel, such as 0.1 + 0.2 - 0.3, leave a trace of rounding.
     if abs(total) <= (0 if is_whole or not normalize else 1e-12 * np.abs(kernel).max()):
         raise ArgumentError("kernel sums to 0, so it cannot be normalized; leave normalize out.")
+    return total, is_whole
+
+
+def whole_weights(kernel: np.ndarray, normalize: bool, offset: float) -> WholeWeights:
+    """Whole weights stay exact. Others get the fewest binary places that keep the result close."""
+    total, is_whole = _total(kernel, normalize)
     if is_whole:
         weights, divisor, drift = kernel * np.sign(total), int(abs(total)), 0.0
     else:
@@ -53,7 +62,7 @@ def whole_weights(kernel: np.ndarray, normalize: bool, offset: float) -> WholeWe
         drift = 127.5 * (exact - weights).sum()  # centres the error on mid-grey, which halves it
     bias = math.floor((Fraction(offset) + Fraction(1, 2)) * divisor + Fraction(drift))
     if 255 * np.abs(weights).sum() + abs(bias) >= 2**62:
-        raise ArgumentError("kernel has weights too large to be summed exactly; scale them down.")
+        raise ArgumentError(_TOO_LARGE)
     return WholeWeights(weights.astype(np.int64), bias, divisor)
 
 
@@ -87,3 +96,36 @@ def paired_weights(whole: WholeWeights) -> PairedWeights | None:
     rows = np.repeat(np.arange(len(even), dtype=np.int32), layers)
     pairs = np.array(lines, np.int16).view(np.uint32)
     return PairedWeights(len(lines), rows, pairs, whole.bias, shift, 1 / odd)
+
+
+class RealWeights(NamedTuple):
+    """The result is Σ weights·I / divisor + offset, worked out in the type of `weights`."""
+
+    weights: np.ndarray
+    divisor: float
+    offset: float
+
+
+def real_weights(
+    kernel: np.ndarray, normalize: bool, offset: float, samples: Samples
+) -> RealWeights:
+    """In float32 where that is sure to be close enough, and otherwise in float64."""
+    total, is_whole = _total(kernel, normalize)
+    if not samples.is_whole:
+        weights = kernel / total
+        fits = (np.abs(np.log2(np.abs(weights[weights != 0]))) < 64).all()
+        return RealWeights(weights.astype(np.float32 if fits else np.float64), 1.0, float(offset))
+    # Dividing last keeps whole sums exact, so a result that is a half is rounded as one.
+    weights, divisor = (kernel, total) if is_whole else (kernel / total, 1.0)
+    largest = np.abs(weights).sum() * max(map(abs, samples.range)) + abs(offset * divisor)
+    if is_whole:
+        divides_exactly = math.log2(abs(divisor)) % 1 == 0 and offset % 1 == 0
+        suits_float32, suits_float64 = divides_exactly and largest < 2**23, largest < 2**50
+    else:
+        allowed = MAX_ERROR if samples.range[1] == 255 else MAX_16_BIT_ERROR
+        error = (sum(kernel.shape) + 3) * largest / allowed  # the roundings that a tap goes through
+        suits_float32, suits_float64 = error < 2**24, error < 2**53
+    if not suits_float64:
+        raise ArgumentError(_TOO_LARGE)
+    real = np.float32 if suits_float32 else np.float64
+    return RealWeights(weights.astype(real), divisor, float(offset))

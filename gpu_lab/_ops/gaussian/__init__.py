@@ -16,9 +16,11 @@ from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.errors import GpuLabWarning
 from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Choice, Float, Integer, Pair
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.gaussian import cuda, twin
+from gpu_lab._ops.gaussian.generic import GenericGaussian
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Alpha, Plan, Taps
+from gpu_lab._runtime.plan import Alpha, Plan, Taps, Work
 
 UNROLLED_ON_CPU = (2, 3, 9)  # radii; each costs a compilation
 
@@ -48,6 +50,7 @@ class Gaussian(Plan):
     radius: tuple[int, int] | None
     method: str
 
+    types = SAMPLE_TYPES
     alpha = Alpha.FILTERED
 
     @property
@@ -73,6 +76,10 @@ class Gaussian(Plan):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.gaussian(gpu, images, out, self._weights, self.method)
+
+    def generic(self) -> Work:
+        weights = map(twin.float_weights, self.sigma, self.halo, [self.samples] * 2)
+        return GenericGaussian(self.samples, *weights)
 
     @cached_property
     def _weights(self) -> Separable:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_passes.cpu_weighted import generic_weighted
 from gpu_lab._algorithms.separable.cpu import list_rows, sum_vertical, weigh_horizontal
 from gpu_lab._algorithms.separable.cpu_rows import (
     SHORTS,
@@ -79,3 +80,7 @@ def two_passes(unrolled: int) -> Band:
                 store_within(out + y * row_bytes, x, levels, row_bytes)
 
     return band
+
+
+def generic(dtype: str, missing: int) -> Band:
+    return generic_weighted(dtype, missing)

@@ -17,8 +17,11 @@ import math
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_passes.twin import planes, weighted_sums
+from gpu_lab._algorithms.samples.twin import to_samples
 from gpu_lab._algorithms.separable.twin import weighted_mean
 from gpu_lab._algorithms.separable.weights import Separable
+from gpu_lab._model.samples import Samples
 
 FRACTION_BITS = 5  # of a column sum
 VERTICAL_BITS, HORIZONTAL_BITS = 22, 19  # the most that 32-bit sums leave room for
@@ -51,3 +54,25 @@ def _summing_to_power_of_two(exact: np.ndarray, most_bits: int) -> tuple[np.ndar
     # Those that lost the most by rounding down get back what is missing.
     whole[np.argsort(whole - half, kind="stable")[: 2 ** (bits - 1) - whole.sum()]] += 1
     return np.concatenate([whole[:0:-1], 2 * whole[:1], whole[1:]]), bits
+
+
+def generic(
+    images: np.ndarray, samples: Samples, horizontal: np.ndarray, vertical: np.ndarray
+) -> np.ndarray:
+    """For any sample type, in float32. With no-data, the valid samples' weights sum to 1."""
+
+    def blurred(plane: np.ndarray) -> np.ndarray:
+        return weighted_sums(weighted_sums(plane, vertical, axis=1), horizontal, axis=2)
+
+    values, valid = planes(images, samples, np.float32)
+    with np.errstate(all="ignore"):
+        mean = blurred(values) if samples.nodata is None else blurred(values) / blurred(valid)
+        return to_samples(mean, samples)
+
+
+def float_weights(sigma: float, radius: int, samples: Samples) -> np.ndarray:
+    """From the centre outwards, as far as they are normal float32 numbers and can matter."""
+    exact = bell(sigma, radius)
+    half = exact[radius:] / exact.sum()
+    weights: np.ndarray = half[half >= (2.0**-126 if samples.is_float else 2.0**-40)]
+    return weights.astype(np.float32)

@@ -4,13 +4,15 @@ from typing import Unpack
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_stencil import GenericStencil
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.options import Keywords
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.roberts import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Plan
+from gpu_lab._runtime.plan import Plan, Work
 
 
 def roberts(image: Image, **keywords: Unpack[Keywords]) -> Image:
@@ -19,6 +21,7 @@ def roberts(image: Image, **keywords: Unpack[Keywords]) -> Image:
 
 
 class Roberts(Plan):
+    types = SAMPLE_TYPES
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:
@@ -30,6 +33,9 @@ class Roberts(Plan):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.roberts(gpu, images, out)
+
+    def generic(self) -> Work:
+        return GenericStencil(self.samples, __package__, twin.generic_roberts)
 
 
 ROBERTS = Operation(roberts, Roberts)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_stencil.cpu import generic_stencil
 from gpu_lab._algorithms.stencil.cpu import Row, stencil
 from gpu_lab._simd.kernel import Band
 from gpu_lab._simd.kinds import Lanes, inline
@@ -23,3 +24,12 @@ def sharpen() -> Band:
         return narrow(low, high, np.uint8)
 
     return stencil(combine)
+
+
+def generic_sharpen(dtype: str, missing: int) -> Band:
+    @inline
+    def formula(above: Row, here: Row, below: Row, /) -> Lanes:
+        upper, lower = above[0] + above[2] + above[1], below[0] + below[2] + below[1]
+        return 9 * here[1] - (upper + lower + (here[0] + here[2]))
+
+    return generic_stencil(formula, dtype, missing)

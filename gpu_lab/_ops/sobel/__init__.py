@@ -4,13 +4,15 @@ from typing import Unpack
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_stencil import GenericStencil
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.options import Keywords
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.sobel import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Plan
+from gpu_lab._runtime.plan import Plan, Work
 
 
 def sobel(image: Image, **keywords: Unpack[Keywords]) -> Image:
@@ -27,6 +29,7 @@ def sobel_direction(image: Image, **keywords: Unpack[Keywords]) -> Image:
 
 
 class Sobel(Plan):
+    types = SAMPLE_TYPES
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:
@@ -39,8 +42,12 @@ class Sobel(Plan):
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.sobel(gpu, images, out)
 
+    def generic(self) -> Work:
+        return GenericStencil(self.samples, __package__, twin.generic_sobel)
+
 
 class SobelDirection(Plan):
+    types = SAMPLE_TYPES
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:
@@ -54,6 +61,11 @@ class SobelDirection(Plan):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.sobel_direction(gpu, images, out)
+
+    def generic(self) -> Work:
+        turn = 255.5 if self.samples.is_whole else 256.0  # what would be stored as 256 is 0
+        extra = {"arctangent": twin.FINE_ARCTANGENT, "turn": turn}
+        return GenericStencil(self.samples, __package__, twin.generic_direction, extra)
 
 
 SOBEL = Operation(sobel, Sobel)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_stencil.cpu import generic_stencil, length_finder
 from gpu_lab._algorithms.stencil.cpu import Row, rounded_length, stencil
 from gpu_lab._simd.kernel import Band
 from gpu_lab._simd.kinds import Lanes, Memory, inline
 from gpu_lab._simd.lanes import absolute, convert, maximum, minimum, select
 from gpu_lab._simd.pairs import weighted_bytes
 from gpu_lab._simd.shuffles import narrow, widen
+from gpu_lab._simd.wide import filled
 
 
 @inline
@@ -61,3 +63,41 @@ def sobel_direction() -> Band:
         return narrow(_angle(x0, y0, arctangent), _angle(x1, y1, arctangent), np.uint8)
 
     return stencil(combine)
+
+
+@inline
+def _generic_gradient(above: Row, here: Row, below: Row) -> tuple[Lanes, Lanes]:
+    x = (above[2] - above[0]) + (below[2] - below[0]) + 2 * (here[2] - here[0])
+    y = (below[0] - above[0]) + (below[2] - above[2]) + 2 * (below[1] - above[1])
+    return x, y
+
+
+def generic_sobel(dtype: str, missing: int) -> Band:
+    length = length_finder(dtype)
+
+    @inline
+    def formula(above: Row, here: Row, below: Row, /) -> Lanes:
+        x, y = _generic_gradient(above, here, below)
+        return length(x, y)
+
+    return generic_stencil(formula, dtype, missing)
+
+
+def generic_direction(dtype: str, missing: int) -> Band:
+    @inline
+    def formula(
+        above: Row, here: Row, below: Row, /, arctangent: Memory[np.float32], turn: float
+    ) -> Lanes:
+        x, y = _generic_gradient(above, here, below)
+        is_steep = absolute(y) > absolute(x)
+        least, most = absolute(select(is_steep, x, y)), absolute(select(is_steep, y, x))
+        t = least / select(most == 0, 1, most)
+        angle = filled(t, arctangent[8])
+        for i in range(7, -1, -1):
+            angle = angle * (t * t) + arctangent[i]
+        angle = select(is_steep, 64 - angle * t, angle * t)
+        angle = select(x < 0, 128 - angle, angle)
+        angle = select(y < 0, 256 - angle, angle)
+        return select(angle >= turn, 0, angle)
+
+    return generic_stencil(formula, dtype, missing)

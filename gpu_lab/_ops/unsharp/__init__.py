@@ -5,6 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_passes import GenericWindow
 from gpu_lab._algorithms.window_sums import launch_running, launch_small
 from gpu_lab._algorithms.window_sums.window import Window
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
@@ -12,9 +13,10 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Float, Integer, Pair
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.unsharp import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Plan
+from gpu_lab._runtime.plan import Plan, Work
 
 
 def unsharp(
@@ -34,6 +36,8 @@ def unsharp(
 class Unsharp(Plan):
     amount: float
     radius: tuple[int, int]
+
+    types = SAMPLE_TYPES
 
     @property
     def halo(self) -> Window:
@@ -55,6 +59,10 @@ class Unsharp(Plan):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.unsharp(gpu, images, out, self.amount, self.halo)
+
+    def generic(self) -> Work:
+        extra = {"gain": self.amount / self.halo.area}
+        return GenericWindow(self.samples, self.halo, __package__, twin.generic, extra, {})
 
 
 UNSHARP = Operation(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_passes.cpu_window import generic_window
 from gpu_lab._algorithms.window_sums.cpu_running import any_window
 from gpu_lab._algorithms.window_sums.cpu_small import small_window
 from gpu_lab._ops.unsharp.twin import LIFT
@@ -29,3 +30,11 @@ def running(channels: int) -> Band:
         return samples - LIFT + convert(boost + (LIFT + 0.5), np.int32)
 
     return any_window(sharpened, channels)
+
+
+def generic(dtype: str, missing: int, is_wide: bool) -> Band:
+    @inline
+    def sharpened(sums: Lanes, counts: Lanes, samples: Lanes, /, gain: float) -> Lanes:
+        return convert(samples, np.float32) + convert(counts * samples - sums, np.float32) * gain
+
+    return generic_window(sharpened, dtype, missing, is_wide)

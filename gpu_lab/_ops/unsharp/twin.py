@@ -46,3 +46,10 @@ def _float_product(amount: float, difference: np.ndarray, area: int) -> np.ndarr
     """A large window's sum leaves no room in 32 bits for a fixed-point gain."""
     lifted = difference.astype(np.float32) * np.float32(amount / area) + (LIFT + 0.5)
     return lifted.astype(np.int32) - LIFT
+
+
+def generic(sums: np.ndarray, counts: np.ndarray, images: np.ndarray, gain: float) -> np.ndarray:
+    """A missing neighbour has the centre's value, so it adds nothing to area·(I − mean)."""
+    difference = (counts * images - sums).astype(np.float32)
+    result: np.ndarray = images + difference * np.float32(gain)
+    return result
