@@ -14,8 +14,8 @@ import numpy as np
 import gpu_lab as gl
 
 ROOT = Path(__file__).parent.parent
-TARGET_RATIO = 5
-LEVELS_APART = 2  # cupyx truncates to a byte after each pass
+TARGET_RATIOS = {"uint8": 5, "uint16": 3, "int16": 3, "float32": 3}
+LEVELS_APART = 2  # cupyx truncates to a whole number after each pass
 SHARPEN = [[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]]
 EMBOSS = "-2,-1,0;-1,1,1;0,1,2"
 
@@ -44,6 +44,7 @@ def peers() -> dict[str, Callable[[Any], Any]]:
         ),
         "gaussian": lambda image: ndimage.gaussian_filter(image, 3, mode="nearest", truncate=3),
         "box": lambda image: ndimage.uniform_filter(image, 5, mode="nearest"),
+        "box --radius=7": lambda image: ndimage.uniform_filter(image, 15, mode="nearest"),
         "unsharp": unsharp,
         "roberts": lambda image: cupy.hypot(
             correlate(image, [[0, 0, 0], [0, 1, 0], [0, 0, -1]]),
@@ -74,23 +75,29 @@ def main() -> int:
     double.is_on = True
     import cupy
 
-    image = cupy.asarray(gl.read(ROOT / "samples" / "camera.png")[:256])
-    gl.sharpen(image).get()  # the first call also runs a test kernel
-    print(f"Grey {image.shape[1]}x{image.shape[0]}, sm_75, CuPy {cupy.__version__}\n")
-    print(f"{'':10}{'gpulab':>8}{'cupyx':>8}{'ratio':>8}")
+    photo = gl.read(ROOT / "samples" / "camera.png")[:256]
+    gl.sharpen(cupy.asarray(photo)).get()  # the first call also runs a test kernel
+    print(f"Grey {photo.shape[1]}x{photo.shape[0]}, sm_75, CuPy {cupy.__version__}")
     missed = []
-    for step, peer in peers().items():
-        name = step.split()[0]
-        ours, our_count = counted(double, gl.chain, image, step)
-        theirs, their_count = counted(double, peer, image)
-        if np.abs(np.clip(theirs.astype(float), 0, 255) - ours).max() > LEVELS_APART:
-            print(f"{name}: the two results differ, so the counts say nothing.", file=sys.stderr)
-            return 1
-        print(f"{name:10}{our_count:8.1f}{their_count:8.1f}{their_count / our_count:7.1f}x")
-        if their_count < TARGET_RATIO * our_count:
-            missed.append(name)
+    for dtype, target in TARGET_RATIOS.items():
+        print(f"\n{f'{dtype}, target {target}x':20}{'gpulab':>8}{'cupyx':>8}{'ratio':>8}")
+        image = cupy.asarray(photo.astype(dtype))
+        limits = np.finfo(dtype) if dtype == "float32" else np.iinfo(dtype)
+        for step, peer in peers().items():
+            name = step.split(" --kernel")[0]
+            ours, our_count = counted(double, gl.chain, image, step)
+            theirs, their_count = counted(double, peer, image)
+            if (
+                np.abs(theirs.astype(float).clip(limits.min, limits.max) - ours).max()
+                > LEVELS_APART
+            ):
+                print(f"{name}: the results differ, so the counts say nothing.", file=sys.stderr)
+                return 1
+            print(f"{name:20}{our_count:8.1f}{their_count:8.1f}{their_count / our_count:7.1f}x")
+            if their_count < target * our_count:
+                missed.append(f"{name} in {dtype}")
     verdict = f"missed by {', '.join(missed)}" if missed else "met"
-    print(f"\nTarget, {TARGET_RATIO}x fewer instructions: {verdict}.")
+    print(f"\nTargets: {verdict}.")
     return bool(missed)
 
 

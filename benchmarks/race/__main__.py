@@ -15,7 +15,7 @@ import pyvips
 
 import gpu_lab as gl
 from benchmarks.race import costs, definitions, gpu
-from benchmarks.race.cases import HEADLINE, MEAN_TARGET, Case, others
+from benchmarks.race.cases import HEADLINE, LEVEL, MEAN_TARGET, Case, deep, others
 from benchmarks.race.clock import Call, medians
 from benchmarks.race.peers import PEERS
 from benchmarks.race.verdicts import MISSED, at_least
@@ -25,13 +25,17 @@ from gpu_lab._simd.target import instruction_set, processor
 
 
 def error(result: object, definition: np.ndarray) -> np.ndarray:
-    return np.abs(np.asarray(result).reshape(definition.shape) - definition)
+    """In levels; for floats, in those of 16 bits."""
+    values = np.asarray(result).reshape(definition.shape)
+    return np.abs(values - definition) * (65535 if values.dtype.kind == "f" else 1)
 
 
 def race(case: Case) -> float:
     """Print one row, and return the rival's time over ours."""
     image, operation = case.image(), getattr(gl, case.name)
-    definition = getattr(definitions, case.name)(np.atleast_3d(image), **case.given).clip(0, 255)
+    definition = getattr(definitions, case.name)(np.atleast_3d(image), **case.given)
+    if image.dtype.kind != "f":
+        definition = definition.clip(0, 255 * LEVEL[case.dtype])
     out = operation(image, **case.given, backend="cpu")
     # A block of the DCT with a coefficient next to a half may round the other way.
     close = (error(out, definition) <= 0.6).mean() >= (0.97 if case.name == "dct" else 1)
@@ -42,7 +46,8 @@ def race(case: Case) -> float:
         "gpulab": partial(operation, image, **case.given, out=out, backend="cpu")
     }
     for peer, prepare in PEERS.items():
-        if call := prepare(case.name, image, np.empty_like(out), case.given):
+        takes_type = case.dtype == "uint8" or peer == case.rival  # the others are set up for 8 bits
+        if takes_type and (call := prepare(case.name, image, np.empty_like(out), case.given)):
             calls[peer] = call
     errors = {name: error(call(), definition).max() for name, call in calls.items()}
     times = medians(calls | {"copy": partial(np.copyto, out, out.copy())})
@@ -56,13 +61,13 @@ def race(case: Case) -> float:
     ]
     ours = f"{times['copy']:6.3f} {times['gpulab']:7.3f} {errors['gpulab']:5.1f}"
     verdict = at_least(str(case), ratio, case.target)
-    print(f"{case!s:35}{ours} |" + "".join(f"{cell:21} |" for cell in cells), verdict)
+    print(f"{case!s:43}{ours} |" + "".join(f"{cell:21} |" for cell in cells), verdict)
     return ratio
 
 
 def race_all(cases: Iterable[Case]) -> list[float]:
     peers = "".join(f"{name:>8} ratio  error |" for name in PEERS)
-    print(f"\n{'ms; largest error in levels':35}  copy  gpulab error |{peers} target")
+    print(f"\n{'ms; largest error in levels':43}  copy  gpulab error |{peers} target")
     return [race(case) for case in cases]
 
 
@@ -78,6 +83,8 @@ def main(words: list[str]) -> int:
         mean = statistics.geometric_mean(ratios)
         print(f"Geometric mean over OpenCV: {mean:.1f}x", at_least("the mean", mean, MEAN_TARGET))
     if rest := [case for case in others() if wanted(f"others {case}")]:
+        race_all(rest)
+    if rest := [case for case in deep() if wanted(f"deep {case}")]:
         race_all(rest)
     if wanted("costs"):
         costs.main()

@@ -10,6 +10,7 @@ import gpu_lab as gl
 
 PHOTOGRAPH = Path(__file__).parents[2] / "samples" / "astronaut.png"
 MEAN_TARGET = 3.5
+LEVEL = {"uint8": 1, "uint16": 257, "float32": 1 / 255}  # an 8-bit level in each type
 SHARPEN = np.float32([[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]])
 
 
@@ -20,6 +21,7 @@ class Case(NamedTuple):
     size: tuple[int, int] = (1920, 1080)
     channels: int = 1
     rival: str = "OpenCV"
+    dtype: str = "uint8"
 
     def __str__(self) -> str:
         shown = [np.shape(v) if k == "kernel" else v for k, v in self.given.items()]
@@ -27,6 +29,7 @@ class Case(NamedTuple):
         if "kernel" in self.given and not (self.given["kernel"] % 1).any():
             values.append("whole")
         kind = "grey" if self.channels == 1 else "RGB"
+        kind += "" if self.dtype == "uint8" else f" {self.dtype}"
         return " ".join([self.name, *values]) + f", {kind} {self.size[0]}x{self.size[1]}"
 
     def at(self, size: tuple[int, int], channels: int = 1) -> "Case":
@@ -40,7 +43,8 @@ class Case(NamedTuple):
         photo = gl.read(PHOTOGRAPH, gray=self.channels == 1)
         width, height = self.size
         padding = [(0, height), (0, width), (0, 0)][: photo.ndim]
-        return (np.pad(photo, padding, "symmetric")[:height, :width] * 0.9 + 10).astype(np.uint8)
+        levels = np.pad(photo, padding, "symmetric")[:height, :width] * 0.9 + 10
+        return (levels * LEVEL[self.dtype]).astype(self.dtype)
 
 
 def general_kernel(side: int) -> np.ndarray:
@@ -61,6 +65,27 @@ HEADLINE = [
     Case("nearest", {"size": (1280, 720)}),
     Case("autocontrast", {}),
 ]
+
+DEEP = [
+    Case("gaussian", {"sigma": 3}, 2.5, dtype="uint16"),
+    Case("sharpen", {}, 8, dtype="uint16"),
+    Case("box", {"radius": 7}, 2, dtype="uint16"),
+    Case("gaussian", {"sigma": 3}, 1.3, dtype="float32"),
+    Case("sharpen", {}, 1.3, dtype="float32"),
+    Case("box", {"radius": 7}, 1.5, dtype="float32"),
+]
+
+
+def deep() -> Iterator[Case]:
+    """The generic kernels."""
+    yield from DEEP
+    yield from (case.at((1921, 1080), 3) for case in DEEP)
+    for dtype in ("uint16", "float32"):
+        yield from (Case("gaussian", {"sigma": sigma}, dtype=dtype) for sigma in (1, 10))
+        yield from (Case("box", {"radius": radius}, dtype=dtype) for radius in (1, 50))
+        yield Case("unsharp", {"radius": 2}, dtype=dtype)
+        yield Case("convolve", {"kernel": general_kernel(5)}, dtype=dtype)
+        yield from (Case(name, {}, dtype=dtype) for name in ("sobel", "roberts"))
 
 
 def others() -> Iterator[Case]:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import gpu_lab as gl
-from benchmarks.race.cases import HEADLINE, Case
+from benchmarks.race.cases import DEEP, HEADLINE, Case
 from benchmarks.race.clock import Call, medians
 from benchmarks.race.verdicts import at_least, at_most
 
@@ -42,16 +42,17 @@ def ratio(slow: Call, fast: Call) -> float:
 
 
 def main() -> None:
-    print(f"\n{'':14}64x64, us   | at ten times 1080p: time  memory")
-    for case in HEADLINE:
+    print(f"\n{'':18}64x64, us   | at ten times 1080p: time  memory")
+    for case in (*HEADLINE, *DEEP):
+        name = f"{case.name} {case.dtype}".removesuffix(" uint8")
         small = 1000 * medians({"": call_of(scaled(case, (64, 64)))})[""]
         large, usual = scaled(case, TEN_TIMES), scaled(case, FULL_HD)
         time, memory = ratio(call_of(large), call_of(usual)), peak_bytes(large) / peak_bytes(usual)
-        verdict = at_most(f"{case.name} on 64x64", small, 50)
-        print(f"{case.name:14}{small:5.1f} {verdict} | {time:23.1f}x {memory:6.1f}x")
+        verdict = at_most(f"{name} on 64x64", small, 50)
+        print(f"{name:18}{small:5.1f} {verdict} | {time:23.1f}x {memory:6.1f}x")
     images = [Case("", {}, size=size).image() for size in (TEN_TIMES, FULL_HD)]
     copies = [partial(image.copy().__setitem__, ..., image) for image in images]
-    print(f"{'a plain copy':25} | {ratio(*copies):23.1f}x\n")
+    print(f"{'a plain copy':29} | {ratio(*copies):23.1f}x\n")
 
     wide = ratio(*(call_of(Case("box", {"radius": radius})) for radius in (100, 5)))
     print(f"box, radius 100 over radius 5: {wide:.2f}x", at_most("running box", wide, 1.5))

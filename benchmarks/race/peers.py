@@ -28,6 +28,10 @@ def opencv(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any])
     x, y, length = (np.empty(image.shape, np.float32) for _ in range(3))
 
     def magnitude(*derivatives: np.ndarray) -> np.ndarray:
+        if out.dtype == np.float32:
+            return cv2.magnitude(*derivatives, out)
+        if out.dtype == np.uint16:  # Python has no convertTo
+            return cv2.add(cv2.magnitude(*derivatives, length), 0, out, dtype=cv2.CV_16U)
         return cv2.convertScaleAbs(cv2.magnitude(*derivatives, length), out)
 
     def resize(interpolation: int) -> Call:
