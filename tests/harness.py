@@ -118,7 +118,7 @@ def differs(result, expected, within=0):
     same = (result == expected) | (np.isnan(result) & np.isnan(expected))
     if not within:
         return ~same
-    level = 1 / 255 if expected.dtype.kind == "f" else 1
+    level = 1 / 255 if result.dtype.kind == "f" else 1
     with np.errstate(invalid="ignore"):
         return ~(same | (np.abs(result.astype(float) - expected) <= within * level))
 

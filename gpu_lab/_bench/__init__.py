@@ -11,7 +11,7 @@ from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.run import Bench as Bench
 from gpu_lab._bench.run import run_bench
-from gpu_lab._model.options import Options
+from gpu_lab._model.options import BackendName, Options
 from gpu_lab._ops.chain import StepLike
 from gpu_lab._workloads.images import InputImage, size_of
 from gpu_lab._workloads.naming import subject_of, take_image_size
@@ -26,7 +26,7 @@ def bench(
     input_size: tuple[int, int] | str | None = None,
     channels: int | None = None,
     dtype: DTypeLike | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     threads: int | tuple[int, int] | None = None,
     blocks: int | None = None,
     workers: int | None = None,

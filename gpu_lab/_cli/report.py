@@ -36,7 +36,7 @@ def report(
         out_path,
         ops=ops or None,
         sizes=sizes,
-        backend=backend,
+        backend=options.backend,
         max_pixels=max_pixels,
         runs=runs,
         seconds=seconds,

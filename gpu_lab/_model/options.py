@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from gpu_lab._base.cores import usable_cores as usable_cores
 from gpu_lab._base.errors import ArgumentError
@@ -14,9 +14,11 @@ from gpu_lab._model.parameters import Choice, Integer, Pair, Parameter, describe
 MAX_THREADS = 1024
 MAX_WORKERS = 1024
 
+BackendName = Literal["auto", "cuda", "cpu", "numpy", "sim"]
+
 
 class Keywords(MeaningKeywords, total=False):
-    backend: Literal["auto", "cuda", "cpu", "numpy", "sim"]
+    backend: BackendName
     threads: int | tuple[int, int] | None
     blocks: int | None
     workers: int | None
@@ -36,7 +38,7 @@ class BlockShape(Pair):
 
 OPTIONS: dict[str, Parameter] = {
     "backend": Choice(
-        ("auto", "cuda", "cpu", "numpy", "sim"),
+        get_args(BackendName),
         help="Where to compute. auto is cuda when a GPU works, else cpu.",
     ),
     "threads": BlockShape(
@@ -53,7 +55,7 @@ OPTIONS: dict[str, Parameter] = {
 class Options(NamedTuple):
     """The common keywords that say how to run, checked. Those in `MEANING` go with the pipeline."""
 
-    backend: str = "auto"
+    backend: BackendName = "auto"
     threads: tuple[int, int] | None = None
     blocks: int | None = None
     workers: int | None = None

@@ -15,7 +15,7 @@ from gpu_lab._base.storage import PathLike, replacing
 from gpu_lab._bench.drawing import check_target
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.run import run_bench
-from gpu_lab._model.options import Options
+from gpu_lab._model.options import BackendName, Options
 from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._ops.chain import StepLike
 from gpu_lab._report.page import Section, page_of
@@ -39,7 +39,7 @@ def report(
     sizes: Any = None,
     channels: int | None = None,
     dtype: DTypeLike | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     max_pixels: int = MAX_PIXELS,
     runs: int | None = None,
     seconds: float = SWEEP_SECONDS,

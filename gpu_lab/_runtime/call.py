@@ -28,12 +28,12 @@ def call(pipeline: Pipeline, image: Any, keywords: Mapping[str, Any]) -> Any:
         pipeline, keywords = pipeline.taking(keywords)
     options, out = Options.of(keywords), keywords.get("out")
     if type(image) is not np.ndarray:
-        if is_lazy(image):
-            return call_lazily(pipeline, image, options, out)
+        run = partial(call_lazily if is_lazy(image) else call_eagerly, options=options)
         if is_pillow(image):
-            return call_on_pillow(partial(call_eagerly, options=options), pipeline, image, out)
+            return call_on_pillow(run, pipeline, image, out)
         if is_masked(image):
-            return call_masked(partial(call_eagerly, options=options), pipeline, image, out)
+            return call_masked(run, pipeline, image, out)
+        return run(pipeline, image, out=out)
     return call_eagerly(pipeline, image, options, out)
 
 

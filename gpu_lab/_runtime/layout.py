@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_lab._base.errors import ArgumentError, SampleTypeError
 from gpu_lab._model.geometry import Shape
-from gpu_lab._model.samples import EIGHT_BIT, FLOAT32, Types
+from gpu_lab._model.samples import EIGHT_BIT, Types
 
 
 def check_image(image: Any, name: str = "image", types: Types = EIGHT_BIT) -> Shape:
@@ -28,8 +28,10 @@ def check_type(name: str, dtype: np.dtype, types: Types) -> None:
         )
     elif dtype.kind == "b":
         remedy = "use astype(np.uint8) * 255"
+    elif dtype.kind == "c":
+        remedy = "take its real part or its magnitude, as float32"
     else:
-        remedy = "use astype(np.float32)" if FLOAT32 in types else "scale and convert it first"
+        remedy = "use astype(np.float32)" if dtype.kind == "f" else "convert it to numbers first"
     raise SampleTypeError(f"{name} must be {wanted}, not {dtype}; {remedy}.")
 
 

@@ -1,4 +1,4 @@
-"""NumPy's masked arrays, whose masked samples are missing."""
+"""Masked arrays, NumPy's or Dask's, whose masked samples are missing."""
 
 import sys
 from collections.abc import Callable
@@ -6,24 +6,46 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._base.errors import ArgumentError
-from gpu_lab._runtime.layout import as_batch, as_given, result_shape
+from gpu_lab._base.deferred import deferred
+from gpu_lab._runtime.arrays import is_lazy
+from gpu_lab._runtime.layout import as_batch, as_given, check_out, result_shape
 from gpu_lab._runtime.pipeline import Pipeline
+
+lazy_ma = deferred("dask.array.ma")
 
 
 def is_masked(image: Any) -> bool:
-    """Whether it is such an array, with anything masked."""
-    return "numpy.ma" in sys.modules and np.ma.isMaskedArray(image) and np.ma.is_masked(image)
+    return "numpy.ma" in sys.modules and np.ma.isMaskedArray(getattr(image, "_meta", image))
 
 
 def call_masked(run: Callable[..., Any], pipeline: Pipeline, image: Any, out: Any) -> Any:
+    """An `out` that is no masked array gets the samples alone."""
+    if is_lazy(image):
+        given = lazy_ma.getdata(image), lazy_ma.getmaskarray(image)
+        return lazy_ma.masked_array(
+            *_with_mask(lambda *both: run(*both, out=out), pipeline, *given)
+        )
+    if np.ma.is_masked(image):
+        pixels, mask = (made.copy() for made in _with_mask(run, pipeline, image.data, image.mask))
+    else:
+        pixels, mask = run(pipeline, image.data), False
+    result: Any = np.ma.MaskedArray(pixels, mask, fill_value=image.fill_value)
+    if out is None:
+        return result
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, like the image, not {type(out).__name__}.")
+    check_out(out, result.shape, result.dtype)[...] = result
+    return out
+
+
+def _with_mask(
+    run: Callable[..., Any], pipeline: Pipeline, pixels: Any, mask: Any
+) -> tuple[Any, Any]:
     """Band by band where the steps allow; else a pixel is missing if any of its samples is."""
-    if out is not None:
-        raise ArgumentError("out cannot be used with a masked array; assign the result instead.")
-    order, source = pipeline.layout(image.shape)
-    stages = pipeline.stages(source, image.dtype)
-    arranged = image.transpose(order)
-    pixels, mask = as_batch(arranged.data), as_batch(arranged.mask)
+    order, source = pipeline.layout(pixels.shape)
+    stages = pipeline.stages(source, pixels.dtype)
+    shape = result_shape(pixels.transpose(order).shape, stages[-1].result)
+    pixels, mask = (as_batch(a.transpose(order)) for a in (pixels, mask))
     alone = all(stage.plan.bands_alone and not stage.has_alpha for stage in stages)
     if alone:
         pixels, mask = (np.moveaxis(a, 3, 1).reshape(-1, *a.shape[1:3], 1) for a in (pixels, mask))
@@ -35,6 +57,5 @@ def call_masked(run: Callable[..., Any], pipeline: Pipeline, image: Any, out: An
     if alone:
         planes = -1, source.channels, *made.shape[1:3]
         pixels, mask = (np.moveaxis(a.reshape(planes), 1, 3) for a in (pixels, mask))
-    shape = result_shape(arranged.shape, stages[-1].result)
     pixels, mask = (a.reshape(shape).transpose(as_given(order, len(shape))) for a in (pixels, mask))
-    return np.ma.MaskedArray(pixels.copy(), mask.copy(), fill_value=image.fill_value)
+    return pixels, mask

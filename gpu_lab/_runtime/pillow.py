@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._base.deferred import deferred
-from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.errors import ArgumentError, SampleTypeError
 from gpu_lab._model.geometry import Shape
 from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._runtime.plan import Alpha
@@ -39,7 +39,7 @@ def call_on_pillow(run: Callable[..., Any], pipeline: Pipeline, image: Any, out:
     copies = all(stage.plan.alpha is Alpha.MOVED for stage in stages)
     if not copies:
         if image.mode == "I":
-            raise TypeError(
+            raise SampleTypeError(
                 "image has 32-bit integers (mode I); use convert('I;16') or convert('F')."
             )
         image = _with_levels(image)

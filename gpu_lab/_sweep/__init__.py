@@ -6,7 +6,7 @@ from numpy.typing import DTypeLike
 
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._bench.measure import Rules
-from gpu_lab._model.options import Options
+from gpu_lab._model.options import BackendName, Options
 from gpu_lab._ops.chain import StepLike
 from gpu_lab._sweep.progress import progress_bar
 from gpu_lab._sweep.run import Sweep as Sweep
@@ -28,7 +28,7 @@ def sweep(
     sizes: Any = None,
     channels: int | None = None,
     dtype: DTypeLike | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     max_pixels: int = MAX_PIXELS,
     runs: int | None = None,
     seconds: float = SWEEP_SECONDS,

@@ -1,6 +1,7 @@
 """What must hold for each operation. A new one is tested here as soon as it is declared."""
 
 import inspect
+import typing
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from hypothesis import strategies as st
 
 import gpu_lab as gl
 from gpu_lab._model.geometry import Shape
+from gpu_lab._model.options import Keywords
+from gpu_lab._model.parameters import Choice
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._runtime.plan import Alpha
 from tests.harness import (
@@ -16,9 +20,11 @@ from tests.harness import (
     GPU_BACKENDS,
     KERNEL_BACKENDS,
     Example,
+    differs,
     everywhere,
     fenced_scratch,
     noise,
+    noise_of,
 )
 
 pytestmark = pytest.mark.parametrize(
@@ -30,8 +36,8 @@ against_the_twin = pytest.mark.parametrize("backend", KERNEL_BACKENDS)
 
 
 def assert_same(run, result, expected):
-    assert result.shape == expected.shape
-    assert np.abs(result.astype(int) - expected).max() <= run.tolerance
+    assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
+    assert not differs(result, expected, run.tolerance).any()
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
@@ -40,6 +46,74 @@ def test_backends_agree_at_awkward_sizes(run, backend, channels):
     for height, width in (1, 1), (2, 3), (1, 40), (23, 1), (9, 64), (19, 131):
         image = noise(height, width, channels)
         everywhere(run, image, backends=[backend], within=run.tolerance)
+
+
+@pytest.mark.parametrize("dtype", SAMPLE_TYPES[1:], ids=str)
+def test_backends_agree_in_every_type_or_it_is_refused(run, dtype):
+    if dtype not in run.plan.types:
+        with pytest.raises(TypeError, match=f"is 8-bit, so image must be uint8, not {dtype}; "):
+            run(noise_of(dtype, 4, 4))
+        return
+    for shape in (1, 1), (23, 1), (2, 3, 2), (9, 70, 4), (2, 19, 45, 3), (5, 9, 6):
+        image, bands = noise_of(dtype, *shape), {"alpha": False} if shape[-1] == 6 else {}
+        result = everywhere(run, image, within=run.tolerance, threads=(7, 3), blocks=2, **bands)
+        assert result.dtype == dtype
+
+
+@pytest.mark.parametrize(
+    ("dtype", "nodata"),
+    [
+        ("uint8", 0),
+        ("float32", np.nan),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [("uint16", 65535), ("int16", -32768), ("float32", -9999)]
+        ),
+    ],
+)
+def test_backends_agree_on_missing_samples_which_stay_missing(run, dtype, nodata):
+    if dtype not in run.plan.types:
+        dtype, nodata = "uint8", 255
+    for shape in (1, 1), (13, 37), (2, 9, 21, 4):
+        image = noise_of(dtype, *shape)
+        image[noise(*shape, seed=1) < 50] = nodata
+        result = everywhere(run, image, within=run.tolerance, nodata=nodata)
+        if result.shape == image.shape and run.plan.alpha is not Alpha.MOVED:
+            colour = np.s_[..., :3] if image.ndim == 4 else ...
+            assert (differs(result, nodata) == differs(image, nodata))[colour].all()
+
+
+def test_channels_may_lie_on_any_axis(run):
+    for channels in 1, 3, 4:
+        batch = noise(2, 9, 12, channels) >> np.arange(channels, dtype=np.uint8)
+        expected = run(batch, backend="numpy")
+        for axis in range(4):
+            result = run(np.moveaxis(batch, 3, axis), channel_axis=axis, backend="cpu")
+            assert_same(run, np.moveaxis(result, axis, 3), expected)
+
+
+@pytest.mark.parametrize("bands", [2, 6])
+def test_any_number_of_bands(run, bands):
+    image = noise(11, 19, bands)
+    if run.step.operation.name == "binarize":
+        with pytest.raises(ValueError, match=f"grey or RGB, not {bands} bands"):
+            run(image, alpha=False)
+        return
+    result = everywhere(run, image, within=run.tolerance, alpha=False)
+    assert result.shape[2] == bands
+    for band in range(bands * run.plan.bands_alone):
+        assert_same(run, result[..., band], run(image[..., band], backend="numpy"))
+
+
+def test_a_border_is_the_padded_image_filtered_or_is_refused(run):
+    image = noise(7, 12)
+    if not run.step.operation.takes_border:
+        with pytest.raises(ValueError, match="takes no border"):
+            run(image, border="wrap")
+        return
+    for border, mode in ("reflect", "symmetric"), ("mirror", "reflect"), ("wrap", "wrap"):
+        expected = run(np.pad(image, 20, mode), backend="numpy")[20:-20, 20:-20]
+        assert_same(run, everywhere(run, image, border=border), expected)
 
 
 @settings(max_examples=15)
@@ -136,8 +210,16 @@ def test_wide_opaque_and_clear_areas(run, channels):
 def test_the_function_is_public_and_shows_its_keywords(run):
     function = run.step.operation.function
     assert getattr(gl, function.__name__) is function
-    common = {"backend", "threads", "blocks", "workers", "out"}
-    assert common <= inspect.signature(function).parameters.keys()
+    hints, own = typing.get_type_hints(function), run.step.operation.parameters
+    assert hints["keywords"] == typing.Unpack[Keywords]
+    assert inspect.signature(function).parameters.keys() == {
+        "image",
+        *own,
+        *Keywords.__annotations__,
+    }
+    for name, parameter in own.items():
+        if isinstance(parameter, Choice):
+            assert set(typing.get_args(hints[name])) == set(parameter.choices)
     assert all(parameter.help for parameter in run.step.operation.parameters.values())
 
 

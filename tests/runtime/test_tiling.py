@@ -28,16 +28,16 @@ def tiler_for(image, backend="numpy", reads=None, **limit):
     return Tiler(backend_for(Options(backend)), read, **limit)
 
 
-def in_tiles(text, image, size, backend="numpy"):
+def in_tiles(text, image, size, backend="numpy", **meaning):
     tiler = tiler_for(image, backend)
     stages = with_statistics(
-        pipeline(text).stages(Shape.of(image.shape)),
+        pipeline(text).given(meaning).stages(Shape.of(image.shape), image.dtype),
         lambda before, stage: [
             stage.statistics(tiler.make(before, region)) for region in tiles(stage.source, *size)
         ],
     )
     shape = stages[-1].result
-    out = np.empty(shape.batch(1)[1:], np.uint8)
+    out = np.empty(shape.batch(1)[1:], image.dtype)
     for region in tiles(shape, *size):
         out[region.slices] = tiler.make(stages, region)
     return out if shape.channels > 1 else out[..., 0]

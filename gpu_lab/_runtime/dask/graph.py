@@ -30,7 +30,7 @@ Key = tuple[Any, ...]
 LARGEST_GROWN_CHUNK = 4096  # chunks grow with an enlarged image, up to this side
 
 
-def call_lazily(pipeline: Pipeline, image: Any, options: Options, out: Any) -> Any:
+def call_lazily(pipeline: Pipeline, image: Any, options: Options, out: Any = None) -> Any:
     if not isinstance(image, da.Array):
         raise TypeError(f"image must be a NumPy, CuPy or Dask array, not {type(image).__name__}.")
     if out is not None:
