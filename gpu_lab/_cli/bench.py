@@ -27,7 +27,7 @@ def bench(
         input_size=size,
         runs=runs,
         seconds=seconds,
-        **image.keywords(options.max_pixels),
+        **image.keywords(),
         **options._asdict(),
         **(request.values() if request else {}),
     )

@@ -42,7 +42,7 @@ def inspect(
         threads=options.threads,
         blocks=blocks,
         max_pixels=max_pixels,
-        **image.keywords(options.max_pixels),
+        **image.keywords(),
         **(request.values() if request else {}),
     )
     if as_json:

@@ -40,7 +40,7 @@ def report(
         max_pixels=max_pixels,
         runs=runs,
         seconds=seconds,
-        **image.keywords(options.max_pixels),
+        **image.keywords(),
     )
 
 

@@ -59,7 +59,7 @@ def sweep(
         runs=runs,
         seconds=seconds,
         save=save,
-        **image.keywords(options.max_pixels),
+        **image.keywords(),
         **({**request.flags, **request.meaning} if request else {}),
     )
     if threads or blocks:

@@ -12,8 +12,8 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._bench.results import Results
 from gpu_lab._cli.flags import Menu, Request, builders_for, single
 from gpu_lab._cli.messages import FAILURE
-from gpu_lab._io import read
 from gpu_lab._model.options import OPTIONS
+from gpu_lab._workloads.files import ImageFile
 from gpu_lab._workloads.images import DTYPE
 
 Size = Annotated[
@@ -42,8 +42,8 @@ class ImageFlags:
     ] = None
     gray: Annotated[bool, Option("--gray", help="Make IN grey first.")] = False
 
-    def keywords(self, max_pixels: int) -> dict[str, Any]:
-        image = self.in_path and read(self.in_path, gray=self.gray, max_pixels=max_pixels)
+    def keywords(self) -> dict[str, Any]:
+        image = self.in_path and ImageFile(self.in_path, self.gray)
         return {"image": image, "channels": self.channels, "dtype": self.dtype}
 
 

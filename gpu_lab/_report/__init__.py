@@ -20,6 +20,7 @@ from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._ops.chain import StepLike
 from gpu_lab._report.page import Section, page_of
 from gpu_lab._report.previews import previews_of
+from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._sweep import SWEEP_SECONDS
 from gpu_lab._sweep.progress import Progress, part_of, progress_bar
 from gpu_lab._sweep.run import run_sweep
@@ -52,7 +53,8 @@ def report(
     """
     options = Options.of({"backend": backend, "max_pixels": max_pixels})
     subjects, space, rules = subjects_for(ops), SearchSpace.of(sizes=sizes), Rules.of(runs, seconds)
-    given = InputImage.of(image, channels, options.max_pixels, dtype)
+    all_steps = Pipeline(tuple(step for each in subjects for step in each.pipeline.steps))
+    given = InputImage.of(image, channels, options.max_pixels, dtype, all_steps)
     check_target(path, (".html", ".htm"))
     for subject in subjects:
         subject.check_sizes(given, [*space.sizes, *filter(None, [given.size])], options.max_pixels)

@@ -3,13 +3,13 @@
 import math
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_lab._backends.cuda.resident import is_on_gpu
 from gpu_lab._base.errors import ArgumentError
-from gpu_lab._io import read
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
 from gpu_lab._model.parameters import Choice, Integer, Pair
@@ -18,12 +18,14 @@ from gpu_lab._runtime.arrays import accept
 from gpu_lab._runtime.layout import as_batch, check_type
 from gpu_lab._runtime.pillow import is_pillow
 from gpu_lab._runtime.pipeline import Pipeline
+from gpu_lab._workloads.files import ImageFile
 
 Size = tuple[int, int]
 
 FULL_HD = (1920, 1080)
 SIMULATED_SIZE = (512, 256)
 SIZE = Pair(Integer(1, math.inf))
+NO_STEPS = Pipeline(())
 DTYPE = Choice(tuple(dtype.name for dtype in SAMPLE_TYPES))
 
 
@@ -53,7 +55,7 @@ class InputImage(NamedTuple):
         channels: Any,
         max_pixels: int,
         dtype: Any = None,
-        pipeline: Pipeline | None = None,
+        pipeline: Pipeline = NO_STEPS,
     ) -> "InputImage":
         if image is None:
             channels = 1 if channels is None else Integer(1, 4).check("channels", channels)
@@ -65,7 +67,9 @@ class InputImage(NamedTuple):
             name = "dtype" if channels is None else "channels"
             raise ArgumentError(f"{name} is for the test card; leave it out when giving an image.")
         if isinstance(image, str | os.PathLike):
-            image = read(image, max_pixels=max_pixels)
+            image = ImageFile(Path(image))
+        if isinstance(image, ImageFile):
+            image = image.pixels(pipeline, max_pixels)
         elif is_on_gpu(image) or is_pillow(image):
             backend, (resident,) = accept({"image": image}, Options())
             image = backend.to_numpy(resident)
@@ -74,7 +78,7 @@ class InputImage(NamedTuple):
                 f"image must be a NumPy or CuPy array or a path, not {type(image).__name__}."
             )
         check_type("image", image.dtype, NUMBER_TYPES)  # the operation may take fewer
-        order, shape = (pipeline or Pipeline(())).layout(image.shape)
+        order, shape = pipeline.layout(image.shape)
         images = np.ascontiguousarray(image.transpose(order), image.dtype.newbyteorder("="))
         return cls(as_batch(images), shape.channels, images.dtype)
 

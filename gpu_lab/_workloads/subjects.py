@@ -12,7 +12,7 @@ from gpu_lab._model.geometry import Shape
 from gpu_lab._model.parameters import Pair, Parameter
 from gpu_lab._model.samples import UINT8
 from gpu_lab._runtime.pipeline import Pipeline, Step
-from gpu_lab._workloads.images import InputImage, Size, area
+from gpu_lab._workloads.images import NO_STEPS, InputImage, Size, area
 from gpu_lab._workloads.workload import Case, Comparing, Filtering, Workload
 
 MOST_DEFAULT_PIXELS = 3840 * 2160  # in a result, at a size that the user did not ask for
@@ -22,7 +22,7 @@ SLOWEST_DEFAULT_TWIN_MS = 8000
 class Subject(ABC):
     name: str
     title: str
-    pipeline = Pipeline(())  # it says where the image's channels are
+    pipeline = NO_STEPS  # it says where the image's channels are
     parameters: Mapping[str, Any] = {}  # fit for JSON
     varied: Mapping[str, Any] = {}  # the parameters that tell it from the others in a sweep
 

@@ -182,3 +182,23 @@ def test_a_changed_helper_is_noticed_by_the_cache(folder):
     helper.write_text(helper.read_text().replace("weigh(low, weights)", "weigh(low, 0)"))
     assert in_child("sharpen", "in.tga", "out.tga", "--backend", "cpu")[0] == 0
     assert not np.array_equal(gl.read("out.tga"), gl.sharpen(IMAGE, backend="numpy"))
+
+
+@pytest.mark.parametrize("mode", ["file", "tiles", "folder"])
+@pytest.mark.parametrize(
+    ("flags", "keywords"),
+    [
+        ("--border wrap --no-alpha", {"border": "wrap", "alpha": False}),
+        ("--border constant --fill 90 --alpha", {"border": "constant", "fill": 90}),
+        ("--nodata 7 --no-alpha", {"nodata": 7, "alpha": False}),
+    ],
+)
+def test_borders_alpha_and_nodata_reach_every_mode(mode, flags, keywords):
+    image = noise(24, 37, 4) // 16
+    Path("from").mkdir()
+    gl.write("from/a.png", image)
+    Path("to").mkdir()
+    paths = ["from", "to"] if mode == "folder" else ["from/a.png", "to/a.png"]
+    tiles = ["--tile", "16"] * (mode == "tiles")
+    assert main(["chain", *paths, "box", *tiles, *flags.split()]) == 0
+    np.testing.assert_array_equal(gl.read("to/a.png"), gl.box(image, **keywords))
