@@ -39,5 +39,5 @@ class FromPlanes(NamedTuple):
 
 def _launch(name: str, gpu: Gpu, images: DeviceArray, planes: DeviceArray) -> None:
     count, height, width, _ = images.shape
-    kernel = CudaKernel("channels", name, T=images.dtype)
+    kernel = CudaKernel("channels", name, SAMPLE=images.dtype)
     gpu.launch(kernel, Cells(width, height, count), images=images, planes=planes)

@@ -1,12 +1,12 @@
-// Rearranging any number of channels of type T, a pixel to a thread: the last one apart from the
-// others, or each in a plane of its own. alpha.cu is quicker, for 8-bit grey and RGB.
+// Rearranging any number of channels of type SAMPLE, a pixel to a thread: the last one apart from
+// the others, or each in a plane of its own. alpha.cu is quicker, for 8-bit grey and RGB.
 #include "common.cuh"
 
 INLINE i64 pixel_at(Cells cells, int x, int y, i64 image) {
     return (image * cells.rows + y) * cells.columns + x;
 }
 
-KERNEL split(Cells cells, const T* images, T* colours, T* alphas, int channels) {
+KERNEL split(Cells cells, const SAMPLE* images, SAMPLE* colours, SAMPLE* alphas, int channels) {
     for_each_cell(cells, [&](int x, int y, int image) {
         const i64 i = pixel_at(cells, x, y, image), last = channels - 1;
         for (int c = 0; c < last; ++c) colours[i * last + c] = images[i * channels + c];
@@ -14,7 +14,8 @@ KERNEL split(Cells cells, const T* images, T* colours, T* alphas, int channels) 
     });
 }
 
-KERNEL merge(Cells cells, T* images, const T* colours, const T* alphas, int channels) {
+KERNEL merge(Cells cells, SAMPLE* images, const SAMPLE* colours, const SAMPLE* alphas,
+             int channels) {
     for_each_cell(cells, [&](int x, int y, int image) {
         const i64 i = pixel_at(cells, x, y, image), last = channels - 1;
         for (int c = 0; c < last; ++c) images[i * channels + c] = colours[i * last + c];
@@ -22,17 +23,17 @@ KERNEL merge(Cells cells, T* images, const T* colours, const T* alphas, int chan
     });
 }
 
-KERNEL to_planes(Cells cells, const T* images, T* planes, int channels) {
+KERNEL to_planes(Cells cells, const SAMPLE* images, SAMPLE* planes, int channels) {
     for_each_cell(cells, [&](int x, int y, int image) {
-        const T* pixel = images + pixel_at(cells, x, y, image) * channels;
+        const SAMPLE* pixel = images + pixel_at(cells, x, y, image) * channels;
         for (int c = 0; c < channels; ++c)
             planes[pixel_at(cells, x, y, i64(image) * channels + c)] = pixel[c];
     });
 }
 
-KERNEL from_planes(Cells cells, T* images, const T* planes, int channels) {
+KERNEL from_planes(Cells cells, SAMPLE* images, const SAMPLE* planes, int channels) {
     for_each_cell(cells, [&](int x, int y, int image) {
-        T* pixel = images + pixel_at(cells, x, y, image) * channels;
+        SAMPLE* pixel = images + pixel_at(cells, x, y, image) * channels;
         for (int c = 0; c < channels; ++c)
             pixel[c] = planes[pixel_at(cells, x, y, i64(image) * channels + c)];
     });

@@ -41,7 +41,10 @@ def _on_gpu(
 ) -> None:
     count, height, width, colours = colour.shape
     if images.dtype != np.uint8 or colours not in (1, 3):
-        kernel, cells = CudaKernel("channels", name, T=images.dtype), Cells(width, height, count)
+        kernel, cells = (
+            CudaKernel("channels", name, SAMPLE=images.dtype),
+            Cells(width, height, count),
+        )
         return gpu.launch(kernel, cells, images=images, colours=colour, alphas=alpha)
     whole_vectors = aligned(images, to=4 * (colours + 1))
     kernel = CudaKernel("alpha", name, COLOURS=colours, ALIGNED=whole_vectors)

@@ -35,7 +35,9 @@ class Gather:
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cells = Cells(len(self._tables["offsets"]), len(self.rows), images.shape[0])
         arrays: dict[str, Any] = {"images": images.view(self.word), "results": out.view(self.word)}
-        gpu.launch(CudaKernel("gather", "gather", T=self.word), cells, **arrays, **self._tables)
+        gpu.launch(
+            CudaKernel("gather", "gather", SAMPLE=self.word), cells, **arrays, **self._tables
+        )
 
     @cached_property
     def _tables(self) -> dict[str, Any]:

@@ -55,7 +55,7 @@ class KeepMissing(_AfterPlan):
         cpu.launch(kernel, out.shape[1], image=images, out=out, in_step=in_step, **self.tables)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        kernel = CudaKernel("missing", "keep_missing", T=out.dtype)
+        kernel = CudaKernel("missing", "keep_missing", SAMPLE=out.dtype)
         gpu.launch(kernel, _samples_of(out), images=images, results=out, **self.tables)
 
 
@@ -91,7 +91,7 @@ class Mark:
         cpu.launch(kernel, out.shape[1], image=images, mask=mask, out=out, **self.given)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, mask: DeviceArray, out: DeviceArray) -> None:
-        kernel = CudaKernel("missing", "mark_missing", T=images.dtype, MARKED=out.dtype)
+        kernel = CudaKernel("missing", "mark_missing", SAMPLE=images.dtype, MARKED=out.dtype)
         gpu.launch(kernel, _samples_of(out), images=images, mask=mask, results=out, **self.given)
 
 
@@ -110,7 +110,7 @@ class Unmark(_AfterPlan):
         cpu.launch(kernel, out.shape[1], image=images, made=made, out=out, **self.tables)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, made: DeviceArray, out: DeviceArray) -> None:
-        kernel = CudaKernel("missing", "unmark", T=out.dtype)
+        kernel = CudaKernel("missing", "unmark", SAMPLE=out.dtype)
         gpu.launch(kernel, _samples_of(out), images=images, made=made, results=out, **self.tables)
 
 

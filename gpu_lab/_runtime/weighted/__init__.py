@@ -58,9 +58,9 @@ class Weighted:
         for top in range(0, out_height, strip_rows):
             rows = min(strip_rows, out_height - top)
             strip = gpu.empty((count, rows, width, 2 * channels), np.float64)
-            kernel = CudaKernel("weighted", "sum_columns", T=out.dtype)
+            kernel = CudaKernel("weighted", "sum_columns", SAMPLE=out.dtype)
             cells, given = Cells(width * channels, rows, count), self.y.arguments() | self.reading
             gpu.launch(kernel, cells, images=images, strip=strip, top=top, **given)
-            kernel = CudaKernel("weighted", "recolour", T=out.dtype)
+            kernel = CudaKernel("weighted", "recolour", SAMPLE=out.dtype)
             cells, given = Cells(out_width, rows, count), self.x.arguments() | self.writing
             gpu.launch(kernel, cells, strip=strip, results=out, width=width, top=top, **given)

@@ -63,7 +63,8 @@ def recolour(rounds: bool) -> Band:
             for i in range(2 * width * channels):
                 sums[i] = 0
             for j in range(taps_y):
-                if (w := weights_y[y % period_y * taps_y + j]) != 0:
+                w = weights_y[y % period_y * taps_y + j]
+                if w != 0:
                     row = image + min(max(first_y[y] + j, 0), height - 1) * width * channels
                     add_row(sums, row, size, w, (nodata, skips_nan, opaque))
             for x in range(out_width):
