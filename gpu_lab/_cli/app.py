@@ -4,17 +4,34 @@ import importlib
 from functools import partial
 from types import ModuleType
 
-from gpu_lab._cli.flags import Command, Menu, builders_for
+from gpu_lab._cli.flags import builders_for
+from gpu_lab._cli.menu import Command, Menu, with_examples
+from gpu_lab._cli.messages import be_quiet
 from gpu_lab._cli.process import Invocation, mode_of
 
-HELP = """Filter images with CUDA kernels or a fast CPU path, and see what the GPU gains.
-
-For instance: gpulab sharpen in.tga out.tga --threads 256"""
+HELP = with_examples(
+    "Filter images fast. Write, check and time CUDA kernels, with or without a GPU.",
+    [
+        "gpulab sharpen in.tga out.tga --threads 256",
+        "gpulab thumbnail *.jpg --to small --size 256",
+        "gpulab check sharpen my.cu",
+    ],
+)
 
 # Modules of this package that load only when they are wanted, so that a plain command starts
 # quickly. A tool's has its `command`. Those that `mode_of` names
 # have `run(call)`.
-TOOLS = ("compare", "fit-restore", "bench", "sweep", "report", "inspect", "run", "doctor")
+TOOLS = (
+    "compare",
+    "fit-restore",
+    "bench",
+    "sweep",
+    "report",
+    "inspect",
+    "run",
+    "doctor",
+    "completion",
+)
 
 
 def application() -> Menu:
@@ -27,6 +44,8 @@ def _tool(name: str) -> Command:
 
 
 def _process(call: Invocation) -> None:
+    if call.quiet:
+        be_quiet()
     _module(mode_of(call)).run(call)
 
 

@@ -33,7 +33,10 @@ def compare(
         bool, Option("--json", help="Print JSON, in which an infinite PSNR is null.")
     ] = False,
 ) -> None:
-    """How far apart two images are: MAD, RMSE, PSNR, SSIM and global SSIM."""
+    """How far apart two images are: MAD, RMSE, PSNR, SSIM and global SSIM.
+
+    For instance: gpulab compare original.png copy.jpg
+    """
     resolve(options.backend)  # fail before reading, if the backend cannot work
     images = [read(path, gray=gray, max_pixels=options.max_pixels) for path in (a, b)]
     if images[0].shape != images[1].shape:

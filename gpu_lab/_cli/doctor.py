@@ -17,7 +17,10 @@ Full = Annotated[
 
 
 def doctor(full: Full = False, as_json: timing.Json = False) -> None:
-    """Say what works on this machine, and the remedy for what does not."""
+    """Say what works on this machine, and the remedy for what does not.
+
+    For instance: gpulab doctor --full
+    """
     with progress_bar() if full else nullcontext(lambda **_: None) as update:
         diagnosis = diagnose(full, lambda done, total: update(completed=done, total=total))
     print(diagnosis.to_json() if as_json else diagnosis)

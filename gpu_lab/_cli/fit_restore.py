@@ -66,6 +66,8 @@ def fit_restore(
     """Fit a filter for gpulab restore from example pairs, sharp edges or a known blur.
 
     It prints the PSNR before and after restoring.
+
+    For instance: gpulab fit-restore filter.json --sigma 2
     """
     if (image is None) != (not edge):
         raise ArgumentError("--image and --edge go together; give both.")

@@ -6,16 +6,17 @@ Any other dataclass is a group of flags: its fields are declared as parameters a
 """
 
 import inspect
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, is_dataclass
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
 
-from gpu_lab._base.version import __version__
+from gpu_lab._cli.menu import SETTINGS, Command, SectionedCommand, example_flags, with_examples
 from gpu_lab._model.meaning import BORDER, MEANING
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._model.parameters import Parameter, Switch
@@ -24,14 +25,16 @@ from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.operation import REQUIRED, Operation
 from gpu_lab._runtime.pipeline import Pipeline
 
-Command = Any  # Click's, which Typer does not export
 Function = Callable[..., None]
 
-CHAIN_HELP = """Apply several operations in a row, with one upload and one download.
-
-For instance: gpulab chain in.png out.png "gaussian --sigma 1" sobel autocontrast"""
+CHAIN_HELP = with_examples(
+    "Apply several operations in a row, with one upload and one download.",
+    [
+        'gpulab chain in.png out.png "gaussian --sigma 1" sobel autocontrast',
+        'gpulab chain *.jpg "thumbnail --size 800" unsharp --to web',
+    ],
+)
 STEP_HELP = "An operation, in quotes together with its flags."
-_SETTINGS = {"help_option_names": ["--help", "-h"]}
 # These keep generated parameters apart from the function's.
 _OWN, _MEANING, _COMMON = "own_", "meaning_", "common_"
 
@@ -58,31 +61,6 @@ class Request:
         return _parsed(self.operation.parameters, self.flags) if self.operation else {}
 
 
-class Menu(TyperGroup):
-    """A group that builds only the command it is asked for, to start quickly."""
-
-    def __init__(self, name: str, help: str, builders: Mapping[str, Callable[[], Command]]) -> None:
-        super().__init__(name=name, help=help, context_settings=_SETTINGS, rich_markup_mode=None)
-        self.builders = builders
-        self.commands: Any = dict.fromkeys(builders)  # the names, for "did you mean"
-
-    def list_commands(self, ctx: Any) -> list[str]:
-        return list(self.builders)
-
-    def get_command(self, ctx: Any, cmd_name: str) -> Command:
-        build = self.builders.get(cmd_name)
-        return build and build()
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        if not args:
-            typer.echo(ctx.get_help(), err=True)
-            raise typer.Exit(2)
-        if args == ["--version"]:
-            typer.echo(f"gpulab {__version__}")
-            raise typer.Exit
-        return super().parse_args(ctx, args)
-
-
 def builders_for(function: Function) -> dict[str, Callable[[], Command]]:
     return {name: partial(single, function, name) for name in (*COMMANDS, "chain")}
 
@@ -101,10 +79,10 @@ def single(function: Function, name: str | None = None) -> Command:
     ]
     # `bench chain [IN] STEP...`: only the words themselves tell whether the first is IN.
     in_among_steps = is_chain and "in_path" in declared and declared["in_path"].default is None
-    if in_among_steps:
-        plain = [parameter for parameter in plain if parameter.name != "in_path"]
+    has_paths = "paths" in declared
     if is_chain:
-        metavar = f"{'[IN] ' * in_among_steps}STEP"
+        plain = [parameter for parameter in plain if parameter.name not in ("in_path", "paths")]
+        metavar = "IN OUT STEP" if has_paths else "[IN] STEP" if in_among_steps else "STEP"
         steps = typer.Argument(metavar=metavar, help=STEP_HELP, show_default=False)
         own = [_parameter("steps", Annotated[list[str], steps], REQUIRED)]
     meaning = _meaning_flags(operation) if "request" in declared else []
@@ -123,8 +101,11 @@ def single(function: Function, name: str | None = None) -> Command:
         if is_chain:
             words = values.pop("steps")
             values.setdefault("in_path", None)
-            if in_among_steps and words[0].partition(" ")[0].replace("-", "_") not in OPERATIONS:
+            if in_among_steps and not _is_step(words[0]):
                 values["in_path"] = Path(words.pop(0))
+            if has_paths:
+                count = len(list(takewhile(_is_file, words))) if values["to"] else 2
+                values["paths"], words = words[:count], words[count:]
             values["request"] = Request(None, {}, tuple(words), meant)
         elif operation:
             chosen = [other for flag, other in operation.variants.items() if flags.pop(flag, 0)]
@@ -135,10 +116,29 @@ def single(function: Function, name: str | None = None) -> Command:
     parameters = [*arguments, *own, *(p for p in plain if p not in arguments), *meaning, *common]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    help = operation.help if operation else CHAIN_HELP if is_chain else inspect.getdoc(function)
+    help = _help(function, operation, has_paths)
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
-    app.command(name, help=(help or "").replace("`", ""), context_settings=_SETTINGS)(run)
+    app.command(name, cls=SectionedCommand, help=help, context_settings=SETTINGS)(run)
     return typer.main.get_command(app)
+
+
+def _help(function: Function, operation: Operation | None, has_paths: bool) -> str:
+    if not has_paths:  # a tool, whose own text has an example
+        own = inspect.getdoc(function) or ""
+        return (f"{operation.help}\n\n{own}" if operation else own).replace("`", "")
+    if not operation:
+        return CHAIN_HELP
+    start, flags = f"gpulab {operation.name}", example_flags(operation)
+    examples = f"{start} in.png out.png{flags}", f"{start} *.jpg --to results{flags}"
+    return with_examples(operation.help.replace("`", ""), examples)
+
+
+def _is_step(word: str) -> bool:
+    return word.partition(" ")[0].replace("-", "_") in OPERATIONS
+
+
+def _is_file(word: str) -> bool:
+    return not _is_step(word)
 
 
 def _expanded(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
@@ -195,7 +195,11 @@ def _flag(prefix: str, key: str, parameter: Parameter, default: Any) -> inspect.
 
 def _parameter(name: str, annotation: Any, default: Any) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(name, kind, annotation=annotation, default=default)
+    parameter = inspect.Parameter(name, kind, annotation=annotation, default=default)
+    info = _info(parameter)
+    if info and re.fullmatch(r"[a-z0-9]+(\|[a-z0-9]+)+", info.metavar or ""):  # a list of choices
+        info.autocompletion = lambda: info.metavar.split("|")
+    return parameter
 
 
 def _info(parameter: inspect.Parameter) -> Any:

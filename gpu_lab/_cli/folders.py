@@ -1,4 +1,4 @@
-"""`gpulab OP IN_DIR OUT_DIR`: the progress bar, and a line for each file that needs one."""
+"""A folder, or files with `--to`: the progress bar, and a line for each file that needs one."""
 
 import json
 from dataclasses import asdict
@@ -6,7 +6,7 @@ from dataclasses import asdict
 import typer
 
 from gpu_lab._backends.choice import resolve
-from gpu_lab._cli.messages import FAILURE, announce_backend, progress_bar, say
+from gpu_lab._cli.messages import FAILURE, announce_backend, inform, progress_bar, say
 from gpu_lab._cli.process import Invocation
 from gpu_lab._folders import FolderSummary, Outcome, explain, process_folder
 
@@ -27,17 +27,18 @@ def run(call: Invocation) -> None:
 
         summary = process_folder(
             call.pipeline,
-            call.in_path,
+            call.sources,
             call.out_path,
             options=call.options,
             reading=call.reading,
             writing=call.writing,
             **vars(call.folder),
+            keep_format=call.to is not None,
             on_note=lambda note: say(f"Warning: {note}"),
             on_start=start,
             on_file=report,
         )
-    say(_in_words(summary, call))
+    (say if summary.failed else inform)(_in_words(summary, call))
     if call.as_json:
         failed = [{"input": str(path), "error": text} for path, text in summary.failed.items()]
         record = {"output": str(call.out_path), **asdict(summary), "failed": failed}

@@ -32,6 +32,8 @@ def inspect(
     """Show the registers, occupancy, instructions and memory traffic of the kernels.
 
     These are counts from NVIDIA's compiler and from the simulator, never times. No GPU is needed.
+
+    For instance: gpulab inspect gaussian --sigma 2
     """
     shape = None if threads is None else OPTIONS["threads"].parse("threads", threads)
     options = Options.of({"threads": shape, "blocks": blocks, "max_pixels": max_pixels})

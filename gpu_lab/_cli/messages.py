@@ -1,6 +1,7 @@
 """What the command says on standard error."""
 
 import errno
+import logging
 import os
 import re
 import sys
@@ -16,6 +17,7 @@ from gpu_lab._base.printable import printable
 from gpu_lab._model.options import Options
 
 rich, consoles = deferred("rich.progress"), deferred("rich.console")
+_log = logging.getLogger("gpu_lab")
 
 FAILURE, WRONG_CALL = 1, 2  # exit statuses
 _REMEDIES = {
@@ -31,6 +33,21 @@ _REMEDIES = {
 def say(text: str) -> None:
     """One line, in which no file name can act on the terminal."""
     print(f"gpulab: {printable(text)}", file=sys.stderr)
+
+
+def inform(text: str) -> None:
+    """What is neither a warning nor a failure, and so is not said under `--quiet`."""
+    if not _is_quiet():
+        say(text)
+
+
+def be_quiet() -> None:
+    """Until the command ends."""
+    _log.setLevel(logging.WARNING)
+
+
+def _is_quiet() -> bool:
+    return not _log.isEnabledFor(logging.INFO)
 
 
 def explain(error: BaseException) -> str:
@@ -63,15 +80,15 @@ def announce_backend(options: Options) -> None:
     given = [f"--{name}" for name in ("threads", "blocks") if getattr(options, name)]
     idle = f"{' and '.join(given)} had no effect" if given else ""
     if options.backend == "auto":
-        say(f"Running on the CPU{f', so {idle}' if idle else ''}: {cuda_obstacle()}.")
+        inform(f"Running on the CPU{f', so {idle}' if idle else ''}: {cuda_obstacle()}.")
     elif idle:
-        say(f"{idle} on the {options.backend} backend.")
+        inform(f"{idle} on the {options.backend} backend.")
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[..., None]]:
     """Yields Rich's `update` for a bar, which only a terminal gets, below all else that is said."""
-    if not sys.stderr.isatty():
+    if _is_quiet() or not sys.stderr.isatty():
         yield lambda **_: None
         return
     columns = rich.BarColumn(), rich.MofNCompleteColumn(), rich.TimeRemainingColumn()

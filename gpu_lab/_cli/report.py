@@ -30,7 +30,10 @@ def report(
     ] = "auto",
     max_pixels: timing.MaxPixels = MAX_PIXELS,
 ) -> None:
-    """Write an HTML page of pictures, timings, charts and conclusions."""
+    """Write an HTML page of pictures, timings, charts and conclusions.
+
+    For instance: gpulab report report.html
+    """
     options = Options.of({"backend": backend, "max_pixels": max_pixels})
     gpu_lab.report(
         out_path,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from gpu_lab._base.extra import need
-from gpu_lab._cli.messages import announce_backend, progress_bar, say
+from gpu_lab._cli.messages import announce_backend, inform, progress_bar
 from gpu_lab._cli.process import Invocation
 from gpu_lab._large.run import process_in_tiles
 
@@ -32,7 +32,7 @@ def run(call: Invocation) -> None:
         announce_backend(call.options)
     else:  # what this machine has says nothing of the workers
         shares = ", ".join(f"{count} on {backend}" for backend, count in tiles.most_common())
-        say(f"Tiles made by the cluster: {shares}.")
+        inform(f"Tiles made by the cluster: {shares}.")
     if call.as_json:
         record = {"output": str(call.out_path), **shape._asdict()}
         print(json.dumps({**record, "backend": "+".join(sorted(tiles)), "tiles": tiles}))

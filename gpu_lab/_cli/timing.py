@@ -10,7 +10,8 @@ from typer import Argument, Exit, Option
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._bench.results import Results
-from gpu_lab._cli.flags import Menu, Request, builders_for, single
+from gpu_lab._cli.flags import Request, builders_for, single
+from gpu_lab._cli.menu import Menu
 from gpu_lab._cli.messages import FAILURE
 from gpu_lab._model.options import OPTIONS
 from gpu_lab._workloads.files import ImageFile
@@ -69,9 +70,9 @@ def menu(function: Callable[..., None]) -> Menu:
     """A command for each operation, for `chain` and for `compare`, whose request is None."""
 
     def compare(**values: Any) -> None:
-        """Compare the image with a coarser copy of it."""
         function(None, **values)
 
+    compare.__doc__ = f"Compare the image with a coarser copy of it.\n\n{inspect.getdoc(function)}"
     signature = inspect.signature(function)
     others = [*signature.parameters.values()][1:]
     compare.__signature__ = signature.replace(parameters=others)  # type: ignore[attr-defined]

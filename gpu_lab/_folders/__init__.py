@@ -49,7 +49,7 @@ def chain_folder(
     options = Options.of(others)
     summary = process_folder(
         pipeline,
-        Path(source),
+        [Path(source)],
         Path(target),
         options=options,
         format=format,

@@ -1,10 +1,11 @@
 """Which files of a folder are images, and what their results are called."""
 
 import os
+import stat
 import tempfile
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,7 +34,7 @@ class Outcome:
 
 
 def list_images(
-    source: Path,
+    sources: Sequence[Path],
     target: Path,
     extension: str | None,
     recursive: bool,
@@ -41,18 +42,38 @@ def list_images(
     on_note: Callable[[str], None],
 ) -> tuple[list[Outcome], int]:
     """An outcome to be filled in for each image, by name, and how many other files there are."""
-    images, others = [], 0
-    for path, error in _files(source, target, recursive):
-        mirrored = target / path.relative_to(source)
+    images, others, seen = [], 0, set()
+    for path, name, error in _inputs(sources, target, recursive):
+        if len(sources) > 1:  # patterns may overlap
+            if (key := (os.path.realpath(path), name)) in seen:
+                continue
+            seen.add(key)
         if error:
-            images.append(Outcome(str(path), str(mirrored), error))
+            images.append(Outcome(str(path), str(target / name), error))
         elif _is_wanted(path):
-            images.append(Outcome(str(path), str(_result_name(mirrored, extension, keep_format))))
+            result = result_name(target / name, extension, keep_format)
+            images.append(Outcome(str(path), str(result)))
         else:
             others += 1
             if path.name[0] != "." and (remedy := _REMEDIES.get(path.suffix.lower())):
                 on_note(f"{path} was left out, as gpulab does not read its format; {remedy}.")
     return images, others
+
+
+def _inputs(
+    sources: Sequence[Path], target: Path, recursive: bool
+) -> Iterator[tuple[Path, Path, OSError | None]]:
+    """Each file, its name within the target, and why it cannot be had."""
+    for source in sources:
+        try:
+            is_folder = stat.S_ISDIR(source.stat().st_mode)
+        except OSError as error:
+            if len(sources) == 1:
+                raise
+            yield source, Path(source.name), error
+            continue
+        for path, failure in _files(source, target, recursive) if is_folder else [(source, None)]:
+            yield path, path.relative_to(source if is_folder else source.parent), failure
 
 
 def _files(source: Path, target: Path, recursive: bool) -> Iterator[tuple[Path, OSError | None]]:
@@ -95,7 +116,7 @@ def _is_wanted(path: Path) -> bool:
         return is_named_so
 
 
-def _result_name(path: Path, extension: str | None, keep_format: bool) -> Path:
+def result_name(path: Path, extension: str | None, keep_format: bool) -> Path:
     """Scripts rely on WebP becoming .png, so that takes `keep_format` to stop."""
     own = path.suffix.lower()
     if own in EXTENSIONS and (keep_format or own != ".webp"):

@@ -1,7 +1,7 @@
 """One run over a folder: check the call, list the images, and account for each of them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,7 +28,7 @@ class FolderSummary:
 
 def process_folder(
     pipeline: Pipeline,
-    source: Path,
+    sources: Sequence[Path],
     target: Path,
     *,
     options: Options,
@@ -42,13 +42,17 @@ def process_folder(
     on_start: Callable[[int], None] = lambda count: None,
     on_file: Callable[[Outcome], None] = lambda outcome: None,
 ) -> FolderSummary:
-    """Apply the pipeline to every image. The callbacks are called on the caller's thread."""
+    """Apply the pipeline to files, and to folders' images. Callbacks run on the caller's thread."""
     extension = None if format is None else extension_of(format)
-    _check_folders(source, target, skip_existing)
+    _check_folders(sources, target, skip_existing)
     scheduler = Scheduler(pipeline, options, reading, writing)
     keep_format |= any(step.operation.name == "thumbnail" for step in pipeline.steps)
-    images, others = listing.list_images(source, target, extension, recursive, keep_format, on_note)
+    images, others = listing.list_images(
+        sources, target, extension, recursive, keep_format, on_note
+    )
     if not images:
+        if (source := sources[0]).is_file():
+            raise ArgumentError(f"{source} is not an image, nor is any other file that was named.")
         remedy = "name another folder" if recursive else "add --recursive to look in subfolders"
         raise ArgumentError(f"There are no images in {source}; {remedy}.")
     target.mkdir(parents=True, exist_ok=True)
@@ -94,12 +98,13 @@ def explain(outcome: Outcome) -> str:
     return str(error) if source in str(error) else f"{source}: {error}"
 
 
-def _check_folders(source: Path, target: Path, skip_existing: bool) -> None:
+def _check_folders(sources: Sequence[Path], target: Path, skip_existing: bool) -> None:
     if target.exists() and not target.is_dir():
         raise ArgumentError(
-            f"{target} is a file, but the input is a folder; name an output folder."
+            f"{target} is a file, but the input is a folder or has --to; name an output folder."
         )
-    if skip_existing and listing.is_same_folder(source, target):
+    folders = {source if source.is_dir() else source.parent for source in sources}
+    if skip_existing and any(listing.is_same_folder(folder, target) for folder in folders):
         raise ArgumentError(
             "--skip-existing cannot tell results from inputs in one folder; "
             "choose another output folder."

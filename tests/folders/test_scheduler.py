@@ -24,7 +24,7 @@ def run(source, target, workers=2, **keywords):
         "reading": ReadOptions(max_pixels=options.max_pixels),
         "writing": WriteOptions(),
     } | keywords
-    return process_folder(pipeline_of(["sharpen"]), source, target, options=options, **keywords)
+    return process_folder(pipeline_of(["sharpen"]), [source], target, options=options, **keywords)
 
 
 def test_mixed_images_on_every_backend(source, target, fill, backend):

@@ -3,26 +3,31 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.geometry import Region, Shape
-from gpu_lab._model.parameters import Integer, Parameter, describe, is_sequence, split_pair
+from gpu_lab._model.parameters import Float, Integer, Parameter, describe, is_sequence, split_pair
 from gpu_lab._runtime.plan import Plan, Tile
 
 Sides = tuple[int | None, int | None]
 
 SIDE = Integer(1, math.inf)
+PERCENT = Float(0.001, 100_000)
 
 
 @dataclass(frozen=True)
 class Size(Parameter):
-    """(width, height). One of them may be None, or left out of the text, to keep the shape."""
+    """(width, height), or text such as "50%". A side that is None keeps the proportions."""
 
-    metavar = "WxH"
+    metavar = "WxH|N%"
 
-    def check(self, name: str, value: Any) -> Sides:
+    def check(self, name: str, value: Any) -> Sides | str:
+        if isinstance(value, str) and value.endswith("%"):
+            percent = PERCENT.check(name, PERCENT.parse(name, value[:-1]))
+            return f"{percent:.15g}%"
         if not is_sequence(value):
             raise TypeError(
                 f"{name} must be (width, height), such as (800, 600) or (800, None), "
@@ -36,13 +41,17 @@ class Size(Parameter):
         return width, height
 
     def parse(self, name: str, text: str) -> Any:
+        if text.strip().endswith("%"):
+            return text.strip()
         sides = split_pair(text)
         if len(sides) != 2:
-            raise ArgumentError(f"{name} must look like 800x600, 800x or x600, not {text!r}.")
+            raise ArgumentError(f"{name} must look like 800x600, 800x, x600 or 50%, not {text!r}.")
         return tuple(SIDE.parse(name, side) if side.strip() else None for side in sides)
 
 
-SIZE = Size(help="Width and height; 800x or x600 keeps the proportions.", example="1280x720")
+SIZE = Size(
+    help="Width and height; 800x or x600 keeps the proportions, as does 50%.", example="1280x720"
+)
 FACTOR = Integer(1, 64, help="Steps from one input pixel to the next.")
 
 
@@ -72,8 +81,11 @@ class Axis(NamedTuple):
         return (2 * output + 1) * self.source + 2 * self.lead * self.result // self.scale
 
 
-def axes(source: Shape, size: Sides) -> tuple[Axis, Axis]:
+def axes(source: Shape, size: Sides | str) -> tuple[Axis, Axis]:
     """The horizontal and the vertical one, for a whole image."""
+    if isinstance(size, str):
+        ratio = (Fraction(size[:-1]) / 100).as_integer_ratio()
+        size = _scaled(source.width, *ratio), _scaled(source.height, *ratio)
     width, height = size
     width = width or _scaled(source.width, height, source.height)
     height = height or _scaled(source.height, width, source.width)

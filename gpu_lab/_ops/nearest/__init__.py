@@ -23,7 +23,7 @@ from gpu_lab._runtime.plan import Alpha
 SHUFFLES = {1: (1, 2, 4, 8), 3: (1, 2, 4)}  # by channels; past these, copying pixels is faster
 
 
-def nearest(image: Image, size: Sides, **keywords: Unpack[Keywords]) -> Image:
+def nearest(image: Image, size: Sides | str, **keywords: Unpack[Keywords]) -> Image:
     """Resize to (width, height) by copying pixels: (X, Y) is the input's (⌊X·W/W′⌋, ⌊Y·H/H′⌋)."""
     return NEAREST.run(image, keywords, size)
 
@@ -36,7 +36,7 @@ class Nearest(Sized):
     types = NUMBER_TYPES
 
     @classmethod
-    def of(cls, source: Shape, size: Sides, centred: bool = False) -> Self:
+    def of(cls, source: Shape, size: Sides | str, centred: bool = False) -> Self:
         return cls(source, *axes(source, size), centred)
 
     def inputs(self, axis: Axis) -> range:

@@ -26,7 +26,7 @@ from gpu_lab._runtime.plan import Alpha, Plan, Taps
 
 
 def resize(
-    image: Image, size: Sides, filter: str = "lanczos", **keywords: Unpack[Keywords]
+    image: Image, size: Sides | str, filter: str = "lanczos", **keywords: Unpack[Keywords]
 ) -> Image:
     """Resize to (width, height), with pixel centres aligned and no aliasing when it shrinks."""
     return RESIZE.run(image, keywords, size, filter)
@@ -74,7 +74,7 @@ class Resize(Sized):
         cuda.resize(gpu, images, out, self._tables)
 
 
-def _plan(source: Shape, size: Sides, filter: str) -> Plan:
+def _plan(source: Shape, size: Sides | str, filter: str) -> Plan:
     if filter == "nearest":
         return Nearest.of(source, size, centred=True)
     return Resize(source, *axes(source, size), filter)

@@ -27,7 +27,7 @@ class Box(Size):
 
     metavar = "N|WxH"
 
-    def check(self, name: str, value: Any) -> Sides:
+    def check(self, name: str, value: Any) -> Sides | str:
         return super().check(name, value if is_sequence(value) else (SIDE.check(name, value),) * 2)
 
     def parse(self, name: str, text: str) -> Any:
@@ -37,7 +37,7 @@ class Box(Size):
 def _axes(size: tuple[int, int], box: Sides, crop: bool) -> list[Axis]:
     pairs = list(zip(size, box, strict=True))
     ratios = [Fraction(limit, side) for side, limit in pairs if limit]
-    ratio = min((max if crop else min)(ratios), 1)
+    ratio = min(max(ratios) if crop else min(ratios), Fraction(1))
     axes = []
     for side, limit in pairs:
         result = max(1, (2 * side * ratio + 1) // 2)
