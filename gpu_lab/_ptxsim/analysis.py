@@ -67,6 +67,8 @@ def analyse(program: Program) -> Analysis:
     elif not (code["volatile"] & code["polls"]).any():  # data, then, and no fence publishes it
         code["strong"][(code["volatile"] == 1) & is_write] = 0
 
+    code["is_plain_load"] = (kind == layout.LOAD) & (code["count"] == 1) & (code["strong"] == 0)
+
     pointers = code[flow.feeding(code["address"][is_write & may_be_global])]
     return Analysis(
         code,

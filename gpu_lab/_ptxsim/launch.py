@@ -44,7 +44,7 @@ class Launch:
         self._code = self._analysis.code.copy()
         self._states = np.zeros(1, layout.STATE)
         self._state: Any = self._states[0]
-        self._warps = np.zeros(-(-math.prod(block) // WARP), layout.WARP_STATE)
+        self._warps = _aligned((-(-math.prod(block) // WARP),), layout.WARP_STATE)
         self._variables: list[Storage] = []
         self._tables: dict[str, np.ndarray] = {}
         self._reports: list[Report] = []
@@ -172,7 +172,7 @@ class Launch:
             "%lanemask_gt": -2 * bit,
             "%lanemask_ge": -bit,
         }
-        registers = np.zeros((len(self._warps), 2 * program.register_rows, WARP), np.int64)
+        registers = _aligned((len(self._warps), 2 * program.register_rows, WARP), np.int64)
         for name, value in special.items():
             registers[:, layout.SPECIAL_REGISTERS.index(name)] = value
         registers[:, program.constant_rows] = program.constants[:, None]
@@ -225,3 +225,10 @@ class Launch:
         given = [each for each in arrays if each]
         budget = int(self._state["budget"])
         return Scene(self._program, self._analysis, self._grid, self._block, given, budget)
+
+
+def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Zeros that start on a line of the cache, as vector instructions like."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

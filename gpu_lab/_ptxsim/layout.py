@@ -87,6 +87,7 @@ INSTRUCTION = np.dtype(
         *_integers("index place"),  # its own number, and its source line's
         *_integers("results sources poison_rule"),  # how many operands are of each sort
         *_integers("polls"),  # whether it may be what a thread waits on
+        *_integers("is_plain_load"),  # of one value
         # Of one launch:
         *_integers("reported"),  # a bit for each fault
         *_integers(" ".join(COUNTERS)),
@@ -110,14 +111,15 @@ WARP_STATE = np.dtype(
     [
         ("next", np.int64, WARP),  # each lane's next instruction
         ("spent", np.int64, WARP),  # and how many it has run
+        ("synced", np.int64, (WARP, WARP)),  # when two lanes last met in __syncwarp
+        ("scratch", np.int64, WARP),
+        ("spare", np.int64, WARP),
         *_integers("live at_barrier stalled yielded"),  # masks of lanes
         *_integers("impatience"),  # grows while it waits on memory
         *_integers("overdue loop"),  # past half its budget; the outermost loop since
         *_integers("poisoned"),  # whether any register has been
         *_integers("acquired"),  # the time of the newest fence whose signal it has read
-        ("synced", np.int64, (WARP, WARP)),  # when two lanes last met in __syncwarp
-        ("scratch", np.int64, WARP),
-        ("spare", np.int64, WARP),
+        ("padding", np.int64, 7),  # keeps the next warp's rows aligned
     ]
 )
 

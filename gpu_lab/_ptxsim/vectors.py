@@ -77,8 +77,10 @@ def _write_function(module: ir.Module, form: forms.Form) -> None:
 def _not_unrolled(module: ir.Module) -> Any:
     """A loop that is unrolled first is never vectorized."""
     hint = module.add_metadata(["llvm.loop.unroll.disable"])
+    whole = module.add_metadata(["llvm.loop.interleave.count", _I32(WARP // 4)])
+    width = module.add_metadata(["llvm.loop.vectorize.width", _I32(4)])
     loop = ir.MDValue(module, [], str(len(module.metadata)))
-    loop.operands = (loop, hint)  # a loop's metadata starts with itself
+    loop.operands = (loop, hint, whole, width)  # a loop's metadata starts with itself
     return loop
 
 

@@ -8,13 +8,18 @@ from gpu_lab._ptxsim.engine.native import lowest, native, population
 
 
 @native
-def count_sectors(warp: Any, op: Any, lanes: int) -> None:
-    asked = population(lanes) * op.width * op.count
+def sectors_touched(warp: Any, lanes: int) -> int:
     sectors = 0
     while lanes:
         start = warp.scratch[lowest(lanes)] & -layout.SECTOR
         lanes &= ~within(warp.scratch, start, layout.SECTOR - 1)
         sectors += 1
+    return sectors
+
+
+@native
+def count_request(op: Any, lanes: int, sectors: int) -> None:
+    asked = population(lanes) * op.width * op.count
     if op.kind == layout.LOAD:
         op.load_requests += 1
         op.load_sectors += sectors

@@ -5,12 +5,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from gpu_lab._ptxsim.engine.native import intrinsic
 from gpu_lab._ptxsim.layout import WARP
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 ROW = ir.VectorType(_I64, WARP)
+_INDICES = ir.VectorType(_I32, WARP)
 
 
 def blend(builder: ir.IRBuilder, row: Any, lanes: Any, values: Any) -> None:
@@ -31,7 +33,12 @@ def _load(builder: ir.IRBuilder, row: Any) -> Any:
 
 def _spread(builder: ir.IRBuilder, value: Any) -> Any:
     first = builder.insert_element(ROW(None), value, _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, WARP)(None))
+    return builder.shuffle_vector(first, first, _INDICES(None))
+
+
+def _reduce(builder: ir.IRBuilder, operation: str, words: Any) -> Any:
+    name, kind = f"llvm.vector.reduce.{operation}.v{WARP}i64", ir.FunctionType(_I64, [ROW])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [words])
 
 
 def _generator(write: Callable[..., Any]) -> Callable[..., Any]:
@@ -46,10 +53,10 @@ def _generator(write: Callable[..., Any]) -> Callable[..., Any]:
             else value
             for kind, value in zip(signature.args, arguments, strict=True)
         ]
-        holds = write(builder, *values)
-        if holds is None:
+        result = write(builder, *values)
+        if result is None:
             return context.get_dummy_value()
-        return builder.zext(builder.bitcast(holds, _I32), _I64)
+        return result if result.type == _I64 else builder.zext(builder.bitcast(result, _I32), _I64)
 
     return generate
 
@@ -77,6 +84,27 @@ def having(typing: Any, row: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def steps(typing: Any, row: Any, size: Any) -> Any:
+    """How often the words pass into a new piece of `size` bytes; negative if they ever fall."""
+
+    def write(builder: ir.IRBuilder, row: Any, size: Any) -> Any:
+        words = _load(builder, row)
+        earlier = builder.shuffle_vector(words, words, _INDICES([0, *range(WARP - 1)]))
+        far = builder.icmp_signed(">=", builder.xor(words, earlier), _spread(builder, size))
+        count = builder.neg(_reduce(builder, "add", builder.sext(far, ROW)))
+        signs = _reduce(builder, "or", builder.or_(words, builder.sub(words, earlier)))
+        return builder.or_(count, builder.ashr(signs, _I64(63)))
+
+    return types.int64(row, types.int64), _generator(write)
+
+
+@intrinsic
+def all_bits(typing: Any, row: Any) -> Any:
+    """The bits that any lane's word has."""
+    return types.int64(row), _generator(lambda b, row: _reduce(b, "or", _load(b, row)))
+
+
+@intrinsic
 def assign(typing: Any, row: Any, lanes: Any, value: Any) -> Any:
     """`row[lanes] = value`"""
 
@@ -95,3 +123,14 @@ def add(typing: Any, row: Any, lanes: Any, source: Any, value: Any, bits: Any) -
         blend(builder, row, lanes, builder.and_(total, _spread(builder, bits)))
 
     return types.none(row, types.int64, source, types.int64, types.int64), _generator(write)
+
+
+@intrinsic
+def extend(typing: Any, row: Any, source: Any, sign: Any) -> Any:
+    """`row[:] = source`, with the bit `sign` copied to all above it."""
+
+    def write(builder: ir.IRBuilder, row: Any, source: Any, sign: Any) -> None:
+        signs = _spread(builder, sign)
+        builder.store(builder.sub(builder.xor(_load(builder, source), signs), signs), row, align=8)
+
+    return types.none(row, source, types.int64), _generator(write)

@@ -4,10 +4,11 @@ from typing import Any
 
 from gpu_lab._ptxsim import layout
 from gpu_lab._ptxsim.engine import costs, fences, poison
-from gpu_lab._ptxsim.engine.lanes import add, assign, having, within
+from gpu_lab._ptxsim.engine.lanes import add, all_bits, assign, extend, having, steps, within
 from gpu_lab._ptxsim.engine.native import (
     bytes_at,
     compute,
+    inlined,
     ints_at,
     lowest,
     native,
@@ -23,13 +24,72 @@ _WRITTEN = 0x0101010101010101  # the flags of eight bytes
 
 
 @native
+def quick_load(state: Any, warp: Any, regions: Any, registers: Any, op: Any) -> bool:
+    """The commonest access: all lanes load one value each, from addresses that never fall.
+
+    False, with nothing counted, if it is otherwise or there is anything to report.
+    """
+    addresses, width = warp.scratch, op.width
+    add(addresses, _ALL_LANES, registers[op.address], op.offset, _address_bits(op))
+    sectors, low, high = steps(addresses, layout.SECTOR) + 1, addresses[0], addresses[WARP - 1]
+    row = region_row(low)
+    region = regions[row if row < len(regions) else 0]
+    if (
+        sectors < 1
+        or _fault(region, op, low, high - low + width) >= 0
+        or all_bits(addresses) & width - 1
+        or region.space == layout.LOCAL
+    ):
+        return False
+    values, spare = warp.spare, 64 - 8 * width
+    data, written = region.data - region.base, region.written - region.base
+    if low == high:
+        flags = _read(written + low, width)
+    elif width == 1:
+        flags = _gather(values, addresses, data, written, 1)
+    elif width == 4:
+        flags = _gather(values, addresses, data, written, 4)
+    else:
+        flags = _gather(values, addresses, data, written, width)
+    if (flags ^ _WRITTEN) << spare:
+        return False
+    shift = spare if op.signed else 0
+    if low == high:
+        assign(registers[op.operands[0]], _ALL_LANES, _read(data + low, width) << shift >> shift)
+    else:
+        sign = 1 << 63 - shift
+        extend(registers[op.operands[0]], values, sign)
+    if region.watched == state.launch_time and region.space <= layout.SHARED:
+        record_accesses(state, warp, region, op, 3 if low == high else _ALL_LANES, 0)
+    if region.space == layout.GLOBAL:
+        costs.count_request(op, _ALL_LANES, sectors)
+    elif region.space == layout.SHARED:
+        costs.count_bank_conflicts(warp, op, _ALL_LANES)
+    return True
+
+
+@inlined
+def _gather(values: Any, addresses: Any, data: int, written: int, width: int) -> int:
+    """Returns the flags that the bytes of all lanes share."""
+    flags = -1
+    for lane in range(WARP):
+        values[lane] = _read(data + addresses[lane], width)
+        flags &= _read(written + addresses[lane], width)
+    return flags
+
+
+@native
+def _address_bits(op: Any) -> int:
+    return 0xFFFFFFFF if op.space == layout.SHARED else -1
+
+
+@native
 def access(
     state: Any, warp: Any, regions: Any, registers: Any, code: Any, op: Any, lanes: int
 ) -> None:
     """Run a memory instruction on some lanes, those that address one region at a time."""
     size, first, addresses = op.width * op.count, state.warp * WARP, warp.scratch
-    bits = 0xFFFFFFFF if op.space == layout.SHARED else -1
-    add(addresses, _ALL_LANES, registers[op.address], op.offset, bits)
+    add(addresses, _ALL_LANES, registers[op.address], op.offset, _address_bits(op))
     global_lanes = shared_lanes = local_lanes = changed = 0
     while lanes:
         lane = lowest(lanes)
@@ -75,7 +135,7 @@ def access(
     if op.polls:  # a loop that changes nothing is surely waiting; any other, perhaps
         warp.impatience += 1 if changed else 16
     if global_lanes:
-        costs.count_sectors(warp, op, global_lanes)
+        costs.count_request(op, global_lanes, costs.sectors_touched(warp, global_lanes))
     if shared_lanes:
         costs.count_bank_conflicts(warp, op, shared_lanes)
     op.local_requests += local_lanes != 0

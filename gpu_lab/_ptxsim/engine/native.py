@@ -38,14 +38,17 @@ def entry_point(function: Any) -> Any:
     return call
 
 
-def native(function: Any) -> Any:
+def native(function: Any, **options: bool) -> Any:
     """Compile a helper once for all callers, and not again for each constant that one passes."""
-    dispatcher = jit(function, no_cpython_wrapper=True)
+    dispatcher = jit(function, no_cpython_wrapper=True, **options)
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: template(
         tuple(map(types.unliteral, args)), kws
     )
     return dispatcher
+
+
+inlined = partial(native, forceinline=True)
 
 
 class Fault(Exception):

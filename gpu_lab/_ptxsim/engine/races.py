@@ -19,7 +19,7 @@ _WRITES, _STRONG = 1, 2  # the bits of a kind of access
 def record_accesses(state: Any, warp: Any, region: Any, op: Any, lanes: int, changed: int) -> None:
     """Check the addresses in `warp.scratch` against earlier accesses, and stamp them."""
     is_global = region.space == layout.GLOBAL
-    since = state.launch_time if is_global else state.block_time
+    since = state.launch_time if is_global else state.barrier_time
     grain = state.global_grain if is_global else state.shared_grain
     cells = op.width * op.count >> grain
     kind = 0 if op.kind == layout.LOAD else _WRITES
@@ -35,6 +35,8 @@ def record_accesses(state: Any, warp: Any, region: Any, op: Any, lanes: int, cha
             continue
         stamps, rivals = words_at(region.stamps[earlier]), words_at(region.rivals[earlier])
         left = lanes
+        if not conflicts and cells == 1 and not state.signals:
+            left = _unstamped(state, warp, region, stamps, lanes, grain)
         while left:
             lane = lowest(left)
             left &= left - 1
@@ -58,6 +60,21 @@ def record_accesses(state: Any, warp: Any, region: Any, op: Any, lanes: int, cha
                         stamp |= seen & MANY_WARPS | (MANY_LANES if is_near else MANY_WARPS)
                 if earlier == kind:
                     stamps[at] = stamp
+
+
+@native
+def _unstamped(state: Any, warp: Any, region: Any, stamps: Any, lanes: int, grain: int) -> int:
+    """The lanes whose stamps do not yet stand for many threads, now, and this warp among them."""
+    warp_now = state.clock << TIME_SHIFT | state.warp * WARP | MANY_LANES
+    by_warps, by_lanes = -1 << TIME_SHIFT | MANY_WARPS, -1 << TIME_SHIFT | MANY_LANES | 1024 - WARP
+    block_now, base = state.clock << TIME_SHIFT | MANY_WARPS, region.base
+    left = 0
+    while lanes:
+        lane = lowest(lanes)
+        lanes &= lanes - 1
+        seen = stamps[warp.scratch[lane] - base >> grain]
+        left |= ((seen & by_warps != block_now) & (seen & by_lanes != warp_now)) << lane
+    return left
 
 
 @native

@@ -7,10 +7,11 @@ from gpu_lab._ptxsim.engine import poison
 from gpu_lab._ptxsim.engine.collectives import run_in_warp
 from gpu_lab._ptxsim.engine.fences import fence
 from gpu_lab._ptxsim.engine.lanes import add, assign, having, within
-from gpu_lab._ptxsim.engine.memory import access
+from gpu_lab._ptxsim.engine.memory import access, quick_load
 from gpu_lab._ptxsim.engine.native import compute, fail, lowest, native, population
 from gpu_lab._ptxsim.layout import WARP
 
+_ALL_LANES = 2**WARP - 1
 _PATIENCE = 64  # past it, a loop that polls memory lets other threads run
 _STRETCH = 4096  # instructions between looks at the budget
 
@@ -51,6 +52,12 @@ def run_warp(state: Any, warp: Any, regions: Any, registers: Any, code: Any) -> 
                 pass
             elif op.kind == layout.COMPUTE:
                 compute(op, registers, enabled)
+            elif (
+                op.is_plain_load
+                and enabled == _ALL_LANES
+                and quick_load(state, warp, regions, registers, op)
+            ):
+                pass
             elif op.kind <= layout.ATOMIC:
                 if op.releases:
                     fence(state, warp, op.releases, enabled)
