@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from gpu_lab._ptxsim import Counts, Machine, parse
 from tests.ptxsim.running import kernel, launch, needs_nvrtc
@@ -102,3 +104,40 @@ def test_counts_add_and_are_kept_by_source_line():
     lines = machine.instructions_by_line()
     assert lines.total() == total.instructions
     assert lines["test.cu:2"] > 2 * 32 * 99 > lines["test.cu:1"] > 0
+
+
+def test_each_line_has_its_own_counts():
+    body = """extern __shared__ int s[]; int x = data[8 * t];
+        s[32 * t] = x;
+        if (t % 2) atomicAdd(data + 300, x);
+        data[400 + t] = x * 0.1;
+        if (blockDim.x > 5) atomicAdd(data + 500, 1);"""
+    module, machine = kernel(body), Machine()
+    address = np.int64(machine.allocate(2048, backing=np.zeros(512, np.int32)))
+    result = machine.launch(module, "k", (1, 1, 1), (32, 1, 1), [address.tobytes()], 4096)
+    load, shared, odd, double, uniform = (result.lines["test.cu", line] for line in range(1, 6))
+    assert (load.load_sectors, load.load_bytes, shared.load_sectors) == (32, 128, 0)
+    assert (shared.shared_requests, shared.bank_conflicts) == (1, 31)
+    assert (odd.branches, odd.divergent_branches) == (1, 1)
+    assert (uniform.branches, uniform.divergent_branches) == (1, 0)
+    assert (double.double_instructions, odd.double_instructions) == (3 * 32, 0)  # and two casts
+    assert sum(line.instructions for line in result.lines.values()) == result.counts.instructions
+
+
+@given(
+    st.lists(st.integers(0, 255), min_size=32, max_size=32),
+    st.booleans(),
+    st.sampled_from([np.int8, np.uint8, np.int16, np.int32, np.int64]),
+)
+def test_a_load_gives_its_values_and_sectors_in_any_order_of_addresses(places, rising, dtype):
+    places, source = np.int32(sorted(places) if rising else places), np.arange(256).astype(dtype)
+    source *= 101
+    kind = (
+        f"{'un' * (source.dtype.kind == 'u')}signed "
+        + ["char", "short", "int", "long long"][source.itemsize.bit_length() - 1]
+    )
+    module = kernel("out[t] = in[at[t]];", f"long long* out, {kind}* in, int* at")
+    out = np.zeros(32, np.int64)
+    counts = launch(module, out, source, places)
+    np.testing.assert_array_equal(out, source[places])
+    assert counts.load_sectors == 4 + len(set(places * source.itemsize // 32))
