@@ -1,5 +1,6 @@
 """The few things that the simulator's Numba code needs and Python cannot say."""
 
+from functools import partial
 from typing import Any
 
 import numba.extending
