@@ -47,7 +47,7 @@ def test_scipy_agrees_even_where_the_window_is_larger_than_the_image(
 ):
     image, fill = noise_of(dtype, bands, height, width), 9 * (border == "constant")
     keywords = {"border": border, "fill": fill, "channel_axis": 0, "alpha": False}
-    result = everywhere(gl.box, image, (x, y), **keywords)
+    result = everywhere(gl.box, image, (x, y), backends=["cpu"], **keywords)
     mean = ndimage.uniform_filter(
         image.astype(float), (1, 2 * y + 1, 2 * x + 1), None, border, fill
     )

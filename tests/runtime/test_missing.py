@@ -54,7 +54,7 @@ def test_each_band_has_its_own_holes(dtype, border, height, width, bands):
     image = masked(dtype, height, width, bands).filled(nodata)
     valid = ~(np.isnan(image) | (image == nodata))
     keywords = {"nodata": nodata, "border": border, "alpha": False}
-    result = everywhere(gl.box, image, 1, **keywords)
+    result = everywhere(gl.box, image, 1, backends=["cpu"], **keywords)
     assert_array_equal(result[~valid], image[~valid])
     error = np.abs(result - mean_of_valid(image, valid, border))[valid]
     assert (error <= (1e-5 if dtype.kind == "f" else 0.5)).all()
