@@ -54,7 +54,9 @@ def test_backends_agree_in_every_type_or_it_is_refused(run, dtype):
         with pytest.raises(TypeError, match=f"is 8-bit, so image must be uint8, not {dtype}; "):
             run(noise_of(dtype, 4, 4))
         return
-    for shape in (1, 1), (23, 1), (2, 3, 2), (9, 70, 4), (2, 19, 45, 3), (5, 9, 6):
+    # Each number of channels may cost a compilation, so the types share them out.
+    own = {"uint16": (2, 9, 45, 4), "int16": (5, 9, 6), "float32": (2, 9, 45, 3)}[dtype.name]
+    for shape in (1, 1), (23, 1), (19, 70, 2), own:
         image, bands = noise_of(dtype, *shape), {"alpha": False} if shape[-1] == 6 else {}
         result = everywhere(run, image, within=run.tolerance, threads=(7, 3), blocks=2, **bands)
         assert result.dtype == dtype
@@ -63,11 +65,10 @@ def test_backends_agree_in_every_type_or_it_is_refused(run, dtype):
 @pytest.mark.parametrize(
     ("dtype", "nodata"),
     [
-        ("uint8", 0),
         ("float32", np.nan),
         *(
             pytest.param(*case, marks=pytest.mark.slow)
-            for case in [("uint16", 65535), ("int16", -32768), ("float32", -9999)]
+            for case in [("uint8", 0), ("uint16", 65535), ("int16", -32768), ("float32", -9999)]
         ),
     ],
 )
