@@ -11,6 +11,7 @@ import pytest
 
 from gpu_lab._cli import main
 from gpu_lab._ops.catalogue import OPERATIONS
+from tests.program.conftest import require_compilers
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -21,6 +22,8 @@ BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
+    if page.name == "programs.md":
+        require_compilers()
     shutil.copytree(ROOT / "samples", tmp_path / "samples")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}

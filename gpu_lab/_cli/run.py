@@ -46,6 +46,9 @@ def run(
     optimize: Annotated[
         int | None, Option("-O", metavar="N", min=0, max=3, help="Optimise the host's code.")
     ] = None,
+    standard: Annotated[
+        str | None, Option("-std", metavar="c++NN", help="The language's version.")
+    ] = None,
     backend: Annotated[
         Literal["auto", "cuda", "sim"],
         Option(help="auto is the GPU if there is one, else the simulator."),
@@ -63,7 +66,12 @@ def run(
     ] = None,
     arch: Annotated[
         str | None,
-        Option(metavar="sm_NN", help="The GPU to compile for. Default: the card's, or sm_75."),
+        Option(
+            "--arch",
+            "-arch",
+            metavar="sm_NN",
+            help="The GPU to compile for. Default: the card's, or sm_75.",
+        ),
     ] = None,
     sms: Annotated[
         int, Option(metavar="N", min=1, max=4096, help="The simulated GPU's multiprocessors.")
@@ -93,7 +101,7 @@ def run(
     if report:
         _check_report(report)
     outcome = Run(
-        Sources(files, includes or (), defines or (), libraries or (), optimize),
+        Sources(files, includes or (), defines or (), libraries or (), optimize, standard),
         words[end + 1 :],
         Settings(
             "sim" if profile else backend,

@@ -30,6 +30,7 @@ class Sources:
     defines: Sequence[str] = ()
     libraries: Sequence[str] = ()
     optimize: int | None = None
+    standard: str | None = None
 
     def check(self) -> None:
         for file in self.files:
@@ -45,6 +46,7 @@ class Sources:
             *(_host_flag(f"-I{folder}") for folder in self.includes),
             *(f"-D{_macro(define)}" for define in self.defines),
             *([] if self.optimize is None else [f"-O{self.optimize}"]),
+            *([] if self.standard is None else [f"-std={_word(self.standard)}"]),
         ]
 
 

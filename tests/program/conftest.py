@@ -26,12 +26,16 @@ def line_of(mark):
     return place
 
 
-@pytest.fixture(autouse=True)
-def compilers():
+def require_compilers():
     if sys.platform != "linux" or not nvcc.from_wheel():
         pytest.skip("needs Linux, and the extra nvcc with CUDA 13")
     if not shutil.which("g++"):
         pytest.skip("needs g++")
+
+
+@pytest.fixture(autouse=True)
+def compilers():
+    require_compilers()
 
 
 @pytest.fixture

@@ -44,6 +44,12 @@ def test_a_build_is_kept_until_a_header_changes_or_is_hidden(run, write, monkeyp
     assert run(*words[:-1], "-DM=1").status == 6
 
 
+def test_nvccs_own_spelling_of_flags_is_taken(run, write):
+    files = write("a.cpp", "int main() { return __cplusplus % 100; }"), write("b.c", "int new;")
+    result = run(*files, "-std=c++20", "-arch=sm_75", "-O2", "-lm")
+    assert result.status == 202002 % 100
+
+
 def test_a_cache_that_cannot_be_written_is_done_without(run, write, monkeypatch):
     monkeypatch.setenv("GPULAB_CACHE_DIR", f"{write('file', '')}/cache")
     assert run(write("a.c", "int main(void) { return 3; }")).status == 3

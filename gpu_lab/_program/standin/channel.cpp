@@ -50,7 +50,10 @@ bool transfer(Action action, void* address, size_t size) {
         } else if (moved < 0 && errno == EFAULT) {
             valid = false;
         } else if (moved == 0 || errno != EINTR) {
-            _exit(1);  // gpulab has gone
+            if (moved < 0 && (errno == EBADF || errno == ENOTSOCK)) {
+                fputs("gpulab: The program has closed its socket to the simulator.\n", stderr);
+            }
+            _exit(1);  // or else gpulab has gone
         }
     }
     return valid;
