@@ -94,6 +94,7 @@ def test_misuse_is_one_finding_at_the_users_line(run, case, codes, words):
         ("race", "race", "error", FINE, "collide"),
         ("assertion", "assert", "error", from_then_on("Assert"), "n > 0"),
         ("endless", "endless", "error", from_then_on("LaunchTimeout"), "spin"),
+        ("absent", "uninitialized", "error", "3", "absent lane"),
         ("idle_pointer", "api", "warning", FINE, "host pointer"),
         ("too_much", "api", "warning", "cudaErrorMemoryAllocation", "2 MiB"),
         ("unwritten", "uninitialized", "warning", "cudaSuccess", "16 bytes that were never"),

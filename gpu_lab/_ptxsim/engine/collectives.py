@@ -100,4 +100,5 @@ def _shuffled(warp: Any, registers: Any, op: Any, lane: int, group: int) -> int:
         source = lane
     warp.spare[lane] = source if group >> source & 1 else ~source
     registers[op.operands[2], lane] = in_range
-    return registers[op.operands[3], source]
+    # An absent lane gives 0, like a stray read, so that the fault does not spread through a sum.
+    return registers[op.operands[3], source] if group >> source & 1 else 0

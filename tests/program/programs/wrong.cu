@@ -23,6 +23,13 @@ __global__ void overrun_and_spin(volatile int* flag) {
     printf("waiting\n");
     while (*flag == 0);
 }
+__global__ void sum_of_two() {
+    int sum = threadIdx.x + 1;
+    for (int step = 16; step && threadIdx.x < 2; step /= 2) {
+        sum += __shfl_down_sync(3, sum, step);  // @absent
+    }
+    if (threadIdx.x == 0) printf("%d ", sum);
+}
 __global__ void hungry(float* p) {
     float kept[100];
 #pragma unroll
@@ -93,5 +100,6 @@ void misuse(const char* wanted) {
     CASE(race) collide<<<1, 8>>>(d), collide<<<1, 8>>>(d), show_launch();
     CASE(assertion) insist<<<1, 8>>>(0), show_launch();
     CASE(stuck) cudaMemset(d, 0, 4), overrun_and_spin<<<1, 1>>>(d);
+    CASE(absent) sum_of_two<<<1, 32>>>(), cudaDeviceSynchronize();
     CASE(endless) cudaMemset(d, 0, 4), spin<<<1, 1>>>(d), show_launch();
 }
