@@ -1,9 +1,10 @@
+import inspect
 import io
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image, ImageOps
+from PIL import Image, ImageDraw, ImageOps
 
 import gpu_lab
 from gpu_lab._base.errors import GpuLabWarning
@@ -106,3 +107,14 @@ def test_pillows_own_limit_does_not_apply(tmp_path, monkeypatch, form, options):
     Image.new("L", (40, 30), 128).save(tmp_path / "a", form, **options)
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
     assert_array_equal(gpu_lab.read(tmp_path / "a"), np.full((30, 40), 128))
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB"])
+@pytest.mark.parametrize("size", [9, 16, 40])
+def test_a_png_of_text_is_about_as_small_as_pillow_s(mode, size):
+    page, ours, theirs = Image.new(mode, (1240, 1754), "white"), io.BytesIO(), io.BytesIO()
+    text = "\n".join(inspect.getdoc(gpu_lab.write).splitlines() * (60 // size))
+    ImageDraw.Draw(page).multiline_text((80, 80), text, "black", font_size=size)
+    gpu_lab.write(ours, np.asarray(page), format="png")
+    page.save(theirs, "PNG")
+    assert ours.tell() <= 1.25 * theirs.tell()
