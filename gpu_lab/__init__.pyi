@@ -11,6 +11,8 @@ from ._base.errors import LimitError as LimitError
 from ._base.version import __version__ as __version__
 from ._bench import Bench as Bench
 from ._bench import bench as bench
+from ._check import Check as Check
+from ._check import check as check
 from ._doctor import Diagnosis as Diagnosis
 from ._doctor import doctor as doctor
 from ._folders import FolderSummary as FolderSummary
@@ -47,3 +49,4 @@ from ._sweep import Sweep as Sweep
 from ._sweep import sweep as sweep
 from ._userkernel.raw import KernelRun as KernelRun
 from ._userkernel.raw import RawKernel as RawKernel
+from ._userkernel.textures import Texture as Texture

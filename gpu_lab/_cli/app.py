@@ -22,6 +22,7 @@ HELP = with_examples(
 # quickly. A tool's has its `command`. Those that `mode_of` names
 # have `run(call)`.
 TOOLS = (
+    "check",
     "compare",
     "fit-restore",
     "bench",

@@ -26,6 +26,18 @@ def check_output(path: PathLike) -> Format:
     return EXTENSIONS[extension.lower()]
 
 
+def check_new_output(path: PathLike, inputs: list[object]) -> None:
+    """For a picture about the inputs, which must not take the place of one."""
+    check_output(path)
+    for each in inputs:
+        if (
+            isinstance(each, str | os.PathLike)
+            and Path(path).exists()
+            and Path(path).samefile(each)
+        ):
+            raise ArgumentError(f"{os.fspath(path)} is an input; draw in another file.")
+
+
 def extension_of(format: str) -> str:
     """From a format as the user names it: png, .PNG or JPEG."""
     extension = "." + str(format).lower().removeprefix(".")

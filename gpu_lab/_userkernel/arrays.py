@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._backends.cuda.card import CudaDevice, as_cupy
-from gpu_lab._backends.cuda.device import Device, DeviceArray, Naming, Packed
+from gpu_lab._backends.cuda.device import Device, DeviceArray, Handle, Naming, Packed
 from gpu_lab._backends.cuda.resident import is_on_gpu
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.parameters import describe
 from gpu_lab._userkernel.declarations import Declared, Kernel
+from gpu_lab._userkernel.textures import is_texture, texture_for
 from gpu_lab._userkernel.values import packed
 
 
@@ -55,9 +56,17 @@ class Arguments:
         self.packed: list[Packed] = [np.uint64(0)] * len(args)
         self.namings: tuple[Naming, ...] = ()
         self._uploaded: list[tuple[_Span, DeviceArray]] = []
+        self._textures: list[Handle] = []
         pointers, hosts = [], {}
         for index, (parameter, value) in enumerate(zip(kernel.parameters, args, strict=True)):
-            if parameter.type.target is None:
+            if is_texture(parameter):
+                is_cupy_s = isinstance(device, CudaDevice) and hasattr(value, "ResDesc")
+                made = (
+                    Handle(value.ptr, value) if is_cupy_s else texture_for(device, parameter, value)
+                )
+                self._textures.append(made)
+                self.packed[index] = np.uint64(made.value)
+            elif parameter.type.target is None:
                 self.packed[index] = packed(parameter, value)
             elif value is not None:
                 array = _checked(parameter, as_cupy(value) if is_on_gpu(value) else value)

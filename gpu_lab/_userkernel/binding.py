@@ -3,11 +3,20 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpu_lab._backends.cuda.device import Device, DeviceArray, Launch, Naming, Packed
+from gpu_lab._backends.cuda.device import (
+    Device,
+    DeviceArray,
+    Handle,
+    Launch,
+    Naming,
+    Packed,
+    Sampling,
+)
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import ArgumentError
@@ -19,6 +28,7 @@ from gpu_lab._userkernel.compiler import UserFile, compile_file
 from gpu_lab._userkernel.declarations import Declared, Kernel
 from gpu_lab._userkernel.given import default_values, operation_values, parse_args
 from gpu_lab._userkernel.roles import Role, buffer_named, key, roles_of
+from gpu_lab._userkernel.textures import is_texture
 from gpu_lab._userkernel.values import elements, packed, variable_bytes
 
 LEAST_SCRATCH = 1024  # elements: room for a histogram, however small the image
@@ -90,9 +100,13 @@ class Binding:
             memory = _Memory(device, self._scratch_sizes(), source, result)
             memory.images[Role.IMAGE] = images.address + index * math.prod(source), source
             memory.images[Role.RESULT] = out.address + index * math.prod(result), result
+            if any(map(is_texture, self.having(Role.IMAGE))):
+                memory.texture = self._texture(device, images, index)
             launches = [self._launch(each, memory, values, threads) for each in self.file.kernels]
             for launch in launches:
                 device.launch(launch)
+            if memory.texture:
+                device.wait()  # a texture must outlive its kernels
 
     def having(self, role: Role) -> list[Declared]:
         """The parameters with this role, of all the kernels."""
@@ -122,6 +136,17 @@ class Binding:
         # A thread's rank in its block, as cooperative groups give it, is made of all three.
         return 1 + ("%ctaid.y" in code or ("%tid.y" in code and "%tid.z" not in code))
 
+    def _texture(self, device: Device, images: DeviceArray, index: int) -> Handle:
+        """Point sampling, with the edge repeated. A kernel that reads floats gets 0..1."""
+        shape = images.shape[1:]
+        if shape[2] == 3:
+            raise ArgumentError(
+                "A texture has 1, 2 or 4 channels, but the image has 3; use --gray."
+            )
+        texels = replace(images, address=images.address + index * math.prod(shape), shape=shape)
+        reads_floats = re.search(r"\btex\.\S*\.v4\.f32", self.file.program.ptx(DEFAULT_ARCH))
+        return device.texture(texels, Sampling(normalized_read=bool(reads_floats)))
+
     def _launch(
         self, kernel: Kernel, memory: "_Memory", values: dict[str, Any], threads: Any
     ) -> Launch:
@@ -133,7 +158,9 @@ class Binding:
             if value is None:
                 raise _unbound(kernel, each)
             try:
-                if each.type.target:
+                if memory.texture and is_texture(each):
+                    args.append(np.uint64(memory.texture.value))
+                elif each.type.target:
                     namings.append(memory.pointer(each, value))
                     args.append(np.uint64(namings[-1].address))
                 else:
@@ -183,6 +210,7 @@ class _Memory:
     ) -> None:
         self.device, self.result = device, result
         self.images: dict[Role, tuple[int, Shape]] = {}
+        self.texture: Handle | None = None
         length = max(math.prod(source), math.prod(result), LEAST_SCRATCH)
         self.buffers = {k: device.zeros((length * size,), np.uint8) for k, size in scratch.items()}
         self.sizes = {

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -14,24 +14,36 @@ from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH, Output
 from gpu_lab._base.errors import ArgumentError, BackendError
 from gpu_lab._ptxsim import Finding
 from gpu_lab._userkernel.declarations import Declared, Kernel, declarations
-from gpu_lab._userkernel.diagnostics import compile_error, compile_warnings
+from gpu_lab._userkernel.diagnostics import (
+    compile_error,
+    compile_errors,
+    compile_warnings,
+    unset_totals,
+)
 from gpu_lab._userkernel.headers import HEADERS, PRELUDE, nvidia_folders
-from gpu_lab._userkernel.rendering import error_of
+from gpu_lab._userkernel.hostcode import code_of, without_host_code
+from gpu_lab._userkernel.rendering import distinct, error_of
 from gpu_lab._userkernel.source import Source
 
 _NEEDS_NVCC = re.compile(r"not allowed in JIT mode|open source file|<<<|\bmain\s*\(")
+_HOST_CODE = re.compile(r"<<\s*<|\bmain\s*\(|\bcuda[A-Z]\w+\s*\(")
+_MISSING = re.compile(r'open source file "([^"]+)"|fatal error: (\S+): No such file')
 _KERNEL_NAME = re.compile(r"[\w:$]+(<[\w\s:<>,*&()+\-.]*>)?")
 _TEMPLATE = re.compile(r"template\s*<[^{};]*?__global__[^{};]*?\bvoid\s+(\w+)\s*\(")
 
 
 @dataclass(frozen=True)
 class UserProgram:
-    """A `ForeignProgram`. `instances` are templates to instantiate, such as "blur<16>"."""
+    """A `ForeignProgram`. `instances` are templates to instantiate, such as "blur<16>".
+
+    `stand_ins` has the name and text of each file that NVRTC is to see otherwise than it is.
+    """
 
     source: Source
     options: tuple[str, ...]
     instances: tuple[str, ...]
     by_nvcc: bool = False
+    stand_ins: tuple[tuple[str, str], ...] = ()
 
     def ptx(self, arch: str) -> str:
         return self.compile("-lineinfo", arch).ptx
@@ -39,18 +51,18 @@ class UserProgram:
     def cubin(self, arch: str) -> bytes:
         if self.by_nvcc:
             return self._nvcc("-cubin", f"-arch={arch}")[0]
-        return nvrtc.cubin(self.source.text, self._nvrtc_options, self._unit, arch)
+        return nvrtc.cubin(self._text, self._nvrtc_options, self._unit, arch)
 
     def resources(self, arch: str) -> dict[str, nvrtc.Resources]:
         if self.by_nvcc:
             return nvrtc.read_resources(self._nvcc("-cubin", "-Xptxas=-v", f"-arch={arch}")[1])
-        return nvrtc.unit_resources(self.source.text, self._nvrtc_options, self._unit, arch)
+        return nvrtc.unit_resources(self._text, self._nvrtc_options, self._unit, arch)
 
     @lru_cache(maxsize=64)  # noqa: B019 (a value)
     def compile(self, flag: str, arch: str = DEFAULT_ARCH) -> Output:
         if not self.by_nvcc:
             options = (*self._nvrtc_options, flag)
-            return nvrtc.compile_unit(self.source.text, options, self._unit, arch)
+            return nvrtc.compile_unit(self._text, options, self._unit, arch)
 
         def compile() -> Output:
             ptx, log = self._nvcc("-ptx", flag, f"-arch={arch.replace('sm_', 'compute_')}")
@@ -60,6 +72,10 @@ class UserProgram:
         return nvrtc.remembered(inputs, compile)
 
     @property
+    def _text(self) -> str:
+        return dict(self.stand_ins).get(self.source.name, self.source.text)
+
+    @property
     def _nvrtc_options(self) -> tuple[str, ...]:
         folders = (self.source.path.parent, *nvidia_folders())
         return (*self.options, *(f"-I{each}" for each in folders), f"--pre-include={PRELUDE}")
@@ -67,7 +83,8 @@ class UserProgram:
     @property
     def _unit(self) -> nvrtc.Unit:
         path = str(self.source.path.with_name(self.source.name))
-        return nvrtc.Unit(path, HEADERS, self.instances, self.source.headers_hash)
+        others = (each for each in self.stand_ins if each[0] != self.source.name)
+        return nvrtc.Unit(path, (*HEADERS, *others), self.instances, self.source.headers_hash)
 
     def _nvcc(self, *flags: str) -> tuple[bytes, str]:
         """The file that it makes, and what it says."""
@@ -114,7 +131,8 @@ def compile_file(given: Any, entries: Sequence[str] = (), options: Sequence[str]
     if not chosen:
         raise _no_kernel(source)
     own = [each for each in compile_warnings(optimised.log) if each.file in source.texts]
-    return UserFile(program, tuple(chosen), variables, tuple(own))
+    own += [*unset_totals(source.texts), *_missing_headers(program)]
+    return UserFile(program, tuple(chosen), variables, distinct(own))
 
 
 def _compile(program: UserProgram) -> tuple[UserProgram, Output, Output]:
@@ -129,15 +147,53 @@ def _compile(program: UserProgram) -> tuple[UserProgram, Output, Output]:
     if finding.file == "__nv_name_map":
         names = " or ".join(program.instances)
         raise ArgumentError(f"{program.source.name} has no kernel {names}: {finding.message}.")
-    if not program.by_nvcc and _NEEDS_NVCC.search(log):
-        try:
-            nvcc.find(), nvcc.host_compiler()
-        except BackendError as error:
-            hint = f"{finding.hint}\nHost code and its headers need nvcc. {error}".strip()
-            finding = replace(finding, hint=hint)
-        else:
-            return _compile(replace(program, by_nvcc=True))
+    is_plain = not program.by_nvcc and not program.stand_ins
+    if is_plain and _NEEDS_NVCC.search(log) and _has_nvcc():
+        return _compile(replace(program, by_nvcc=True))
+    has_host_code = program.stand_ins or _HOST_CODE.search(code_of(program.source.text))
+    if _MISSING.search(log) or (has_host_code and not program.by_nvcc):
+        stand_ins = _stand_ins(program, log)
+        if stand_ins != program.stand_ins:
+            return _compile(replace(program, by_nvcc=False, stand_ins=stand_ins))
+    if absent := ", ".join(name for name, text in program.stand_ins if not text):
+        hint = f"Not found, and so left out: {absent}. Put your own headers beside the file."
+        remedy = "" if _has_nvcc() else f"\nFor the host's headers, {nvcc.NVCC_REMEDY}."
+        finding = replace(finding, hint=f"{finding.hint}\n{hint}{remedy}".strip())
     raise error_of([finding], program.source.texts)
+
+
+def _has_nvcc() -> bool:
+    try:
+        return bool(nvcc.find() and nvcc.host_compiler())
+    except BackendError:
+        return False
+
+
+def _stand_ins(program: UserProgram, log: str) -> tuple[tuple[str, str], ...]:
+    """One step further: an empty file for a missing header, or else less host code."""
+    files = dict(program.stand_ins)
+    if missing := _MISSING.search(log):
+        files.setdefault(missing[1] or missing[2], "")
+        return tuple(files.items())
+    errors = compile_errors(log)
+    for name, original in program.source.texts.items():
+        text = files.get(name, original)
+        lines = {each.line for each in errors if each.file == name and each.line}
+        if (rest := without_host_code(text, lines)) != text:
+            files[name] = rest
+    return tuple(files.items())
+
+
+def _missing_headers(program: UserProgram) -> Iterator[Finding]:
+    """Warnings for the user's own, whose macros might have changed the kernels."""
+    absent = [f'"{name}"' for name, text in program.stand_ins if not text]
+    for file, text in program.source.texts.items():
+        for number, line in enumerate(text.split("\n") if absent else (), 1):
+            if (found := re.match(r'\s*#\s*include\s*(".*?")', line)) and found[1] in absent:
+                message = f"{found[1]} was not found, and the kernels were compiled without it."
+                yield Finding(
+                    "compile", "warning", file, number, message, "Put it beside the file."
+                )
 
 
 def _find(name: str, symbol: str | None, kernels: Sequence[Kernel], source: Source) -> Kernel:

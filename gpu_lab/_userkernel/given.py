@@ -9,10 +9,9 @@ from gpu_lab._model.parameters import Pair
 from gpu_lab._runtime.pipeline import Step
 from gpu_lab._runtime.plan import Plan
 from gpu_lab._userkernel.declarations import Kernel
+from gpu_lab._userkernel.hostcode import code_of
 from gpu_lab._userkernel.roles import key, size_named
 from gpu_lab._userkernel.source import Source
-
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.S)
 
 
 def parse_args(arg: Any) -> dict[str, Any]:
@@ -52,7 +51,7 @@ def operation_values(step: Step, plan: Plan) -> dict[str, Any]:
 def default_values(kernel: Kernel, source: Source) -> dict[str, Any]:
     """By key, those default arguments that are plain numbers. The compiler keeps no record."""
     rest = "\n".join(source.texts.get(kernel.file, "").split("\n")[(kernel.line or 1) - 1 :])
-    head = _COMMENT.sub(" ", rest).partition("{")[0]
+    head = code_of(rest).partition("{")[0]
     pattern = r"(\w+)\s*=\s*(-?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?|true|false)[fu]?\s*[,)]"
     return {key(name): _numbers(text) for name, text in re.findall(pattern, head, re.I)}
 

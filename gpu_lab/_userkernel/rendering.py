@@ -16,9 +16,12 @@ _ESCAPES = {"error": "\x1b[1;31m", "warning": "\x1b[1;33m"}
 
 
 def distinct(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """Each fault once, however many launches met it; errors first."""
+    """Each fault once, however many launches met it; errors first.
+
+    An access out of bounds leads, since other faults often follow from it.
+    """
     kept: dict[tuple[Any, ...], Finding] = {}
-    for each in sorted(findings, key=lambda each: each.severity != "error"):
+    for each in sorted(findings, key=lambda x: (x.severity != "error", x.kind != "out-of-bounds")):
         kept.setdefault((each.kind, each.file, each.line), each)
     return tuple(kept.values())
 
@@ -36,7 +39,7 @@ def as_text(finding: Finding, texts: Texts, colour: bool = False) -> str:
     label = f"{finding.severity}[{finding.kind}]"
     if colour:
         label = f"{_ESCAPES[finding.severity]}{label}\x1b[0m"
-    return "\n".join([f"{label}: {printable(finding.message)}", *_details(finding, texts)])
+    return "\n".join([f"{label}: {_message(finding)}", *_details(finding, texts)])
 
 
 def as_html(finding: Finding, texts: Texts) -> str:
@@ -44,7 +47,7 @@ def as_html(finding: Finding, texts: Texts) -> str:
     return (
         f'<div class="finding" style="border-left:3px solid {colour};padding-left:.8em">'
         f'<p><b style="color:{colour}">{finding.severity}[{escape(finding.kind)}]</b>: '
-        f"{escape(printable(finding.message))}</p>"
+        f"{escape(_message(finding))}</p>"
         f'<pre style="white-space:pre-wrap">{escape(details)}</pre></div>'
     )
 
@@ -52,6 +55,11 @@ def as_html(finding: Finding, texts: Texts) -> str:
 def error_of(findings: Iterable[Finding], texts: Texts, output: str = "") -> KernelError:
     findings = distinct(findings)
     return KernelError("\n\n".join(as_text(each, texts) for each in findings), findings, output)
+
+
+def _message(finding: Finding) -> str:
+    """Without its own place, which is shown below it."""
+    return printable(finding.message.replace(f", at {finding.file}:{finding.line}.", "."))
 
 
 def _details(finding: Finding, texts: Texts) -> list[str]:

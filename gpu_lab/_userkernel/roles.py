@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 
 from gpu_lab._userkernel.declarations import CType, Declared, Kernel
+from gpu_lab._userkernel.textures import is_texture
 
 
 class Role(Enum):
@@ -67,7 +68,9 @@ def roles_of(kernel: Kernel, taken: Collection[str], is_last: bool) -> dict[Decl
     roles: dict[Declared, Role] = {}
     free = [each for each in kernel.parameters if key(each.name) not in taken]
     for each in free:
-        if each.type.target is None:
+        if is_texture(each):
+            role: Role | None = Role.IMAGE
+        elif each.type.target is None:
             role = size_named(each.name) if each.type.dtype.kind in "iuf" else None
         else:
             role = buffer_named(each.name) if is_bytes(each.type) else Role.SCRATCH

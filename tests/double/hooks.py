@@ -31,6 +31,7 @@ _TYPES = {
     "unsigned int": ("i32", "I"),
     "intptr_t": ("i64", "L"),
     "size_t": ("i64", "K"),
+    "uintmax_t": ("i64", "K"),
     "float": ("float", None),
 }
 _DECLARATIONS = """

@@ -2,6 +2,7 @@
 
 import ctypes
 import itertools
+import struct
 import threading
 
 import numpy as np
@@ -16,6 +17,7 @@ _MEMORY_TYPES = {"pageable": 0, "pinned": 1, "device": 2}
 _TO_DEVICE, _TO_HOST, _WITHIN_DEVICE = 1, 2, 3
 _NON_BLOCKING, _DISABLE_TIMING = 1, 2
 _CAPABILITY_ATTRIBUTES = (75, 76)
+_LINEAR_MEMORY = 2
 _STALE = 0xA5  # what new pinned memory holds
 
 
@@ -177,6 +179,27 @@ class Runtime:
 
     def memset(self, address, value, nbytes):
         self.memsetAsync(address, value, nbytes, DEFAULT_STREAM)
+
+    # Textures
+
+    def createTextureObject(self, resource, reading):
+        """The layouts are those of cudaResourceDesc and cudaTextureDesc."""
+        from gpu_lab._ptxsim import Texture
+
+        fields = struct.unpack("iP5i3N", ctypes.string_at(resource, 64))
+        kind, address, *bits, number, width, height, pitch = fields
+        *modes, linear, scaled, normalized = struct.unpack("5i20xi", ctypes.string_at(reading, 44))
+        modes = [("wrap", "clamp", "mirror", "border")[mode] for mode in modes]
+        if kind == _LINEAR_MEMORY:
+            width, modes = 8 * width // sum(bits), ["border"]
+        self._require(pitch % 32 == 0, INVALID_VALUE)
+        dtype, channels = f"{('int', 'uint', 'float')[number]}{bits[0]}", np.count_nonzero(bits)
+        sampling = tuple(modes), bool(linear), bool(normalized), bool(scaled)
+        texture = Texture(address, dtype, int(channels), width, height, pitch, 0, *sampling)
+        return self._double.machine.create_texture(texture)
+
+    def destroyTextureObject(self, handle):
+        self._double.machine.destroy_texture(handle)  # at once, whatever is queued
 
     # Streams
 

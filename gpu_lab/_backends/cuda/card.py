@@ -12,7 +12,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpu_lab._backends.cuda import nvrtc, saved
-from gpu_lab._backends.cuda.device import DeviceArray, ForeignProgram, Launch, Program
+from gpu_lab._backends.cuda.device import (
+    DeviceArray,
+    ForeignProgram,
+    Handle,
+    Launch,
+    Program,
+    Sampling,
+)
+from gpu_lab._backends.cuda.textures import texture_object
 from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import BackendError
 from gpu_lab._base.undisturbed import undisturbed
@@ -85,6 +93,11 @@ class CudaDevice:
             runtime.memcpyAsync(
                 address, host.ctypes.data, host.nbytes, runtime.memcpyHostToDevice, stream
             )
+
+    def texture(self, texels: DeviceArray, sampling: Sampling) -> Handle:
+        with explained("making a texture"):
+            made = texture_object(texels, sampling)
+        return Handle(made.ptr, made)
 
     def wait(self) -> None:
         with explained("a kernel"):

@@ -68,6 +68,22 @@ class Naming(NamedTuple):
     channels: int = 1
 
 
+class Sampling(NamedTuple):
+    """How a texture is read."""
+
+    address_mode: str = "clamp"
+    linear_filter: bool = False
+    normalized_coords: bool = False
+    normalized_read: bool = False
+
+
+class Handle(NamedTuple):
+    """A texture object, which lasts as long as its `owner`."""
+
+    value: int
+    owner: Any
+
+
 class Launch(NamedTuple):
     """`args` have exactly the widths that the kernel declares."""
 
@@ -97,7 +113,12 @@ class Device(Protocol):
     def set_variable(self, program: ForeignProgram, symbol: str, host: np.ndarray) -> None:
         """Fill the start of a `__constant__` or `__device__` variable. Each device has its own."""
 
+    def texture(self, texels: DeviceArray, sampling: Sampling) -> Handle:
+        """Of H×W×C texels, or of N×C."""
+
     def launch(self, launch: Launch) -> None: ...
+
+    def wait(self) -> None: ...
 
     def saved_threads(self, operation: str) -> tuple[int, int] | None:
         """The block shape that a sweep found best on this device."""

@@ -7,14 +7,31 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpu_lab._backends.cuda import nvrtc
-from gpu_lab._backends.cuda.device import DeviceArray, ForeignProgram, Launch
-from gpu_lab._ptxsim import Counts, Label, Machine, Outcome, parse
+from gpu_lab._backends.cuda.device import DeviceArray, ForeignProgram, Handle, Launch, Sampling
+from gpu_lab._ptxsim import Counts, Label, Machine, Outcome, Texture, parse
 
 
 class _Allocation:
-    def __init__(self, machine: Machine, nbytes: int) -> None:
-        self.address = machine.allocate(nbytes)
+    def __init__(self, machine: Machine, address: int) -> None:
+        self.address = address
         weakref.finalize(self, machine.free, self.address).atexit = False
+
+
+def texture_of(texels: DeviceArray, sampling: Sampling) -> Texture:
+    """`ValueError` for what a card would refuse."""
+    *rows, width, channels = texels.shape
+    mode = sampling.address_mode if rows else "border"  # as tex1Dfetch reads linear memory
+    return Texture(
+        texels.address,
+        texels.dtype.name,
+        channels,
+        width,
+        height=sum(rows),
+        address_modes=(mode,) * 2,
+        linear_filter=sampling.linear_filter,
+        normalized_coords=sampling.normalized_coords,
+        normalized_read=sampling.normalized_read,
+    )
 
 
 class SimulatedDevice:
@@ -25,7 +42,8 @@ class SimulatedDevice:
         self.history: list[tuple[Launch, Counts]] = []
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
-        memory = _Allocation(self.machine, math.prod(shape) * np.dtype(dtype).itemsize)
+        nbytes = math.prod(shape) * np.dtype(dtype).itemsize
+        memory = _Allocation(self.machine, self.machine.allocate(nbytes))
         return DeviceArray(memory.address, shape, np.dtype(dtype), memory)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
@@ -46,6 +64,13 @@ class SimulatedDevice:
     def set_variable(self, program: ForeignProgram, symbol: str, host: np.ndarray) -> None:
         address, _ = self.machine.variable(parse(program.ptx(self.arch)), symbol)
         self.machine.write(address, host)
+
+    def texture(self, texels: DeviceArray, sampling: Sampling) -> Handle:
+        handle = self.machine.create_texture(texture_of(texels, sampling))
+        return Handle(handle, (texels, _Allocation(self.machine, handle)))
+
+    def wait(self) -> None:
+        """A launch has ended when it returns."""
 
     def launch(self, launch: Launch) -> None:
         self.history.append((launch, self._run(launch).strictly()))

@@ -7,7 +7,7 @@ RED, GREEN, BLUE = 19595, 38470, 7471  # ITU-R 601 in 65536ths, as Pillow has it
 
 def windows(images: np.ndarray, side: int, divisor: int, lots: np.ndarray) -> np.ndarray:
     """White where a pixel is among the ⌊sum / divisor⌋ brightest of the window around it."""
-    (_, height, width, _), radius, grey = images.shape, side // 2, _grey(images)
+    (_, height, width, _), radius, grey = images.shape, side // 2, grey_of(images)
     padded = np.pad(grey, ((0, 0), (radius, radius), (radius, radius)), "edge")
     total = np.zeros(grey.shape, np.uint16)
     brighter, equal = np.zeros_like(grey), np.zeros_like(grey)
@@ -24,7 +24,7 @@ def windows(images: np.ndarray, side: int, divisor: int, lots: np.ndarray) -> np
 def blocks(images: np.ndarray, side: int, divisor: int, lots: np.ndarray) -> np.ndarray:
     """White where a pixel is among the ⌊sum / divisor⌋ brightest of its block."""
     count, height, width, _ = images.shape
-    merits = _grey(images).astype(np.int32) << 8 | lots >> 8
+    merits = grey_of(images).astype(np.int32) << 8 | lots >> 8
     # Black completes the partial blocks: it adds nothing to a sum, and never turns white.
     merits = np.pad(merits, ((0, 0), (0, -height % side), (0, -width % side)))
     squares = merits.reshape(count, -1, side, ceil_div(width, side), side).swapaxes(2, 3)
@@ -36,7 +36,7 @@ def blocks(images: np.ndarray, side: int, divisor: int, lots: np.ndarray) -> np.
     return result
 
 
-def _grey(images: np.ndarray) -> np.ndarray:
+def grey_of(images: np.ndarray) -> np.ndarray:
     """K×H×W."""
     if images.shape[3] == 1:
         return images[..., 0]

@@ -1,0 +1,112 @@
+"""`gpulab check OP SOURCE [IN]`: is a user's own kernel right and safe, and what does it cost?"""
+
+import inspect
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.limits import MAX_PIXELS
+from gpu_lab._check import check as check_kernel
+from gpu_lab._cli.flags import Request, builders_for
+from gpu_lab._cli.menu import Menu
+from gpu_lab._cli.messages import FAILURE
+from gpu_lab._io import read
+from gpu_lab._io.destination import check_new_output
+from gpu_lab._model.meaning import BORDER
+from gpu_lab._model.options import OPTIONS
+from gpu_lab._ptxsim import BUDGET
+
+
+@dataclass
+class KernelFlags:
+    """How to launch a user's file."""
+
+    entry: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A kernel to run; repeat it for more. Default: all, in order."),
+    ] = None
+    arg: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A parameter or a __constant__; 1,2,1 is an array."),
+    ] = None
+    grid: Annotated[
+        str | None, Option(metavar="N|XxY", help="Blocks. Default: a thread for every pixel.")
+    ] = None
+    shared: Annotated[int, Option(metavar="BYTES", help="For extern __shared__.")] = 0
+
+    def keywords(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def check(
+    request: Request,
+    source: Annotated[Path, Argument(metavar="SOURCE", help="Your .cu file.", readable=False)],
+    kernel: KernelFlags,
+    in_path: Annotated[
+        Path | None,
+        Argument(metavar="IN", help="An image. Default: several small ones.", readable=False),
+    ] = None,
+    threads: Annotated[
+        str | None, Option(metavar="N|XxY", help="Threads per block. Default: 16x16, or 256.")
+    ] = None,
+    channels: Annotated[
+        int | None, Option(metavar="1..4", help="Of the default images. Default: 1.")
+    ] = None,
+    gray: Annotated[bool, Option("--gray", help="Make IN grey first.")] = False,
+    tolerance: Annotated[
+        int | None,
+        Option(metavar="N", help="Grey levels allowed. Default: 0 for whole numbers, else 1."),
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Fail on a warning too.")] = False,
+    budget: Annotated[
+        int, Option(metavar="N", help="Instructions of one thread, past which it is endless.")
+    ] = BUDGET,
+    diff: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw expected, actual and difference.", readable=False),
+    ] = None,
+    max_pixels: Annotated[int, Option(metavar="N", help=OPTIONS["max_pixels"].help)] = MAX_PIXELS,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Check your own CUDA kernel for an operation: is it right, is it safe, what does it cost?
+
+    No GPU is needed.
+
+    For instance: gpulab check sharpen my.cu
+    """
+    assert request.operation
+    for name, value in request.meaning.items():
+        if name not in BORDER and value is not None:
+            raise ArgumentError(f"check takes no --{name.replace('_', '-')}; leave it out.")
+    if diff:
+        check_new_output(diff, [in_path])
+    image = read(in_path, gray=True, max_pixels=max_pixels) if in_path and gray else in_path
+    result = check_kernel(
+        request.operation.function,
+        source,
+        image,
+        threads=None if threads is None else OPTIONS["threads"].parse("threads", threads),
+        channels=channels,
+        tolerance=tolerance,
+        strict=strict,
+        budget=budget,
+        diff=diff,
+        max_pixels=max_pixels,
+        **kernel.keywords(),
+        **{name: x for name, x in request.values().items() if x is not None},
+    )
+    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    print(json.dumps(result.to_dict()) if as_json else result.to_text(colour))
+    if not result.passed:
+        raise typer.Exit(FAILURE)
+
+
+_builders = {name: build for name, build in builders_for(check).items() if name != "chain"}
+command = Menu("check", inspect.getdoc(check) or "", _builders)

@@ -1,0 +1,111 @@
+"""Which pixels of two images differ, by how much, and where they lie. Images are H×W×C."""
+
+import numpy as np
+
+from gpu_lab._model.geometry import Region
+
+_GAP = 6  # pixels between the panels
+_LEAST_SIDE = 256  # small images are enlarged until one side has about this many pixels
+_UNWRITTEN, _BACKGROUND = (0, 110, 255), 255
+_WIDEST_BORDER = 32
+
+
+def errors_of(a: np.ndarray, b: np.ndarray, ignored: np.ndarray | None = None) -> np.ndarray:
+    """H×W: the largest difference of each pixel's samples. NaN equals NaN, and nothing else."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        errors = np.maximum(a, b) - np.minimum(a, b)
+    if a.dtype.kind == "i":  # what overflowed is right as an unsigned number
+        errors = errors.view(f"u{a.itemsize}")
+    elif a.dtype.kind == "f":
+        errors[np.isnan(errors)] = np.inf
+        errors[(a == b) | (np.isnan(a) & np.isnan(b))] = 0
+    if ignored is not None:
+        errors[ignored] = 0
+    largest = errors[..., 0]
+    for channel in range(1, errors.shape[-1]):  # far quicker than a reduction along a short axis
+        largest = np.maximum(largest, errors[..., channel])
+    return largest
+
+
+def bounds(marked: np.ndarray) -> Region:
+    """The smallest rectangle around the marked pixels, of which there must be one."""
+    columns, rows = (np.flatnonzero(marked.any(axis)) for axis in (0, 1))
+    return Region(int(columns[0]), int(rows[0]), int(columns[-1]) + 1, int(rows[-1]) + 1)
+
+
+def interior(shape: tuple[int, ...], x: int, y: int) -> np.ndarray:
+    """Marks the pixels that are at least so far from the edges."""
+    inside = np.zeros(shape[:2], bool)
+    inside[y : max(shape[0] - y, 0), x : max(shape[1] - x, 0)] = True
+    return inside
+
+
+def whereabouts(marked: np.ndarray) -> str:
+    """Words that follow "they lie", such as "in column 0 and rows 3 to 7"."""
+    height, width = marked.shape
+    left, top, right, bottom = bounds(marked)
+    columns, rows = _span("column", left, right), _span("row", top, bottom)
+    if (right - left, bottom - top) == (1, 1):
+        return f"at ({left}, {top})"
+    if right - left > width / 2 and bottom - top > height / 2:
+        for depth in range(1, min(_WIDEST_BORDER, min(width, height) // 3) + 1):
+            if not marked[depth:-depth, depth:-depth].any():
+                return _along_edges(marked, depth)
+    if (right - left, bottom - top) == (width, height):
+        return "all over the image"
+    if right - left == width or bottom - top == height:
+        return f"in {rows if right - left == width else columns}"
+    return f"in {columns} and {rows}"
+
+
+def panels(
+    a: np.ndarray, b: np.ndarray, errors: np.ndarray, unwritten: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """Both images and their difference as 8-bit RGB, each pixel a square if they are small.
+
+    The difference is `a`, darkened, with every error from dark red to (the largest) yellow.
+    """
+    first, second = _viewable(a, b)
+    finite = errors[np.isfinite(errors)]
+    share = np.minimum(errors[errors > 0] / (finite.max(initial=0) or 1), 1)
+    third = np.repeat(first[..., 1:2] // 4, 3, axis=2)
+    third[errors > 0] = np.stack([190 + 65 * share, 220 * share**2, 0 * share], axis=-1)
+    if unwritten is not None:
+        second[unwritten] = third[unwritten] = _UNWRITTEN
+    zoom = max(_LEAST_SIDE // max(errors.shape), 1)
+    return [each.repeat(zoom, 0).repeat(zoom, 1) for each in (first, second, third)]
+
+
+def side_by_side(pictures: list[np.ndarray]) -> np.ndarray:
+    gap = np.full((len(pictures[0]), _GAP, 3), _BACKGROUND, np.uint8)
+    return np.hstack([part for each in pictures for part in (gap, each)][1:])
+
+
+def _viewable(a: np.ndarray, b: np.ndarray) -> list[np.ndarray]:
+    """Other types than 8 bits are stretched, both alike. Alpha and further bands are left out."""
+    pair = np.stack([a, b])[..., [0, 1, 2] if a.shape[2] >= 3 else [0, 0, 0]]
+    if pair.dtype != np.uint8:
+        values = pair[np.isfinite(pair)]
+        low, high = (float(values.min()), float(values.max())) if values.size else (0, 0)
+        scaled = (pair.astype(np.float64) - low) * (255 / (high - low or 1))
+        pair = np.nan_to_num(scaled).clip(0, 255).round().astype(np.uint8)
+    return list(pair)
+
+
+def _span(what: str, start: int, stop: int) -> str:
+    return f"{what} {start}" if stop - start == 1 else f"{what}s {start} to {stop - 1}"
+
+
+def _along_edges(marked: np.ndarray, depth: int) -> str:
+    middle = slice(depth, -depth)
+    strips = {
+        "left": marked[middle, :depth],
+        "right": marked[middle, -depth:],
+        "top": marked[:depth, middle],
+        "bottom": marked[-depth:, middle],
+    }
+    names = [name for name, strip in strips.items() if strip.any()]
+    if not names:
+        return "in the corners"
+    edges = "the border" if len(names) == 4 else f"the {' and '.join(names)} edge"
+    return f"within {depth} pixel{'s' * (depth > 1)} of {edges}{'s' * (1 < len(names) < 4)}"
