@@ -1,5 +1,6 @@
 """How far apart two images are. It makes no image, so it is no `Operation`."""
 
+import math
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,6 +10,8 @@ from gpu_lab._base.errors import ArgumentError, LimitError
 from gpu_lab._base.limits import check_size
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Keywords, Options
+from gpu_lab._model.parameters import Float
+from gpu_lab._ops.compare.record import with_difference
 from gpu_lab._ops.compare.totals import WINDOW
 from gpu_lab._ops.compare.totals import Totals as Totals
 from gpu_lab._runtime.arrays import accept
@@ -16,21 +19,27 @@ from gpu_lab._runtime.layout import as_batch, check_image
 from gpu_lab._runtime.memory import apply_within_memory
 
 
-def compare(a: Any, b: Any, **keywords: Unpack[Keywords]) -> Any:
+def compare(a: Any, b: Any, *, tolerance: float = 0, **keywords: Unpack[Keywords]) -> Any:
     """A `Comparison` of two images: `mad`, `rmse`, `psnr`, `ssim` and `global_ssim`.
 
     `a` and `b` are uint8 NumPy or CuPy arrays of one size. Every channel counts, alpha too. Two
     batches give a list with a record for each pair. Where the 11×11 window of `ssim` does not fit,
     the whole image is its one window.
 
+    It also has `max_error`, the number of `wrong_pixels`, which differ by more than `tolerance`,
+    and `where` they lie.
+
     The keywords are those of the operations, without `out`; none changes the figures.
     """
     if keywords.get("out") is not None:
         raise TypeError("compare returns a record, not an image; leave out the argument out.")
     options = Options.of(keywords)
+    tolerance = Float(0, math.inf).check("tolerance", tolerance)
     backend, (a, b) = accept({"a": a, "b": b}, options)
     work = _work_for(a, b, options.max_pixels)
     records = [work.quality(row) for row in _totals(backend, as_batch(a), as_batch(b))]
+    pairs = zip(records, as_batch(a), as_batch(b), strict=True)
+    records = [with_difference(*each, tolerance) for each in pairs]
     return records if a.ndim == 4 else records[0]
 
 

@@ -1,30 +1,48 @@
 """Which pixels of two images differ, by how much, and where they lie. Images are H×W×C."""
 
+from functools import reduce
+from typing import Any
+
 import numpy as np
 
 from gpu_lab._model.geometry import Region
 
+_STRIP_BYTES = 1 << 17  # so that the temporaries stay in the cache
 _GAP = 6  # pixels between the panels
 _LEAST_SIDE = 256  # small images are enlarged until one side has about this many pixels
 _UNWRITTEN, _BACKGROUND = (0, 110, 255), 255
 _WIDEST_BORDER = 32
 
 
-def errors_of(a: np.ndarray, b: np.ndarray, ignored: np.ndarray | None = None) -> np.ndarray:
-    """H×W: the largest difference of each pixel's samples. NaN equals NaN, and nothing else."""
+def errors_of(a: Any, b: Any, ignored: Any = None) -> np.ndarray:
+    """H×W: the largest difference of each pixel's samples. NaN equals NaN, and nothing else.
+
+    CuPy arrays are subtracted on their GPU.
+    """
+    if not isinstance(a, np.ndarray):
+        with a.device:
+            return np.asarray(_errors(a, b, ignored).get())
+    rows = max(_STRIP_BYTES // a[0].nbytes, 1)
+    strips = (slice(top, top + rows) for top in range(0, len(a), rows))
     with np.errstate(invalid="ignore", over="ignore"):
-        errors = np.maximum(a, b) - np.minimum(a, b)
+        return np.concatenate(
+            [_errors(a[at], b[at], None if ignored is None else ignored[at]) for at in strips]
+        )
+
+
+def _errors(a: Any, b: Any, ignored: Any) -> Any:
+    errors = np.maximum(a, b) - np.minimum(a, b)
     if a.dtype.kind == "i":  # what overflowed is right as an unsigned number
-        errors = errors.view(f"u{a.itemsize}")
+        errors = errors.astype(f"u{a.itemsize}")
     elif a.dtype.kind == "f":
-        errors[np.isnan(errors)] = np.inf
-        errors[(a == b) | (np.isnan(a) & np.isnan(b))] = 0
+        is_same = (a == b) | (np.isnan(a) & np.isnan(b))
+        errors = np.where(is_same, 0, np.where(np.isnan(errors), np.inf, errors))
     if ignored is not None:
-        errors[ignored] = 0
-    largest = errors[..., 0]
-    for channel in range(1, errors.shape[-1]):  # far quicker than a reduction along a short axis
-        largest = np.maximum(largest, errors[..., channel])
-    return largest
+        errors = np.where(ignored, 0, errors)
+    # Shifted copies of the flat array: many times quicker than a reduction along a short axis.
+    channels, flat = a.shape[-1], errors.ravel()
+    shifted = (flat[i : flat.size - channels + 1 + i] for i in range(channels))
+    return reduce(np.maximum, shifted)[::channels].reshape(a.shape[:2])
 
 
 def bounds(marked: np.ndarray) -> Region:
@@ -74,6 +92,11 @@ def panels(
         second[unwritten] = third[unwritten] = _UNWRITTEN
     zoom = max(_LEAST_SIDE // max(errors.shape), 1)
     return [each.repeat(zoom, 0).repeat(zoom, 1) for each in (first, second, third)]
+
+
+def picture_of(a: np.ndarray, b: np.ndarray, tolerance: float, ignored: Any = None) -> np.ndarray:
+    errors = errors_of(a, b, ignored)
+    return side_by_side(panels(a, b, np.where(errors > tolerance, errors, 0)))
 
 
 def side_by_side(pictures: list[np.ndarray]) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,20 +12,11 @@ from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Shape
 from gpu_lab._ops.compare import cuda, twin
+from gpu_lab._ops.compare.record import Comparison
 from gpu_lab._ops.compare.twin import C1, C2, SSIM_UNIT, TOTALS, WEIGHTS
 from gpu_lab._ops.compare.twin import WINDOW as WINDOW
 
 CPU_PARTS = 64  # at most; each has totals of its own
-
-
-class Comparison(NamedTuple):
-    """How far apart two images are. `mad` and `rmse` are in grey levels, and `psnr` in dB."""
-
-    mad: float
-    rmse: float
-    psnr: float
-    ssim: float
-    global_ssim: float
 
 
 @dataclass(frozen=True)
