@@ -1,17 +1,15 @@
 """The `gpulab` command. It parses, calls the library and words the outcome."""
 
 import io
-import logging
 import os
 import signal
 import sys
 import threading
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 from typing import Any
 
-from gpu_lab._base.errors import ArgumentError, GpuLabWarning
+from gpu_lab._base.errors import ArgumentError
 
 INTERRUPTED = 130  # the exit status
 
@@ -35,9 +33,9 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
     import typer
 
     from gpu_lab._cli.app import application
-    from gpu_lab._cli.messages import FAILURE, WRONG_CALL, explain, say
+    from gpu_lab._cli.messages import FAILURE, WRONG_CALL, explain, plain_messages, say
 
-    with _plain_messages(say):
+    with plain_messages():
         try:
             status = application().main(arguments, "gpulab", standalone_mode=False)
         except typer.Abort:
@@ -50,39 +48,6 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
                 return WRONG_CALL
             return getattr(error, "exit_code", FAILURE)  # Typer's errors carry their own
     return status if isinstance(status, int) else 0
-
-
-class _EachOnce(logging.Handler):
-    def __init__(self, say: Callable[[str], None]) -> None:
-        super().__init__()
-        self.say = say
-        self.said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (text := record.getMessage()) not in self.said:
-            self.said.add(text)
-            self.say(text)
-
-
-@contextmanager
-def _plain_messages(say: Callable[[str], None]) -> Iterator[None]:
-    """The library's warnings and notes as single lines, and other libraries' not at all."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("gpu_lab"), _EachOnce(say)
-    level = log.level
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", GpuLabWarning)
-            warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
-            yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
 
 
 @contextmanager

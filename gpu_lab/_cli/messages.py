@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,7 +13,7 @@ from functools import partial
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._base.deferred import deferred
-from gpu_lab._base.errors import Error
+from gpu_lab._base.errors import Error, GpuLabWarning
 from gpu_lab._base.printable import printable
 from gpu_lab._model.options import Options
 
@@ -48,6 +49,37 @@ def be_quiet() -> None:
 
 def _is_quiet() -> bool:
     return not _log.isEnabledFor(logging.INFO)
+
+
+class _EachOnce(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self.said:
+            self.said.add(text)
+            say(text)
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """The library's warnings and notes as single lines, and other libraries' not at all."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    handler, level = _EachOnce(), _log.level
+    _log.addHandler(handler)
+    _log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", GpuLabWarning)
+            warnings.showwarning = lambda message, *_, **__: _log.warning("Warning: %s", message)
+            yield
+    finally:
+        _log.removeHandler(handler)
+        _log.setLevel(level)
 
 
 def explain(error: BaseException) -> str:
