@@ -37,6 +37,7 @@ class Analysis:
     written_through: set[int] | None  # parameters; None if a store may go through any pointer
     global_grain: int
     shared_grain: int
+    has_strong_accesses: bool
     has_fences: bool
     prints: bool
 
@@ -78,6 +79,7 @@ def analyse(program: Program) -> Analysis:
         _parameters(program, pointers),
         _grain(code[may_be_global]),
         _grain(code[may_be_shared]),
+        bool(code["strong"].any()),
         bool(code["releases"].any()),
         bool(((kind == layout.HOST) & (code["mode"] == layout.LIBRARY.index("vprintf"))).any()),
     )

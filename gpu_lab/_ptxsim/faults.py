@@ -5,6 +5,7 @@ from dataclasses import replace
 from gpu_lab._ptxsim import layout, messages
 from gpu_lab._ptxsim.findings import Finding
 from gpu_lab._ptxsim.messages import Report, Scene
+from gpu_lab._ptxsim.ptx.symbols import RESERVED_SHARED
 
 _STRAY = (layout.OUT_OF_BOUNDS, layout.WRONG_SPACE, layout.READ_ONLY)
 _UNDEFINED = (layout.NEVER_WRITTEN, layout.DIVIDED_BY_ZERO, layout.ABSENT_LANE)
@@ -68,18 +69,30 @@ def _causes(reports: list[Report], scene: Scene) -> list[Report]:
         if not is_overrun and not sides(race) & raced:
             kept.append(race)
         raced |= sides(race)
+    unordered = set().union(*(sides(race) for race in races if not _is_warning(race)))
     is_parted = any(each.fault == layout.OTHER_BARRIER for each in reports)
 
     def is_cause(report: Report) -> bool:
+        if _is_nvidias_way(report, scene):
+            return False
         if report.fault in _RACES:
             return report in kept
         if report.fault == layout.NEVER_WRITTEN:  # else it only came before the write
-            return not sides(report) & raced
+            return not sides(report) & unordered
         if report.fault == layout.EXITED_EARLY:
             return not is_parted
         return report.fault != layout.POISON_USED
 
     return list(filter(is_cause, reports))
+
+
+def _is_nvidias_way(report: Report, scene: Scene) -> bool:
+    """Cooperative groups store one value from many lanes, and clear their barriers bit by bit."""
+    if report.fault == layout.SAME_VALUE:
+        innermost = scene.program.statements[report.instruction].positions[:1]
+        return any(file in scene.program.module.system_files for file, *_ in innermost)
+    variable = report.storage and report.storage.variable
+    return report.fault == layout.NEVER_WRITTEN and variable is RESERVED_SHARED
 
 
 def _kind(report: Report) -> str:

@@ -21,6 +21,7 @@ from gpu_lab._ptxsim.ptx.linker import Program
 from gpu_lab._ptxsim.ptx.parser import Variable
 from gpu_lab._ptxsim.ptx.symbols import SPACE_TABLE
 from gpu_lab._ptxsim.services import Services, Stop
+from gpu_lab._ptxsim.stamps import Stamps
 
 _PAUSE_EVERY = 1_000_000  # warp instructions
 _LONG = 5_000_000  # so many repay the compiling of `vectors`
@@ -69,11 +70,12 @@ class Launch:
             self._add_table("fenced_in_block", np.zeros(threads, np.int64))
             self._add_table("signals", np.zeros(layout.SIGNALS, np.int64))
         self._registers = self._first_registers(approximation_error)
+        self._stamps = Stamps(self._memory, analysis, clock + 1)
         for row, (variable, address) in enumerate(program.variables.items(), 1):
             self._variables.append(self._storage(variable))
             self._memory.regions[row] = self._variables[-1].region(address)
-        self._memory.regions["watched"][1 : len(program.variables) + 1] = clock + 1
-        self._memory.watch(self._writable(), clock + 1)
+            self._stamps.watch(row)
+        self._watch(self._writable())
 
     @property
     def progress(self) -> tuple[int, int]:
@@ -96,7 +98,7 @@ class Launch:
                 scheduler.run(self._states, self._warps, regions, self._registers, self._code)
             finally:
                 self._take_reports()  # now, while the memory that they name is still allocated
-            services.serve(self._program, state, self._registers)
+            self._watch(services.serve(self._program, state, self._registers))
         except Fault:
             self._note_end(state["fault"], state["fault_thread"], state["fault_other"])
             return False
@@ -185,12 +187,16 @@ class Launch:
         args = (self._args[index] for index in parameters)
         return [w for arg in args for w in np.frombuffer(arg, np.int64, len(arg) // 8).tolist()]
 
-    def _writable(self) -> list[int] | None:
+    def _writable(self) -> list[int]:
         """Addresses in all that the kernel may write to. Reading the rest can be no race."""
         if self._analysis.written_through is None:
-            return None
+            return self._memory.addresses()
         rows = list(self._program.global_rows.values())
         return self._pointers(self._analysis.written_through) + self._registers[0, rows, 0].tolist()
+
+    def _watch(self, addresses: list[int]) -> None:
+        for address in addresses:
+            self._stamps.watch(region_row.py_func(address))
 
     def _use_vectors(self) -> None:
         code, forms = self._code, self._program.forms

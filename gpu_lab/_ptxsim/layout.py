@@ -20,7 +20,7 @@ REDUCTIONS = ("add", "min", "max", "and", "or", "xor")
 # Modes of HOST, at which the engine pauses for Python: CUDA's functions, and then faults.
 LIBRARY = ("vprintf", "__assertfail", "malloc", "free")
 UNKNOWN, OVERFLOW, BAD_CALL, BAD_TEXTURE, OFF_SURFACE = range(len(LIBRARY), len(LIBRARY) + 5)
-HOST_CALL_COST = 2000  # what one takes from a thread's budget, so that a loop of them ends too
+HOST_CALL_COST = 100  # to the budget of each thread in the block, so that a loop of them ends too
 
 # State spaces. A region that is not allocated, or no longer, is in NO_SPACE.
 NO_SPACE, GLOBAL, SHARED, LOCAL, CONSTANT, PARAMETER, GENERIC = range(7)
@@ -103,7 +103,7 @@ REGION = np.dtype(
         ("stamps", np.int64, ACCESS_KINDS),
         ("rivals", np.int64, ACCESS_KINDS),  # for a stamp of many threads, another one's own
         *_integers("latest"),  # for each kind, the time of the newest stamp
-        *_integers("watched"),  # the time of the last launch that could write to it
+        *_integers("watched"),  # the time of the launch that those three belong to
     ]
 )
 
@@ -129,7 +129,7 @@ STATE = np.dtype(
     [
         *_integers("grid_x grid_y blocks threads variables block block_started warp"),
         *_integers("shadow"),  # the first row of poison, after those of values
-        *_integers("budget warp_instructions pause_at"),
+        *_integers("budget budget_left warp_instructions pause_at"),
         *_integers("clock launch_time block_time barrier_time"),  # for ordering accesses
         *_integers("global_grain shared_grain"),  # a stamp stands for 2**grain bytes
         *_integers("block_times timed_blocks"),  # a table on the host, and its length

@@ -1,7 +1,6 @@
 """A simulated device's memory, as the host sees it."""
 
 import hashlib
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -41,9 +40,6 @@ class Storage:
         self.variable: Variable | None = None
         self.data = np.zeros(size * copies, np.uint8) if backing is None else backing
         self.written = np.zeros(size * copies, np.uint8)
-        can_race = space in (layout.GLOBAL, layout.SHARED)
-        self._stamps = [np.zeros(size * can_race, np.int64) for _ in range(2 * layout.ACCESS_KINDS)]
-        self._latest = np.zeros(layout.ACCESS_KINDS, np.int64)
         self._origins = np.empty(size * copies, np.int64) if keeps_poison else None
         if backing is not None:
             self.written[:] = 1
@@ -54,13 +50,9 @@ class Storage:
 
     def region(self, base: int) -> tuple[Any, ...]:
         """Its row of the engine's table."""
-        stamps = [each.ctypes.data for each in self._stamps]
-        return (
-            *(self.space, base, self.size, self.data.ctypes.data, self.written.ctypes.data),
-            0 if self._origins is None else self._origins.ctypes.data,
-            *(stamps[: layout.ACCESS_KINDS], stamps[layout.ACCESS_KINDS :]),
-            *(self._latest.ctypes.data, 0),
-        )
+        data, written = self.data.ctypes.data, self.written.ctypes.data
+        origins = 0 if self._origins is None else self._origins.ctypes.data
+        return self.space, base, self.size, data, written, origins, 0, 0, 0, 0
 
 
 class Memory:
@@ -148,11 +140,9 @@ class Memory:
         """The one that starts at an address."""
         return self._allocations.get(address)
 
-    def watch(self, addresses: Iterable[int] | None, time: int) -> None:
-        """Look for races in the allocations at these addresses, or in all, in one launch."""
-        starts = np.array(list(self._allocations if addresses is None else addresses), np.int64)
-        rows = layout.VARIABLE_ROWS + (starts >> layout.ALLOCATION_SHIFT)
-        self._regions["watched"][rows[(rows >= 0) & (rows < len(self._regions))]] = time
+    def addresses(self) -> list[int]:
+        """Where each allocation starts."""
+        return list(self._allocations)
 
     def move_variable(self, module: Module, name: str, address: int) -> None:
         """Keep a variable, with its value, in an allocation of its size, as if `__managed__`."""

@@ -86,12 +86,13 @@ class Scene:
 
 def describe(report: Report, scene: Scene) -> tuple[str, str]:
     """The message and the hint."""
+    start = f"In kernel {demangle(scene.program.name)}, {scene.who(report.block, report.thread)}"
+    if layout.RACE_WITH_READ <= report.fault <= layout.SAME_VALUE:
+        what, hint = _race(report, scene)
+        return f"{start} {what}.", hint
     what, hint = (report.stop.what, report.stop.hint) if report.stop else _what(report, scene)
-    message = (
-        f"In kernel {demangle(scene.program.name)}, {scene.who(report.block, report.thread)} "
-        f"{what}, at {scene.program.where(report.instruction)}."
-    )
-    if layout.NEVER_WRITTEN <= report.fault <= layout.ABSENT_LANE and not report.stop:
+    message = f"{start} {what}, at {scene.program.where(report.instruction)}."
+    if layout.NEVER_WRITTEN <= report.fault <= layout.ABSENT_LANE:
         if report.used_at is None:
             message += " The value is thrown away."
         elif (place := scene.place(report.used_at)) != scene.place(report.instruction):
@@ -119,7 +120,7 @@ def variable_and_element(report: Report, scene: Scene) -> tuple[str | None, int 
     if storage and storage.variable and storage.variable.space in _QUALIFIERS:
         element = (report.address - report.start) // _element_size(report, scene)
         name = storage.variable.name
-        return demangle(name) if storage.variable.size else name, element
+        return name if " " in name else demangle(name), element
     return None, None
 
 
@@ -129,8 +130,6 @@ def _what(report: Report, scene: Scene) -> tuple[str, str]:
         return _bad_access(report, scene)
     if fault == layout.NEVER_WRITTEN:
         return _never_written(report, scene)
-    if layout.RACE_WITH_READ <= fault <= layout.SAME_VALUE:
-        return _race(report, scene)
     if fault == layout.OTHER_BARRIER:
         elsewhere = scene.program.where(report.other)
         return (
@@ -210,10 +209,11 @@ def _race(report: Report, scene: Scene) -> tuple[str, str]:
     thread = report.other & layout.STAMP_THREAD
     earlier = "read" if report.fault == layout.RACE_WITH_READ else "wrote"
     deed = f"it {_verb(report, scene)} {_target(report, scene)}"
+    deed += f" at {scene.program.where(report.instruction)}"
     where = "at {}:{}".format(*scene.stamped_place(report.other))
     if report.other_block == report.block:
         rival = f"thread {_index(thread, scene.block)}"
-        what = f"races in its block: {deed}, which {rival} {earlier} {where} with no barrier since"
+        what = f"races in its block: {deed}, which {rival} {earlier} {where}"
         hint = "Put __syncthreads() between the two; to update one place from many, use an atomic."
         if thread // layout.WARP == report.thread // layout.WARP:
             hint += "\nThe threads of a warp need not run in step; __syncwarp() orders them."

@@ -33,11 +33,12 @@ class Services:
         self._memory = memory
         self._heap: dict[int, int] = {}
         self._heap_used = 0
+        self._made: list[int] = []
         self._output = bytearray()
         self._thread = 0
 
-    def serve(self, program: Program, state: Any, registers: np.ndarray) -> None:
-        """Carry out the instruction that the engine has paused at, if it has."""
+    def serve(self, program: Program, state: Any, registers: np.ndarray) -> list[int]:
+        """Carry out the instruction that the engine has paused at, if any. Gives new addresses."""
         lanes, state["host_lanes"] = int(state["host_lanes"]), 0
         at, first = int(state["instruction"]), int(state["host_warp"]) * layout.WARP
         op, rows = program.code[at], registers[first // layout.WARP]
@@ -49,6 +50,8 @@ class Services:
                     self._refuse(program, at, values[0])
                 function = (self._print, self._assert, self._malloc, self._free)[op["mode"]]
                 rows[op["operands"][0], lane] = function(*values[1 : op["count"]])
+        made, self._made = self._made, []
+        return made
 
     def take_output(self) -> str:
         """What was printed since the last call."""
@@ -75,6 +78,7 @@ class Services:
             return 0
         address = self._memory.allocate(size, Label("memory from malloc"))
         self._heap[address] = size
+        self._made.append(address)
         self._heap_used += size
         return address
 

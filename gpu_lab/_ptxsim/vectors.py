@@ -65,7 +65,7 @@ def _write_function(module: ir.Module, form: forms.Form) -> None:
     lane.add_incoming(_I64(0), entry)
     lane.add_incoming(following, builder.block)
     latch = builder.cbranch(builder.icmp_unsigned("<", following, _I64(WARP)), loop, done)
-    latch.set_metadata("llvm.loop", _not_unrolled(module))
+    latch.set_metadata("llvm.loop", _loop_hints(module))
 
     builder.position_at_end(done)
     for result, start in zip(results, starts, strict=False):
@@ -74,8 +74,8 @@ def _write_function(module: ir.Module, form: forms.Form) -> None:
     builder.ret_void()
 
 
-def _not_unrolled(module: ir.Module) -> Any:
-    """A loop that is unrolled first is never vectorized."""
+def _loop_hints(module: ir.Module) -> Any:
+    """Vectorize all 32 lanes in one go. A loop that is unrolled first is never vectorized."""
     hint = module.add_metadata(["llvm.loop.unroll.disable"])
     whole = module.add_metadata(["llvm.loop.interleave.count", _I32(WARP // 4)])
     width = module.add_metadata(["llvm.loop.vectorize.width", _I32(4)])

@@ -144,6 +144,11 @@ def test_a_device_variable_lasts_as_long_as_the_machine():
     assert [count(machine), count(machine), count(Machine())] == [[6], [7], [6]]
 
 
+def test_a_device_array_may_be_large_and_be_pointed_at():
+    before = "__device__ int big[1 << 22]; __device__ int* volatile last = big + (1 << 22) - 1;"
+    assert run("big[(1 << 22) - 1 - t] = 7; data[t] = last[-t];", before=before) == [7] * 32
+
+
 def test_a_long_launch_goes_on_after_each_pause():
     body = (
         "unsigned x = 1; for (int i = 0; i < data[1] + 2000000; ++i) x *= 3 + data[1]; *data = x;"

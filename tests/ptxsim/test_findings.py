@@ -89,6 +89,10 @@ CASES = {
         f"if (t > 40) return;\nint x = __shfl_down_sync(~0u, t, 1); if (t < 40) {OWN} = x;",
         ["warning uninitialized 2"],
     ),
+    "a harmless race hides nothing": (
+        f"volatile {S} s[0] = 1; {OWN} = s[1];",
+        ["error uninitialized 1", "warning race 1"],
+    ),
     "a warning and then an error": (
         "data[0] = 7;\nassert(t != 60);",
         ["error assert 2", "warning race 1"],
@@ -176,7 +180,7 @@ def test_a_read_is_remembered_however_the_later_write_finds_the_array(parameters
     result = machine.launch(
         compiled(body, parameters, before), "k", (2, 1, 1), (1, 1, 1), [a.tobytes() for a in args]
     )
-    assert any("of a global allocation (8 bytes), which" in f.message for f in result.findings)
+    assert any("of a global allocation (8 bytes) at" in f.message for f in result.findings)
 
 
 LAST_BLOCK = """__shared__ bool last; {kind} int* parts = data + 2;
@@ -205,6 +209,12 @@ def test_a_last_block_reduction_needs_its_fence(kind, ticket, is_sound):
     result = outcome(compiled(LAST_BLOCK.format(kind=kind, ticket=ticket)), data, grid=5, block=64)
     assert data[1] == 15
     assert summary(result) == ([] if is_sound else ["error race 4"])
+
+
+def test_memory_from_malloc_can_race_too():
+    body = """__shared__ int* p; if (!t) p = (int*)malloc(4); __syncthreads();
+        *p = t;"""
+    assert summary(outcome(compiled(body, ""))) == ["error race 2"]
 
 
 def test_a_lock_with_fences_orders_its_holders():

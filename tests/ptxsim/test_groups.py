@@ -45,6 +45,22 @@ def test_tiles_and_coalesced_groups(arch):
     ]
 
 
+@pytest.mark.parametrize("arch", ["sm_75", "sm_80"])
+def test_a_tile_of_two_warps_synchronizes_through_atomics(arch):
+    body = """namespace cg = cooperative_groups;
+        __shared__ cg::block_tile_memory<128> room;
+        auto tile = cg::tiled_partition<64>(cg::this_thread_block(room));
+        put(cg::reduce(tile, t, cg::plus<int>()) + t);
+        tile.sync();
+        put(data[t ^ 63]);"""
+    headers = ["cooperative_groups.h", "cooperative_groups/reduce.h"]
+    sums = [sum(range(t & 64, (t & 64) + 64)) + t for t in range(128)]
+    assert rows(body, 2, 128, arch=arch, headers=headers) == [
+        sums,
+        [sums[t ^ 63] for t in range(128)],
+    ]
+
+
 def test_synchronizing_a_grid_is_refused_by_name():
     with pytest.raises(SimulatorError, match="synchronization of a whole grid"):
         rows("cooperative_groups::this_grid().sync();", 1, headers=["cooperative_groups.h"])

@@ -59,7 +59,7 @@ def quick_load(state: Any, warp: Any, regions: Any, registers: Any, op: Any) -> 
     else:
         sign = 1 << 63 - shift
         extend(registers[op.operands[0]], values, sign)
-    if region.watched == state.launch_time and region.space <= layout.SHARED:
+    if region.watched == state.launch_time:
         record_accesses(state, warp, region, op, 3 if low == high else _ALL_LANES, 0)
     if region.space == layout.GLOBAL:
         costs.count_request(op, _ALL_LANES, sectors)
@@ -117,7 +117,6 @@ def access(
             _load(state, warp, region, registers, op, group, stride, is_uniform)
         else:
             changed |= _store(state, warp, region, registers, code, op, group, stride)
-            region.watched = state.launch_time
 
         if region.space == layout.GLOBAL:
             global_lanes |= group
@@ -125,7 +124,7 @@ def access(
             shared_lanes |= group
         elif is_local:
             local_lanes |= group
-        if region.watched == state.launch_time and group & (global_lanes | shared_lanes):
+        if region.watched == state.launch_time:
             if is_uniform and op.kind == layout.LOAD:  # two readers stand for them all
                 others = group & group - 1
                 group = group & -group | others & -others

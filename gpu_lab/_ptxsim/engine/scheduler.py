@@ -48,7 +48,7 @@ run = _entry_point()
 
 @native
 def _start_block(state: Any, warps: Any, regions: Any, registers: Any) -> None:
-    state.block_started = 1
+    state.block_started, state.budget_left = 1, state.budget
     state.clock += 1
     state.block_time = state.barrier_time = state.clock
     state.acquired = state.acquiring = 0

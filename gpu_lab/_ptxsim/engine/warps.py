@@ -127,7 +127,7 @@ def _transfer_control(
         fail(state, layout.TRAPPED, first + lowest(enabled), 0, 0)
     elif op.kind == layout.HOST:
         state.host_warp, state.host_lanes = state.warp, enabled
-        add(warp.spent, enabled, warp.spent, layout.HOST_CALL_COST, -1)
+        state.budget_left = max(state.budget_left - layout.HOST_CALL_COST * population(enabled), 0)
     elif op.kind == layout.BARRIER:
         assign(warp.next, enabled, at)
         warp.at_barrier |= enabled
@@ -144,9 +144,9 @@ def _transfer_control(
 @native
 def _spend(state: Any, warp: Any, lanes: int, steps: int) -> None:
     add(warp.spent, lanes, warp.spent, steps, -1)
-    if lanes & ~within(warp.spent, 0, state.budget >> 1):
+    if lanes & ~within(warp.spent, 0, max(state.budget_left - (state.budget >> 1), 0)):
         warp.overdue = 1
-        endless = lanes & warp.live & ~within(warp.spent, 0, state.budget)
+        endless = lanes & warp.live & ~within(warp.spent, 0, state.budget_left)
         if endless:
             if warp.loop >= 0:
                 state.instruction = warp.loop

@@ -106,8 +106,8 @@ def _scope(match: re.Match[str]) -> int:
 
 
 @_decodes(
-    rf"(?P<op>ld|ldu|st)(?:\.weak|(?P<volatile>\.volatile)|{_ORDER}{_SCOPE})?"
-    rf"(?:{_SPACE})?(?:{_CACHE_HINT})*(?:\.v[24])?\.(?P<T>[bsu](?:8|16|32|64)|f32|f64)"
+    rf"(?P<op>ld|ldu|st)(?:\.weak|(?P<volatile>\.volatile)|{_ORDER}|{_SCOPE}|{_SPACE}|::cta"
+    rf"|{_CACHE_HINT})*(?:\.v[24])?\.(?P<T>[bsu](?:8|16|32|64)|f32|f64)"
 )
 def _load_or_store(match: re.Match[str], names: Names, first: str, second: str) -> Fields:
     is_store = match["op"] == "st"
@@ -123,8 +123,8 @@ def _load_or_store(match: re.Match[str], names: Names, first: str, second: str) 
 
 
 @_decodes(
-    rf"(?P<op>atom|red)(?:{_ORDER}|{_SCOPE}|{_SPACE})*"
-    r"\.(?P<update>add|min|max|and|or|xor|exch|cas|inc|dec)(?:\.noftz)?"
+    rf"(?P<op>atom|red)(?:{_ORDER}|{_SCOPE}|{_SPACE}|\.noftz|::cta"
+    r"|\.(?P<update>add|min|max|and|or|xor|exch|cas|inc|dec))+"
     r"\.(?P<T>[bsuf](?:32|64)|b16|b?f16(?:x2)?)"
 )
 def _atomic(match: re.Match[str], names: Names, *operands: str) -> Fields:

@@ -10,7 +10,7 @@ from gpu_lab._ptxsim.ptx.parser import Module, Scope, Statement, Variable, liter
 
 _DYNAMIC_SHARED = Variable("dynamic shared memory", "shared", 0, 1)
 # Cooperative groups keep the state of their larger tiles here.
-_RESERVED_SHARED = Variable("reserved shared memory", "shared", 1024, 1)
+RESERVED_SHARED = Variable("reserved shared memory", "shared", 1024, 1)
 # The state space of each variable's region, for `isspacep`.
 SPACE_TABLE = Variable("state spaces", "const", layout.VARIABLE_ROWS, 1)
 # Blocks run one at a time, as if on a single multiprocessor, and no launch is cooperative.
@@ -40,7 +40,7 @@ class Symbols:
         self.row_count = len(layout.SPECIAL_REGISTERS)
         self.frame = Frame(0)
         self.statement = Statement(None, "", [], Scope(None), ())
-        self._built_in = {"%reserved_smem_offset_1": _RESERVED_SHARED, "%spaces": SPACE_TABLE}
+        self._built_in = {"%reserved_smem_offset_1": RESERVED_SHARED, "%spaces": SPACE_TABLE}
         self._temporaries: dict[str, int] = {}
         self._locals: dict[tuple[Variable, int], Variable] = {}
 
