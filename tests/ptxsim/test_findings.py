@@ -247,6 +247,7 @@ def test_a_warp_may_wait_for_a_later_one():
         "for (unsigned char i = 0; i < 256 + *data; ++i) v[1 + t] = i;",
         "while (!*v) __syncthreads();",
         'while (!*v) printf("again");',
+        "while (!atomicCAS(data, 1, 2));",
         "while (true) v[1 + t] = 1;",
     ],
 )

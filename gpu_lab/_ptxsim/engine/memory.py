@@ -12,6 +12,7 @@ from gpu_lab._ptxsim.engine.native import (
     ints_at,
     lowest,
     native,
+    population,
     report,
     shorts_at,
     words_at,
@@ -133,6 +134,8 @@ def access(
         fences.signal(state, warp, op, global_lanes | shared_lanes)
     if op.polls:  # a loop that changes nothing is surely waiting; any other, perhaps
         warp.impatience += 1 if changed else 16
+        if op.kind == layout.ATOMIC and not changed:  # or a deadlock would take minutes to end
+            state.budget_left = max(state.budget_left - population(global_lanes | shared_lanes), 0)
     if global_lanes:
         costs.count_request(op, global_lanes, costs.sectors_touched(warp, global_lanes))
     if shared_lanes:
