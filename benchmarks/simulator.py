@@ -7,6 +7,8 @@ The kernels are written as a textbook would. The exit status is 1 if one misses 
 
 import sys
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -36,12 +38,14 @@ __device__ unsigned char filtered(int x, int y, PARAMETERS) {
 
 __global__ void plain(PARAMETERS) {
     PIXEL;
-    if (x < width && y < height) out[y * width + x] = filtered(x, y, in, out, taps, width, height, r);
+    if (x < width && y < height)
+        out[y * width + x] = filtered(x, y, in, out, taps, width, height, r);
 }
 
 __global__ void fixed_radius(PARAMETERS) {
     PIXEL;
-    if (x < width && y < height) out[y * width + x] = filtered(x, y, in, out, taps, width, height, 9);
+    if (x < width && y < height)
+        out[y * width + x] = filtered(x, y, in, out, taps, width, height, 9);
 }
 
 __global__ void tiled(PARAMETERS) {
@@ -54,19 +58,20 @@ __global__ void tiled(PARAMETERS) {
     __syncthreads();
     float sum = 0;
     for (int j = 0; j < 19; ++j)
-        for (int i = 0; i < 19; ++i) sum += taps[j * 19 + i] * tile[threadIdx.y + j][threadIdx.x + i];
+        for (int i = 0; i < 19; ++i)
+            sum += taps[j * 19 + i] * tile[threadIdx.y + j][threadIdx.x + i];
     if (x < width && y < height) out[y * width + x] = sum + 0.5f;
 }
 """
 
 
-def timed(function, *args, **keywords):
+def timed(function: Callable[..., Any], *args: Any, **keywords: Any) -> tuple[float, Any]:
     start = time.process_time()
     result = function(*args, **keywords)
     return time.process_time() - start, result
 
 
-def main(size="960x540"):
+def main(size: str = "960x540") -> None:
     width, height = map(int, size.split("x"))
     random = np.random.default_rng(0)
     image = random.integers(0, 256, (height, width), np.uint8)

@@ -114,7 +114,8 @@ class _Flow:
     def __init__(self, code: np.ndarray) -> None:
         self.setters: dict[int, list[int]] = defaultdict(list)
         self.sources: dict[int, list[int]] = defaultdict(list)
-        fields = (code[name].tolist() for name in "kind operands results sources target".split())
+        names = "kind", "operands", "results", "sources", "target"
+        fields = (code[name].tolist() for name in names)
         for at, (kind, rows, results, sources, target) in enumerate(zip(*fields, strict=True)):
             if kind == layout.ATOMIC:
                 set_rows = [target]
