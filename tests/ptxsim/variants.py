@@ -39,8 +39,10 @@ FILTERS = [
     "sobel_direction",
     "roberts",
 ]
-# Those that take the generic kernels: a step, a sample type and a no-data value.
+# Those that take the generic kernels: a step, a sample type, and a no-data value, "mask" or "bands".
 GENERIC = [
+    ("sharpen --border wrap", "uint16", "mask"),
+    ("sharpen", "uint8", "bands"),
     *((step, "uint16", None) for step in FILTERS),
     *((step, "float32", math.nan) for step in FILTERS),
     ("box --radius 7", "float32", None),
@@ -52,7 +54,12 @@ GENERIC = [
 
 
 def workload(step, images, nodata=None):
-    return subject_of(step, {} if nodata is None else {"nodata": nodata}).workload(images)
+    if nodata == "mask":
+        pipeline = subject_of(step, {}).pipeline
+        masked = np.concatenate([images, images[..., :1] % 4], axis=3)
+        return subject_of(pipeline._replace(mask=True), {}).workload(masked)
+    meaning = {"alpha": False} if nodata == "bands" else {"nodata": nodata}
+    return subject_of(step, {} if nodata is None else meaning).workload(images)
 
 
 def run(step, images, device, nodata=None):

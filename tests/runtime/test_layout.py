@@ -79,6 +79,15 @@ def test_cupy_arrays(cupy, dtype, axis, alpha):
     assert_array_equal(out.get(), expected)
 
 
+def test_a_full_card_takes_bands_with_a_border_and_holes_in_tiles(double):
+    image = noise_of("uint16", 40, 60, 3) // 8000
+    keywords = {"border": "wrap", "nodata": 0}
+    gl.sharpen(image[:1, :1], backend="cuda", **keywords)
+    double.memory = double.memory_used + image.nbytes
+    result = gl.sharpen(image, backend="cuda", **keywords)
+    assert_array_equal(result, gl.sharpen(image, backend="numpy", **keywords), strict=True)
+
+
 @pytest.mark.parametrize("dtype", ["?", "i1", "u2", "f2", "i4", "u8", "f8", "c16"])
 def test_nearest_copies_any_number_type(dtype):
     image = noise_of(dtype, 4, 6, 2)
