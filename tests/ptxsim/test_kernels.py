@@ -57,7 +57,7 @@ FRAMES = {
     "RGBA": Shape(64, 24, 4),
     "odd grey with alpha": Shape(37, 21, 2),
 }
-OUTSIDE_OPERATIONS = ("probe", "crop")  # families of one kernel, with no constants
+OUTSIDE_OPERATIONS = ("probe",)  # files with no constants
 
 if chosen := os.environ.get("GPULAB_TEST_ARCHS"):
     EVERY = "sm_75,sm_80,sm_86,sm_89,sm_90,sm_100,sm_120"
@@ -92,7 +92,7 @@ def test_the_variants_launch_every_kernel():
         for frame in (Shape(256, 96, 1), FRAMES["RGBA"])
         for launch in launches(step, frame, *samples)
     }
-    assert written - launched == {(f"{name}.cu", name) for name in OUTSIDE_OPERATIONS}
+    assert written - launched == {("probe.cu", "probe"), ("probe.cu", "nothing")}
 
 
 @pytest.mark.parametrize(("step", "dtype", "nodata", "frame", "arch"), PROGRAMS)

@@ -43,6 +43,7 @@ FILTERS = [
 GENERIC = [
     ("sharpen --border wrap", "uint16", "mask"),
     ("sharpen", "uint8", "bands"),
+    ("median --radius 7", "uint16", None),
     *((step, "uint16", None) for step in FILTERS),
     *((step, "float32", math.nan) for step in FILTERS),
     ("box --radius 7", "float32", None),

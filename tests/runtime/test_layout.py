@@ -121,6 +121,15 @@ def test_colour_is_weighted_by_alpha(dtype, channels):
     assert error.max() <= (1e-5 if dtype.kind == "f" else 0.501)
 
 
+@pytest.mark.parametrize("row", [0, 17, 39])
+def test_one_clear_pixel_among_opaque_rows(row):
+    image = noise_of("uint16", 40, 9, 2)
+    image[..., 1] = 65535
+    image[row, 4, 1] = 0
+    result = everywhere(gl.box, image, 1)
+    assert (result[..., 0] != gl.box(image[..., 0], 1)).sum() == (9 if row == 17 else 6)
+
+
 @pytest.mark.parametrize(
     ("dtype", "remedy"),
     [

@@ -59,7 +59,18 @@ def recolour(rounds: bool) -> Band:
         taps_y: int,
     ) -> None:
         sums, size = pointer_at(scratch, np.float64), (width, channels)
+        seen, last_clear = min(max(first_y[top], 0), height - 1), -1  # windows only move down
         for y in range(top, bottom):
+            while seen < min(max(first_y[y] + taps_y, 1), height):
+                alphas = image + (seen * width * channels + channels - 1)
+                for x in range(width):
+                    if alphas[x * channels] != opaque:
+                        last_clear = seen
+                seen += 1
+            if last_clear < min(
+                max(first_y[y], 0), height - 1
+            ):  # all that the row is made of is opaque
+                continue
             for i in range(2 * width * channels):
                 sums[i] = 0
             for j in range(taps_y):
