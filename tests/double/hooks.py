@@ -26,7 +26,7 @@ _NEEDS_NO_CONTEXT = re.compile(r"^[gs]etDevice|^deviceGet")
 
 # C type: its LLVM type, and its letter for PyObject_CallFunction.
 _TYPES = {
-    "PyObject *": ("ptr", "O"),
+    "PyObject *": ("i8*", "O"),
     "int": ("i32", "i"),
     "unsigned int": ("i32", "I"),
     "intptr_t": ("i64", "L"),
@@ -35,10 +35,10 @@ _TYPES = {
     "float": ("float", None),
 }
 _DECLARATIONS = """
-declare ptr @PyObject_CallFunction(ptr, ptr, ...)
-declare i64 @PyLong_AsLongLong(ptr)
-declare double @PyFloat_AsDouble(ptr)
-declare void @Py_DecRef(ptr)
+declare i8* @PyObject_CallFunction(i8*, i8*, ...)
+declare i64 @PyLong_AsLongLong(i8*)
+declare double @PyFloat_AsDouble(i8*)
+declare void @Py_DecRef(i8*)
 """
 _lock = threading.RLock()
 
@@ -126,24 +126,26 @@ def _trampoline(name, result, parameters, handler):
     kind = _TYPES[result][0]
     letters = "(" + "".join(_TYPES[p][1] for p in parameters) + ")"
     arguments = [f"{_TYPES[p][0]} %a{i}" for i, p in enumerate(parameters)]
-    call = [f"ptr inttoptr (i64 {id(handler)} to ptr)", f"ptr @format.{name}", *arguments]
+    # Pointers have types, since the LLVM of Numba 0.61 knows no others.
+    text = f"i8* bitcast ([{len(letters) + 1} x i8]* @format.{name} to i8*)"
+    call = [f"i8* inttoptr (i64 {id(handler)} to i8*)", text, *arguments]
     # The value that tells Cython to look for an exception.
     failed = {"PyObject *": "null", "float": "0.0", "int": "-1"}.get(result, "0")
     failed = "-2" if name == "funcGetAttribute" else failed
-    release = f"call void @Py_DecRef(ptr %object) \n ret {kind} %value"
-    as_integer = "call i64 @PyLong_AsLongLong(ptr %object)"
+    release = f"call void @Py_DecRef(i8* %object) \n ret {kind} %value"
+    as_integer = "call i64 @PyLong_AsLongLong(i8* %object)"
     finish = {
-        "ptr": "ret ptr %object",
+        "i8*": "ret i8* %object",
         "i64": f"%value = {as_integer} \n {release}",
         "i32": f"%wide = {as_integer} \n %value = trunc i64 %wide to i32 \n {release}",
-        "float": "%wide = call double @PyFloat_AsDouble(ptr %object) \n"
+        "float": "%wide = call double @PyFloat_AsDouble(i8* %object) \n"
         f"%value = fptrunc double %wide to float \n {release}",
     }[kind]
     return f"""
         @format.{name} = private constant [{len(letters) + 1} x i8] c"{letters}\\00"
         define {kind} @double.{name}({", ".join(arguments)}) {{
-            %object = call ptr (ptr, ptr, ...) @PyObject_CallFunction({", ".join(call)})
-            %raised = icmp eq ptr %object, null
+            %object = call i8* (i8*, i8*, ...) @PyObject_CallFunction({", ".join(call)})
+            %raised = icmp eq i8* %object, null
             br i1 %raised, label %failure, label %success
         failure:
             ret {kind} {failed}
