@@ -7,6 +7,11 @@
 //
 // CHANNELS  1 or 3.
 // ROWS      rows that a thread makes.
+#include "common.cuh"
+
+#ifdef SAMPLE
+#include "generic_resampling.cuh"
+#else
 #include "words.cuh"
 
 // With a factor of 2 or more, four outputs read 4 grey bytes or 7 RGB bytes at most.
@@ -64,3 +69,4 @@ KERNEL bilinear(Cells cells, const u8* images, u8* results, int row_bytes, int h
         });
     });
 }
+#endif

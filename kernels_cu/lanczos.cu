@@ -1,4 +1,9 @@
 // Lanczos enlargement by a whole factor. The filter is all in the tables; the header tells how.
+#include "common.cuh"
+
+#ifdef SAMPLE
+#include "generic_resampling.cuh"
+#else
 #include "enlarge.cuh"
 
 KERNEL enlarge(Cells cells, const u8* images, u8* results, int row_bytes, int height,
@@ -7,3 +12,4 @@ KERNEL enlarge(Cells cells, const u8* images, u8* results, int row_bytes, int he
     enlarge_cells(cells, images, results, row_bytes, height, out_row_bytes, out_height, columns,
                   rows, spans);
 }
+#endif

@@ -11,7 +11,9 @@
 // WIDE_VERTICAL, WIDE_HORIZONTAL  whether that pass has so many taps that its sums need 64 bits.
 #include "words.cuh"
 
-#ifdef TAPS
+#if defined(SAMPLE)
+#include "generic_resampling.cuh"
+#elif defined(TAPS)
 #include "enlarge.cuh"
 
 KERNEL enlarge(Cells cells, const u8* images, u8* results, int row_bytes, int height,

@@ -135,6 +135,10 @@ class Plan(ABC):
         """With `Alpha.SEEN`: as `generic`, with a second input, K×H×W×1, that is 0 where unseen."""
         raise NotImplementedError
 
+    def in_linear_light(self) -> Plan | None:
+        """If the samples are sRGB and their light is to be filtered: the plan to run on that."""
+        return None
+
     def nearest_inputs(self) -> tuple[np.ndarray, np.ndarray]:
         """The input column nearest to each of the result's, and likewise the rows."""
         return np.arange(self.source.width), np.arange(self.source.height)

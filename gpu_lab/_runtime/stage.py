@@ -1,7 +1,7 @@
 """A stage: a plan, and what is done around every plan, so that none has to know of it.
 
-From the outside in: missing samples stay missing; a mask becomes NaN; alpha is taken off and put
-back; 8-bit bands go through the fast path one by one.
+From the outside in: missing samples stay missing; a mask becomes NaN; sRGB becomes light; alpha is
+taken off and put back; 8-bit bands go through the fast path one by one.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from gpu_lab._model.samples import FLOAT32, UINT8, Samples
 from gpu_lab._runtime.alpha import Merge, Split
 from gpu_lab._runtime.bands import FromPlanes, ToPlanes
 from gpu_lab._runtime.gather import Gather
+from gpu_lab._runtime.light import Transfer
 from gpu_lab._runtime.missing import KeepMissing, Mark, Unmark
 from gpu_lab._runtime.plan import Alpha, Plan, Work
 from gpu_lab._runtime.premultiplied import Premultiplied
@@ -59,7 +60,12 @@ class Stage:
 
     def run(self, backend: Backend, images: Any, out: Any) -> None:
         """Arrays are batches of the backend's own kind."""
-        (self._run_masked if self.has_mask else self._run_unmasked)(backend, images, out)
+        if self.has_mask:
+            self._run_masked(backend, images, out)
+        elif self._in_light:
+            self._run_in_light(backend, images, out, self._in_light)
+        else:
+            self._run_unmasked(backend, images, out)
         if self.plan.samples.nodata is not None:
             backend.run(self._keep_missing, [images, out], [])
 
@@ -77,6 +83,13 @@ class Stage:
         moved = backend.empty((*out.shape[:3], 1), out.dtype)
         backend.run(Gather(*self.plan.nearest_inputs(), np.zeros(1, out.dtype)), [mask], [moved])
         backend.run(Merge(), [made, moved], [out])
+
+    def _run_in_light(self, backend: Backend, images: Any, out: Any, inner: Stage) -> None:
+        light, made = (backend.empty(a.shape, FLOAT32) for a in (images, out))
+        samples, colours = self.plan.samples, self.plan.source.channels
+        backend.run(Transfer(samples, colours, to_light=True), [images], [light])
+        inner._run_unmasked(backend, light, made)
+        backend.run(Transfer(samples, colours, to_light=False), [made], [out])
 
     def _run_unmasked(self, backend: Backend, images: Any, out: Any, mask: Any = None) -> None:
         if not self.has_alpha:
@@ -119,6 +132,15 @@ class Stage:
     def _in_floats(self) -> Stage:
         samples = Samples(FLOAT32, math.nan, levels_of=self.dtype)
         return replace(self, plan=replace(self.plan, samples=samples), has_mask=False)
+
+    @cached_property
+    def _in_light(self) -> Stage | None:
+        if (plan := self.plan.in_linear_light()) is None:
+            return None
+        dtype, nodata, levels_of = plan.samples
+        levels_of = dtype if levels_of is None else levels_of
+        samples = Samples(FLOAT32, None if nodata is None else math.nan, levels_of)
+        return replace(self, plan=replace(plan, samples=samples))
 
     @cached_property
     def _weighting(self) -> Work:

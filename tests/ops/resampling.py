@@ -1,5 +1,6 @@
 """What the tests of the resizing operations share. A filter is a matrix for each axis."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +36,29 @@ def applied(matrix_of, images, size=(None, None)):
     vertical, horizontal = matrix_of(images.shape[1], size[1]), matrix_of(images.shape[2], size[0])
     planes = np.moveaxis(images.astype(float), 3, 1)
     return np.moveaxis(vertical @ planes @ horizontal.T, 1, 3)
+
+
+def _bicubic(t):
+    a, t = -0.5, np.abs(t)
+    near, far = (a + 2) * t**3 - (a + 3) * t**2 + 1, a * (t**3 - 5 * t**2 + 8 * t - 4)
+    return np.where(t < 1, near, far * (t < 2))
+
+
+SHAPES = {"lanczos": lanczos3, "bicubic": _bicubic, "bilinear": lambda t: (1 - abs(t)).clip(0)}
+
+
+def resize_matrix(source, result, filter="lanczos"):
+    scale, outputs, pixels = source / result, np.arange(result)[:, None], np.arange(source)
+    if filter == "area":
+        right = np.minimum((outputs + 1) * source, (pixels + 1) * result)
+        weights = (right - np.maximum(outputs * source, pixels * result)).clip(0)
+    else:
+        weights = SHAPES[filter]((pixels + 0.5 - (outputs + 0.5) * scale) / max(scale, 1))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def resized(images, size, filter="lanczos"):
+    return applied(partial(resize_matrix, filter=filter), images, size)
 
 
 def translucent(channels, height=19, width=23):

@@ -7,44 +7,33 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import gpu_lab as gl
+from gpu_lab._algorithms.resampling import strips
 from gpu_lab._model.geometry import Region, Shape
-from gpu_lab._ops.resize import tables
 from gpu_lab._ops.resize.twin import rounded
 from tests.harness import assert_close, everywhere, hard_pictures, noise, photograph
 from tests.ops.resampling import (
     LEVELS,
-    applied,
     assert_premultiplied,
     batches,
-    lanczos3,
     made_in_tiles,
+    resized,
     stage_of,
     translucent,
 )
 
-SHAPES = {"lanczos": lanczos3, "bilinear": lambda t: np.maximum(1 - np.abs(t), 0)}
+FILTERS = ["lanczos", "bicubic", "bilinear", "area"]
 SIZES = [(67, 45), (200, 99), (68, 45), (66, 44), (30, 20), (150, 9), (9, 150), (1, 1)]
 
 
-def definition(images, size, filter="lanczos"):
-    def matrix(source, result):
-        scale = source / result
-        centres = (np.arange(result)[:, None] + 0.5) * scale
-        weights = SHAPES[filter]((np.arange(source) + 0.5 - centres) / max(scale, 1))
-        return weights / weights.sum(axis=1, keepdims=True)
-
-    return applied(matrix, images, size)
-
-
 @pytest.mark.parametrize("channels", [1, 3])
-@pytest.mark.parametrize("filter", SHAPES)
+@pytest.mark.parametrize("filter", FILTERS)
 @pytest.mark.parametrize("size", SIZES, ids=str)
 def test_is_close(size, filter, channels):
     images = hard_pictures(channels=channels)
-    assert_close(everywhere(gl.resize, images, size, filter), definition(images, size, filter))
+    assert_close(everywhere(gl.resize, images, size, filter), resized(images, size, filter))
 
 
-@pytest.mark.parametrize("filter", SHAPES)
+@pytest.mark.parametrize("filter", FILTERS[:3])
 @pytest.mark.parametrize("size", [(700, 530), (333, 171), (40, 600), (7, 5)], ids=str)
 def test_is_close_to_pillows_float_mode(size, filter):
     floats = Image.fromarray(photograph().astype(np.float32))
@@ -53,9 +42,9 @@ def test_is_close_to_pillows_float_mode(size, filter):
 
 
 @settings(max_examples=60)
-@given(batches(), st.tuples(st.integers(1, 130), st.integers(1, 70)), st.sampled_from(list(SHAPES)))
+@given(batches(), st.tuples(st.integers(1, 130), st.integers(1, 70)), st.sampled_from(FILTERS))
 def test_any_shape(images, size, filter):
-    assert_close(everywhere(gl.resize, images, size, filter), definition(images, size, filter))
+    assert_close(everywhere(gl.resize, images, size, filter), resized(images, size, filter))
 
 
 @pytest.mark.parametrize(
@@ -73,11 +62,11 @@ def test_any_shape(images, size, filter):
 def test_extreme_scales(shape, size):
     images = noise(2, *shape, 1) // 128 * 255
     images[1] = np.sort(images[1], axis=int(np.argmax(shape)))  # a step edge
-    assert_close(everywhere(gl.resize, images, size), definition(images, size))
+    assert_close(everywhere(gl.resize, images, size), resized(images, size))
 
 
 @settings(max_examples=150)
-@given(st.integers(1, 2000), st.integers(1, 100), st.sampled_from(list(SHAPES)))
+@given(st.integers(1, 2000), st.integers(1, 100), st.sampled_from(FILTERS))
 @example(2, 100, "lanczos")
 @example(117, 100, "lanczos")
 @example(1867, 100, "lanczos")
@@ -95,7 +84,7 @@ def test_no_image_can_pass_the_error_bound(source, result, filter):
     assert one_pass <= 0.0273
 
 
-@pytest.mark.parametrize("filter", [*SHAPES, "nearest"])
+@pytest.mark.parametrize("filter", [*FILTERS, "nearest"])
 @pytest.mark.parametrize("size", [(40, 11), (13, 3), (2, 1)], ids=str)
 def test_flat_stays_flat(size, filter):
     assert (everywhere(gl.resize, np.tile(LEVELS, (1, 5, 35, 1)), size, filter) == LEVELS).all()
@@ -134,7 +123,7 @@ def test_a_faint_pixel_keeps_its_colour(backend):
 def test_colour_is_weighted_by_alpha(size, filter, channels):
     images = translucent(channels)
     result = everywhere(gl.resize, images, size, filter)
-    assert_premultiplied(result, images, lambda values: definition(values, size, filter))
+    assert_premultiplied(result, images, lambda values: resized(values, size, filter))
 
 
 def test_opaque_rgba_gives_the_rgb_result():
@@ -166,15 +155,15 @@ def test_a_tile_of_a_vast_image_is_small():
     assert source == Region(2 * 10**9 - 65, 195, 2 * 10**9, 245)
     images = noise(1, 300, 100, 1)
     made = pickle.loads(pickle.dumps(part)).plan.twin(images[:, 195:245, -65:])
-    assert_close(made, definition(images, (50, 150))[:, 100:120, -30:])
+    assert_close(made, resized(images, (50, 150))[:, 100:120, -30:])
 
 
 def test_strips_equal_the_whole(monkeypatch):
-    monkeypatch.setattr(tables, "STRIP_SAMPLES", 2000)
+    monkeypatch.setattr(strips, "STRIP_SAMPLES", 2000)
     images = noise(2, 50, 70, 3)
-    assert_close(everywhere(gl.resize, images, (31, 27)), definition(images, (31, 27)))
+    assert_close(everywhere(gl.resize, images, (31, 27)), resized(images, (31, 27)))
 
 
 def test_an_unknown_filter_is_refused():
     with pytest.raises(gl.ArgumentError, match="filter must be one of 'lanczos'"):
-        gl.resize(noise(4, 4), (2, 2), "bicubic")
+        gl.resize(noise(4, 4), (2, 2), "sinc")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.geometry import Region, Shape
@@ -90,6 +92,15 @@ def axes(source: Shape, size: Sides | str) -> tuple[Axis, Axis]:
     width = width or _scaled(source.width, height, source.height)
     height = height or _scaled(source.height, width, source.width)
     return Axis(source.width, width, 0, width), Axis(source.height, height, 0, height)
+
+
+def nearest_by_factor(source: Shape, result: Shape, factor: int) -> tuple[np.ndarray, np.ndarray]:
+    """`Plan.nearest_inputs`, where output X lies at X/factor. Halves go upward."""
+    columns, rows = (
+        np.minimum((np.arange(outputs) + factor // 2) // factor, inputs - 1)
+        for inputs, outputs in zip(source[:2], result[:2], strict=True)
+    )
+    return columns, rows
 
 
 def _scaled(side: int, numerator: int | None, denominator: int) -> int:

@@ -37,7 +37,9 @@ class Weights(NamedTuple):
 
 
 def lanczos3(distance: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(distance) < 3, np.sinc(distance) * np.sinc(distance / 3), 0)
+    """Its zeros are exact, so that a NaN under one does not spread."""
+    weighs = (np.abs(distance) < 3) & ((distance % 1 != 0) | (distance == 0))
+    return np.where(weighs, np.sinc(distance) * np.sinc(distance / 3), 0)
 
 
 def weight_bits(taps: int) -> int:

@@ -6,8 +6,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from gpu_lab._algorithms.generic_resampling import GenericResampling
 from gpu_lab._algorithms.resampling import windows
-from gpu_lab._algorithms.resampling.size import FACTOR
+from gpu_lab._algorithms.resampling.size import FACTOR, nearest_by_factor
 from gpu_lab._algorithms.resampling.windows import BLOCK, GROUP
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
@@ -15,6 +16,7 @@ from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Keywords
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.bilinear import cuda, twin
 from gpu_lab._ops.nearest import Nearest
 from gpu_lab._runtime.operation import Image, Operation
@@ -32,6 +34,7 @@ def bilinear(image: Image, factor: int = 2, **keywords: Unpack[Keywords]) -> Ima
 class Bilinear(Plan):
     factor: int
 
+    types = SAMPLE_TYPES
     alpha = Alpha.FILTERED
 
     @property
@@ -42,6 +45,12 @@ class Bilinear(Plan):
     def taps(self) -> tuple[Taps, Taps]:
         width, height, _ = self.source
         return twin.taps(width, self.factor), twin.taps(height, self.factor)
+
+    def nearest_inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        return nearest_by_factor(self.source, self.result, self.factor)
+
+    def generic(self) -> GenericResampling:
+        return GenericResampling(self, "bilinear")
 
     def tile(self, region: Region) -> Tile:
         n = self.factor

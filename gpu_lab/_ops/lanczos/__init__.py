@@ -8,13 +8,15 @@ import numpy as np
 
 from gpu_lab._algorithms.enlarge import Enlarge
 from gpu_lab._algorithms.enlarge.twin import enlarge
-from gpu_lab._algorithms.resampling.size import FACTOR
+from gpu_lab._algorithms.generic_resampling import GenericResampling
+from gpu_lab._algorithms.resampling.size import FACTOR, nearest_by_factor
 from gpu_lab._algorithms.resampling.weights import Weights
 from gpu_lab._backends.cpu.launcher import Cpu
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.options import Keywords
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.lanczos import cuda, twin
 from gpu_lab._runtime.operation import Image, Operation
 from gpu_lab._runtime.plan import Alpha, Plan, Taps, Tile
@@ -29,6 +31,7 @@ def lanczos(image: Image, factor: int = 4, **keywords: Unpack[Keywords]) -> Imag
 class Lanczos(Plan):
     factor: int
 
+    types = SAMPLE_TYPES
     alpha = Alpha.FILTERED
 
     @property
@@ -39,6 +42,12 @@ class Lanczos(Plan):
     def taps(self) -> tuple[Taps, Taps]:
         width, height, _ = self.source
         return twin.taps(width, self.factor), twin.taps(height, self.factor)
+
+    def nearest_inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        return nearest_by_factor(self.source, self.result, self.factor)
+
+    def generic(self) -> GenericResampling:
+        return GenericResampling(self, "lanczos")
 
     def tile(self, region: Region) -> Tile:
         n = self.factor

@@ -1,13 +1,14 @@
 """Everyday resizing, with Pillow's geometry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Unpack
+from typing import Literal, Unpack, get_args
 
 import numpy as np
 
 from gpu_lab._algorithms.enlarge import Enlarge
 from gpu_lab._algorithms.enlarge.twin import enlarge
+from gpu_lab._algorithms.generic_resampling import GenericResampling
 from gpu_lab._algorithms.resampling.size import SIZE, Axis, Sides, Sized, axes
 from gpu_lab._algorithms.resampling.weights import Weights
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
@@ -16,26 +17,34 @@ from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Keywords
-from gpu_lab._model.parameters import Choice
+from gpu_lab._model.parameters import Choice, Switch
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.nearest import Nearest
 from gpu_lab._ops.resize import cuda, twin
 from gpu_lab._ops.resize.tables import MOST_LANES, Shrink
-from gpu_lab._ops.resize.twin import FILTERS
 from gpu_lab._runtime.operation import Image, Operation
 from gpu_lab._runtime.plan import Alpha, Plan, Taps
 
+Filter = Literal["lanczos", "bicubic", "bilinear", "area", "nearest"]
+
 
 def resize(
-    image: Image, size: Sides | str, filter: str = "lanczos", **keywords: Unpack[Keywords]
+    image: Image,
+    size: Sides | str,
+    filter: Filter = "lanczos",
+    linear: bool = False,
+    **keywords: Unpack[Keywords],
 ) -> Image:
     """Resize to (width, height), with pixel centres aligned and no aliasing when it shrinks."""
-    return RESIZE.run(image, keywords, size, filter)
+    return RESIZE.run(image, keywords, size, filter, linear)
 
 
 @dataclass(frozen=True)
 class Resize(Sized):
     filter: str
+    linear: bool = False
 
+    types = SAMPLE_TYPES
     alpha = Alpha.FILTERED
 
     def inputs(self, axis: Axis) -> range:
@@ -44,6 +53,16 @@ class Resize(Sized):
 
     def taps(self) -> tuple[Taps, Taps]:
         return twin.taps(self.horizontal, self.filter), twin.taps(self.vertical, self.filter)
+
+    def nearest_inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        return twin.nearest(self.horizontal), twin.nearest(self.vertical)
+
+    def in_linear_light(self) -> Plan | None:
+        return replace(self, linear=False) if self.linear else None
+
+    def generic(self) -> GenericResampling:
+        x, y = (max(axis.source / axis.result, 1) for axis in (self.horizontal, self.vertical))
+        return GenericResampling(self, "resize", shrinkage=x * y)
 
     @property
     def _shrinks(self) -> bool:
@@ -74,10 +93,10 @@ class Resize(Sized):
         cuda.resize(gpu, images, out, self._tables)
 
 
-def _plan(source: Shape, size: Sides | str, filter: str) -> Plan:
+def _plan(source: Shape, size: Sides | str, filter: str, linear: bool) -> Plan:
     if filter == "nearest":
         return Nearest.of(source, size, centred=True)
-    return Resize(source, *axes(source, size), filter)
+    return Resize(source, *axes(source, size), filter, linear)
 
 
 RESIZE = Operation(
@@ -85,5 +104,8 @@ RESIZE = Operation(
     _plan,
     takes_border=False,
     size=SIZE,
-    filter=Choice((*FILTERS, "nearest"), help="Lanczos is the sharpest; nearest copies pixels."),
+    filter=Choice(
+        get_args(Filter), help="Lanczos is the sharpest; area averages; nearest copies pixels."
+    ),
+    linear=Switch(help="Filter sRGB in linear light, so that fine detail keeps its brightness."),
 )

@@ -4,10 +4,11 @@ import numpy as np
 
 from gpu_lab._algorithms.enlarge import Enlarge
 from gpu_lab._algorithms.enlarge.cuda import launch_enlarge
+from gpu_lab._algorithms.resampling.strips import strips
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu, aligned
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._ops.resize.tables import Shrink, strips
+from gpu_lab._ops.resize.tables import Shrink
 
 
 def resize(gpu: Gpu, images: DeviceArray, out: DeviceArray, tables: Enlarge | Shrink) -> None:

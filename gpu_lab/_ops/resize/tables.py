@@ -7,19 +7,11 @@ import numpy as np
 
 from gpu_lab._algorithms.resampling.weights import FRACTION_BITS, Weights, first_bias
 from gpu_lab._algorithms.resampling.windows import BLOCK, padded
-from gpu_lab._base.arithmetic import ceil_div, round_up
+from gpu_lab._base.arithmetic import round_up
 
 SUM_BITS = 22  # fractional bits that a 32-bit sum has room for, beside a level and its overshoot
-STRIP_SAMPLES = 32 << 20  # held between the passes at once, by the twin and the GPU
 MOST_LANES = BLOCK // 4  # the CPU's bands are counted in so many rows
 CHUNK = 48  # samples that it makes horizontally at a time: whole groups, and whole RGB pixels
-
-
-def strips(shape: tuple[int, ...], out_height: int) -> list[range]:
-    """The result's rows, some at a time: a batch of wide images may become a tall result."""
-    count, _, width, channels = shape
-    rows, step = range(out_height), round_up(ceil_div(STRIP_SAMPLES, count * width * channels), 4)
-    return [rows[top : top + step] for top in rows[::step]]
 
 
 class Shrink:

@@ -3,15 +3,16 @@
 Distances are counted in 1/(2·result) of an input pixel, which makes them whole numbers.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from gpu_lab._algorithms.resampling.size import Axis
+from gpu_lab._algorithms.resampling.strips import strips
 from gpu_lab._algorithms.resampling.twin import HORIZONTAL, VERTICAL, first_pass, second_pass
 from gpu_lab._algorithms.resampling.weights import Weights, lanczos3, quantized, weight_bits
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._ops.resize.tables import strips
 from gpu_lab._runtime.plan import Taps
 
 
@@ -19,7 +20,14 @@ def _triangle(distance: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(1 - np.abs(distance), 0))
 
 
-FILTERS = {"lanczos": (lanczos3, 3), "bilinear": (_triangle, 1)}  # and how far each reaches
+def _cubic(distance: np.ndarray) -> np.ndarray:
+    """Keys' cubic, with a = −0.5."""
+    t = np.abs(distance)
+    return np.where(t < 1, (t - 1) * (1.5 * t * t - t - 1), (1 - t) * (t - 2) ** 2 / 2 * (t < 2))
+
+
+# Each filter's shape, and how far it reaches. "area" has none: it depends on the scale.
+_SHAPES = {"lanczos": (lanczos3, 3), "bicubic": (_cubic, 2), "bilinear": (_triangle, 1)}
 
 
 def taps(axis: Axis, filter: str) -> Taps:
@@ -27,7 +35,10 @@ def taps(axis: Axis, filter: str) -> Taps:
     first = first_tap(axis, filter, outputs)
     pixels = first[:, None] + np.arange(tap_count(axis, filter))
     distance = (2 * pixels + 1) * axis.result - axis.centre(outputs[:, None])
-    weight_at, _ = FILTERS[filter]
+    if filter == "area":  # how much of each input pixel the output covers
+        overlap = axis.source + axis.result - np.abs(distance)
+        return Taps(first - axis.origin, np.clip(overlap / (2 * min(axis[:2])), 0, 1))
+    weight_at, _ = _SHAPES[filter]
     return Taps(first - axis.origin, weight_at(distance / (2 * max(axis.source, axis.result))))
 
 
@@ -38,14 +49,22 @@ def first_tap(axis: Axis, filter: str, output: Any) -> Any:
     return np.clip((edge + axis.result) // (2 * axis.result), 0, last)
 
 
+def nearest(axis: Axis) -> np.ndarray:
+    """The input under each output's centre."""
+    pixels = axis.centre(np.arange(axis.start, axis.stop)) // (2 * axis.result)
+    return np.asarray(np.minimum(pixels, axis.pixels - 1) - axis.origin)
+
+
 def tap_count(axis: Axis, filter: str) -> int:
     return min(ceil_div(_reach(axis, filter), axis.result), axis.pixels)
 
 
 def _reach(axis: Axis, filter: str) -> int:
     if axis.source == axis.result:
-        return axis.result  # half a pixel: either filter is zero at every other centre
-    return 2 * FILTERS[filter][1] * max(axis.source, axis.result)
+        return axis.result  # half a pixel: every filter is zero at every other centre
+    if filter == "area":  # no overlap is less than twice the common divisor
+        return axis.source + axis.result - math.gcd(axis.source, axis.result)
+    return 2 * _SHAPES[filter][1] * max(axis.source, axis.result)
 
 
 def rounded(taps: Taps) -> Weights:

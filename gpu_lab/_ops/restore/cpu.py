@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._ops.restore.cpu_lanes import GROUP_BYTES, from_lanes, to_lanes
 from gpu_lab._ops.restore.cpu_rows import colour_rows, grey_rows
 from gpu_lab._ops.restore.cpu_sweeps import ROWS, quadrant_sweeps, separable_sweeps
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory, inline, pointer_at
 from gpu_lab._simd.memory import prefetch
+from gpu_lab._simd.transposing import GROUP_BYTES, from_lanes, to_lanes
 
 LINES = 4  # of scratch: a row of levels, and three spare ones for its colours
 
@@ -87,7 +87,7 @@ def restore(channels: int, double: int, separable: int) -> Band:
                 if not (separable and upwards and n >= max(lead, 1)):  # else the input is implied
                     fetch(image + at, width, left - halo_x, tile_width + 2 * halo_x, line)
                     for i in range(0, strip + 2 * halo_x, group):
-                        to_lanes(memory + (n % 3 * pitch + i * lanes), line + i, strip)
+                        to_lanes(memory + (n % 3 * pitch + i * lanes), line + i, strip, lanes)
 
                 sums = advance(
                     weights, memory, pitch, tile_width, halo_x * lanes, upwards, n, row, n >= lead

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._ops.restore.cpu_lanes import fma
+from gpu_lab._ops.restore.cpu_fused import fma
 from gpu_lab._ops.restore.filter.lab import (
     BLACK,
     FROM_XYZ,

@@ -12,7 +12,7 @@ value is loaded once.
 
 from typing import Any
 
-from gpu_lab._ops.restore.cpu_lanes import fma
+from gpu_lab._ops.restore.cpu_fused import fma
 from gpu_lab._ops.restore.weights import FEEDBACK, LEFT_EDGE, QUADRANT_SIZE, TOP_EDGE
 from gpu_lab._simd.kinds import Lanes, Memory, inline
 from gpu_lab._simd.memory import copy, load, store

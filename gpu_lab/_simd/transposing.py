@@ -1,25 +1,13 @@
-"""Vector operations that only `restore` needs: fused arithmetic, and turning strips into lanes."""
+"""Turning rows into lanes and back, for work along a row that neighbours cannot share."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 
-from gpu_lab._simd.kinds import Vector, as_vector, call_llvm, pick, primitive
+from gpu_lab._simd.kinds import Vector, pick, primitive
 
 GROUP_BYTES = 16  # shuffles are cheap within such a group
-
-
-@primitive
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c, fused where the processor can. `b` is a vector; the others may be scalars."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        operands = zip(args, signature.args, strict=True)
-        vectors = (as_vector(context, builder, *operand, b) for operand in operands)
-        return call_llvm(builder, "llvm.fmuladd.", b.llvm, *vectors)
-
-    return b(a, b, c), emit
 
 
 def _place(builder: Any, base: Any, step: Any, count: int, kind: ir.VectorType) -> Any:
@@ -52,8 +40,8 @@ def _shapes(pointer: Any) -> tuple[Vector, Vector]:
 
 
 @primitive
-def to_lanes(_: Any, target: Any, line: Any, strip: Any) -> Any:
-    """Lane k of vector i at `target` becomes line[k·strip + i], for a group's worth of i."""
+def to_lanes(_: Any, target: Any, line: Any, strip: Any, step: Any) -> Any:
+    """target[i·step + k] = line[k·strip + i], for a register's worth of k and a group's of i."""
     whole, group = _shapes(line)
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
@@ -63,15 +51,15 @@ def to_lanes(_: Any, target: Any, line: Any, strip: Any) -> Any:
         ]
         vectors = [_joined(builder, parts[i :: group.lanes]) for i in range(group.lanes)]
         for i, vector in enumerate(_transposed(builder, vectors)):
-            place = _place(builder, args[0], args[2].type(whole.lanes), i, whole.llvm)
+            place = _place(builder, args[0], args[3], i, whole.llvm)
             builder.store(vector, place, align=1)
 
-    return types.void(target, line, types.intp), emit
+    return types.void(target, line, types.intp, types.intp), emit
 
 
 @primitive
 def from_lanes(_: Any, source: Any, line: Any, strip: Any) -> Any:
-    """The reverse of `to_lanes`."""
+    """The reverse of `to_lanes`, for vectors that lie end to end."""
     whole, group = _shapes(line)
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
