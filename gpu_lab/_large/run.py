@@ -68,7 +68,7 @@ def process_in_tiles(
     def filtered(index: int, page: Page) -> Iterator[tuple[Region, np.ndarray]]:
         scene, stages = page.scene, page.stages
         result = stages[-1].result
-        passes = [stage.source for stage in stages if stage.plan.needs_statistics] + [result]
+        passes = [s.source for s in stages for _ in range(s.plan.statistics_passes)] + [result]
         sizes = {s: _tile_size(s, scene, side, cell, options.max_pixels) for s in passes}
         counts = [ceil_div(s.width, sizes[s][0]) * ceil_div(s.height, sizes[s][1]) for s in passes]
         if not pools:  # after OUT is open, so that no cluster starts in vain

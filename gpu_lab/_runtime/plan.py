@@ -90,7 +90,6 @@ class Plan(ABC):
     types: ClassVar[Types] = EIGHT_BIT  # any others need `generic`
     bands_alone: ClassVar[bool] = True  # no channel's result depends on another channel
     alpha: ClassVar[Alpha] = Alpha.KEPT
-    needs_statistics: ClassVar[bool] = False
 
     @property
     def result(self) -> Shape:
@@ -179,15 +178,20 @@ class Plan(ABC):
         """This plan for a part of its input. Override it if results depend on position."""
         return replace(self, source=source.shape(self.source.channels))
 
+    @property
+    def statistics_passes(self) -> int:
+        """How often the whole image must be looked at before any tile is made."""
+        return 0
+
     def statistics(self, image: np.ndarray) -> Any:
-        """With `needs_statistics`: what must be known of a part (H×W×C) before any tile is made.
+        """What the next of those passes learns of a part, H×W×C.
 
         With `Alpha.SEEN`, an image that has alpha comes as its visible pixels, N×1×C; N may be 0.
         """
         raise NotImplementedError
 
     def with_statistics(self, statistics: Sequence[Any]) -> Plan:
-        """With `needs_statistics`: the plan for an image whose parts gave these statistics."""
+        """The plan after a pass in which the image's parts gave these statistics."""
         raise NotImplementedError
 
 

@@ -195,9 +195,7 @@ def with_statistics(stages: Stages, statistics: Callable[[Stages, Stage], Iterab
     """
     ready: Stages = ()
     for stage in stages:
-        ready += (
-            stage.with_statistics(list(statistics(ready, stage)))
-            if stage.plan.needs_statistics
-            else stage,
-        )
+        for _ in range(stage.plan.statistics_passes):
+            stage = stage.with_statistics(list(statistics(ready, stage)))
+        ready += (stage,)
     return ready

@@ -36,9 +36,9 @@ def test_a_flat_image_is_unchanged(backend, level):
     assert (gl.autocontrast(np.full((5, 9), level, np.uint8), backend=backend) == level).all()
 
 
-def test_channels_share_one_stretch_and_alpha_has_no_say(backend):
-    image = np.uint8([[[10, 20, 30, 0], [40, 50, 61, 255]]])
-    stretched = [[[0, 50, 100, 0], [150, 200, 255, 255]]]
+def test_channels_share_one_stretch_and_a_faint_pixel_counts(backend):
+    image = np.uint8([[[10, 20, 30, 1], [40, 50, 61, 255]]])
+    stretched = [[[0, 50, 100, 1], [150, 200, 255, 255]]]
     assert gl.autocontrast(image, backend=backend).tolist() == stretched
 
 

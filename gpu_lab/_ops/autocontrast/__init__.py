@@ -11,31 +11,51 @@ from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.options import Keywords
+from gpu_lab._model.parameters import Float
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.autocontrast import cuda, twin
+from gpu_lab._ops.autocontrast.generic import GenericStretch
+from gpu_lab._ops.autocontrast.search import Search
+from gpu_lab._ops.autocontrast.twin import Range
 from gpu_lab._runtime.operation import Image, Operation
-from gpu_lab._runtime.plan import Plan
+from gpu_lab._runtime.plan import Alpha, Plan
 
 PART_BYTES, MOST_PARTS = 1 << 16, 64  # on the CPU
 
 
-def autocontrast(image: Image, **keywords: Unpack[Keywords]) -> Image:
-    """Stretch the levels so that the darkest becomes 0 and the brightest 255.
+def autocontrast(image: Image, cutoff: float = 0, **keywords: Unpack[Keywords]) -> Image:
+    """Stretch the levels so that the darkest becomes black and the brightest white.
 
-    All colour channels of an image share one stretch. A flat image is unchanged.
+    Those are the ends of an integer type's range, and 0 and 1 for floats. All colour channels of an
+    image share one stretch. Transparent pixels and NaN have no say. A flat image is unchanged.
     """
-    return AUTOCONTRAST.run(image, keywords)
+    return AUTOCONTRAST.run(image, keywords, cutoff)
 
 
 @dataclass(frozen=True)
 class Autocontrast(Plan):
-    known_range: tuple[int, int] | None = None  # of the whole image, when this is a tile of it
+    cutoff: float = 0
+    known_range: Range | None = None  # of the whole image, when this is a tile of it
+    search: Search | None = None  # for that range, between the passes that a cutoff takes
 
-    needs_statistics = True
+    types = SAMPLE_TYPES
     bands_alone = False
+    alpha = Alpha.SEEN
+
+    @property
+    def is_fast(self) -> bool:
+        return super().is_fast and not self.cutoff
+
+    def generic(self) -> GenericStretch:
+        return GenericStretch(self.samples, self.cutoff, self.known_range)
+
+    def seeing_alpha(self) -> GenericStretch:
+        return self.generic()
 
     def twin(self, images: np.ndarray) -> np.ndarray:
-        return np.stack([twin.stretch(i, *self.known_range or self.statistics(i)) for i in images])
+        return self.generic().twin(images)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
         count, size = len(images), math.prod(self.source)
@@ -56,12 +76,43 @@ class Autocontrast(Plan):
     def _known_ranges(self, count: int) -> np.ndarray | None:
         return np.full((count, 1, 1, 2), self.known_range, np.uint8) if self.known_range else None
 
-    def statistics(self, image: np.ndarray) -> tuple[int, int]:
-        return int(image.min()), int(image.max())
+    @property
+    def statistics_passes(self) -> int:
+        return self._search.passes if self.cutoff else 1
 
-    def with_statistics(self, statistics: Sequence[tuple[int, int]]) -> Plan:
-        lows, highs = zip(*statistics, strict=True)
-        return replace(self, known_range=(min(lows), max(highs)))
+    @property
+    def _search(self) -> Search:
+        return self.search or Search.of(self.samples.dtype, self.cutoff)
+
+    def statistics(self, image: np.ndarray) -> Any:
+        values = twin.counted(image, self.samples)
+        return self._search.counts(values) if self.cutoff else twin.range_of(values, 0)
+
+    def with_statistics(self, statistics: Sequence[Any]) -> Plan:
+        if not self.cutoff:
+            lows, highs = zip(*statistics, strict=True)
+            return replace(self, known_range=(min(lows), max(highs)))
+        search = self._search.narrowed(statistics)
+        return replace(self, search=search, known_range=None if search.passes else search.range)
 
 
-AUTOCONTRAST = Operation(autocontrast, Autocontrast, takes_border=False)
+@dataclass(frozen=True)
+class _Cutoff(Float):
+    metavar = "PERCENT"
+
+    def check(self, name: str, value: Any) -> Any:
+        if (percent := super().check(name, value)) == self.high:
+            raise ArgumentError(f"{name} must be below {self.high}, or no sample is left.")
+        return percent
+
+    @property
+    def range(self) -> str:
+        return f"from {self.low} to below {self.high}"
+
+
+AUTOCONTRAST = Operation(
+    autocontrast,
+    Autocontrast,
+    takes_border=False,
+    cutoff=_Cutoff(0, 50, help="The percentage of samples to clamp at each end, such as 0.5."),
+)

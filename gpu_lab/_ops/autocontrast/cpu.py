@@ -7,6 +7,9 @@ result is the two quotients, plus 1 where the remainders together reach the divi
 
 import numpy as np
 
+from gpu_lab._ops.autocontrast.cpu_generic import count_digits as count_digits
+from gpu_lab._ops.autocontrast.cpu_generic import generic_ranges as generic_ranges
+from gpu_lab._ops.autocontrast.cpu_generic import generic_stretch as generic_stretch
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, inline
 from gpu_lab._simd.lanes import maximum, minimum, select, splat, view

@@ -52,7 +52,7 @@ def call_lazily(pipeline: Pipeline, image: Any, options: Options, out: Any = Non
 
 
 class _Graph:
-    """Builds the passes over a K×H×W×C array: one for each stage's statistics, then the result."""
+    """Builds the passes over a K×H×W×C array: those for the stages' statistics, then the result."""
 
     def __init__(self, batch: Any, stages: Stages, options: Options, name: str) -> None:
         self.batch, self.stages, self.options, self.name = batch, stages, options, name
@@ -74,12 +74,12 @@ class _Graph:
         planned = (f"plan-{self.name}", group, -1)
         self.tasks[planned] = (partial(chunks.repeated, self.stages, count),)
         for depth, stage in enumerate(self.stages):
-            if stage.plan.needs_statistics:
-                name = f"statistics-{depth}-{self.name}"
+            for turn in range(stage.plan.statistics_passes):
+                name = f"statistics-{depth}-{turn}-{self.name}"
                 statistics = self._add_pass(
                     name, chunks.statistics, group, depth, stage.source, planned
                 )
-                before, planned = planned, (f"plan-{self.name}", group, depth)
+                before, planned = planned, (f"plan-{self.name}", group, depth, turn)
                 self.tasks[planned] = (partial(chunks.with_statistics, depth), before, statistics)
         shape = self.stages[-1].result
         self._add_pass(self.name, chunks.make, group, len(self.stages), shape, planned)

@@ -1,0 +1,178 @@
+"""Autocontrast for any type. The image is a run of pixels cut into parts; a band is some parts."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._algorithms.samples.cpu import BLOCK
+from gpu_lab._ops.autocontrast.search import DIGITS
+from gpu_lab._simd.kernel import Band, kernel
+from gpu_lab._simd.kinds import Bytes, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.lanes import convert, maximum, minimum, select
+from gpu_lab._simd.memory import copy, load_lanes, store
+from gpu_lab._simd.wide import filled
+
+RUN = 512  # pixels that are told seen or not together
+
+
+@inline
+def _runs_of(part: int, parts: int, pixels: int) -> Any:
+    return range(pixels * part // parts, pixels * (part + 1) // parts, RUN)
+
+
+@inline
+def _shown(image: Memory, seen: Memory, count: int, channels: int, spare: Memory) -> Any:
+    """The samples of the pixels that are seen, and their number. They may be copied to `spare`."""
+    shown = np.int32(0)
+    for x in range(count):
+        shown = np.int32(shown + (seen[x] != 0))
+    if shown in (0, count):
+        return image, shown * channels
+    for c in range(channels):
+        at = c * shown
+        for x in range(count):  # without a branch, which would often be mispredicted
+            spare[at] = image[x * channels + c]
+            at += seen[x] != 0
+    return spare, shown * channels
+
+
+def _spare_bytes(channels: int) -> int:
+    return 4 * (RUN * channels + 2 * BLOCK)
+
+
+def generic_ranges(dtype: str) -> Band:
+    """A part in which nothing has a say gets (∞, −∞)."""
+    sample, is_float = np.dtype(dtype).type, dtype == "float32"
+
+    @kernel(scratch=_spare_bytes)
+    def band(
+        first: int,
+        last: int,
+        scratch: Bytes,
+        image: Memory[Any],
+        seen: Memory[Any],
+        has_seen: int,
+        pixels: int,
+        channels: int,
+        parts: int,
+        nodata: float,
+        ranges: Memory[np.float32],
+    ) -> None:
+        ends, spare = pointer_at(scratch, np.float32), pointer_at(scratch, sample)
+        for part in range(first, last):
+            lows = filled(load_lanes(ends, 0, BLOCK), np.inf)
+            highs, low, high = filled(lows, -np.inf), np.inf, -np.inf
+            for start in _runs_of(part, parts, pixels):
+                count = min(RUN, pixels * (part + 1) // parts - start)
+                run, size = image + start * channels, count * channels
+                if has_seen:
+                    run, size = _shown(run, seen + start, count, channels, spare)
+                for i in range(0, size - BLOCK + 1, BLOCK):
+                    values = convert(load_lanes(run, i, BLOCK), np.float32)
+                    if is_float:
+                        values += values * 0  # ∞ becomes NaN, which wins no comparison
+                    if nodata == nodata:
+                        values = select(values == nodata, np.nan, values)
+                    lows, highs = minimum(values, lows), maximum(values, highs)
+                for i in range(size - size % BLOCK, size):
+                    if run[i] != nodata and abs(np.float32(run[i])) < np.inf:
+                        low, high = min(low, run[i]), max(high, run[i])
+            store(ends, 0, lows)
+            store(ends, BLOCK, highs)
+            for i in range(BLOCK):
+                low, high = min(low, ends[i]), max(high, ends[BLOCK + i])
+            ranges[2 * part], ranges[2 * part + 1] = low, high
+
+    return band
+
+
+def count_digits(dtype: str) -> Band:
+    """`Search.counts`, for each part."""
+    sample, is_float = np.dtype(dtype).type, dtype == "float32"
+    lowest = 0 if is_float else int(np.iinfo(dtype).min)
+
+    @inline
+    def key_at(run: Memory, i: int) -> int:
+        if not is_float:
+            return int(np.int64(run[i]) - lowest)
+        bits = np.int64(pointer_at(run, np.int32)[i])
+        return int((bits ^ (bits >> 31 | 1 << 31)) & 0xFFFF_FFFF)
+
+    @kernel(scratch=_spare_bytes)
+    def band(
+        first: int,
+        last: int,
+        scratch: Bytes,
+        image: Memory[Any],
+        seen: Memory[Any],
+        has_seen: int,
+        pixels: int,
+        channels: int,
+        parts: int,
+        nodata: float,
+        prefixes: Memory[np.int64],
+        shift: int,
+        counts: Memory[np.int64],
+    ) -> None:
+        low, high, mark = prefixes[0] * DIGITS, prefixes[1] * DIGITS, np.float32(nodata)
+        for part in range(first, last):
+            own = counts + 2 * DIGITS * part
+            for start in _runs_of(part, parts, pixels):
+                count = min(RUN, pixels * (part + 1) // parts - start)
+                run, size = image + start * channels, count * channels
+                if has_seen:
+                    run, size = _shown(
+                        run, seen + start, count, channels, pointer_at(scratch, sample)
+                    )
+                for i in range(size):
+                    key = key_at(run, i) >> shift
+                    if key ^ low < DIGITS or key ^ high < DIGITS:
+                        value = np.float32(run[i])
+                        if value != mark and (not is_float or abs(value) < np.inf):
+                            own[key ^ low if key ^ low < DIGITS else DIGITS + (key ^ high)] += 1
+
+    return band
+
+
+def generic_stretch(dtype: str) -> Band:
+    """`terms` are the twin's `float_terms`; or for integers the range's ends and the scale."""
+    sample, is_float = np.dtype(dtype).type, dtype == "float32"
+    black = 0 if is_float else int(np.iinfo(dtype).min)
+    # A little more than a half outweighs the rounding errors, yet lifts no quotient past a half.
+    real, half = (np.float32, 0.5 + 2**-11) if dtype == "uint8" else (np.float64, 0.5 + 2**-20)
+
+    @inline
+    def of_floats(values: Lanes, factor: float, start: float, span: float) -> Any:
+        part = minimum(maximum((values * factor - start) / span, 0), 1)
+        return select(values == values, part, values) if span > 0 else values
+
+    @inline
+    def of_integers(values: Lanes, low: float, high: float, scale: float) -> Any:
+        within = convert(minimum(maximum(values, np.int64(low)), np.int64(high)), np.int32)
+        levels = convert(convert(within - np.int64(low), real) * scale + half, np.int32)
+        return convert(levels + black, sample)
+
+    stretched = of_floats if is_float else of_integers
+
+    @kernel(scratch=lambda: 4 * BLOCK)
+    def band(
+        first: int,
+        last: int,
+        scratch: Bytes,
+        image: Memory[Any],
+        out: Memory[Any],
+        pixels: int,
+        channels: int,
+        parts: int,
+        terms: Memory[np.float64],
+    ) -> None:
+        at, stop = pixels * first // parts * channels, pixels * last // parts * channels
+        own, rest = (terms[0], terms[1], terms[2]), pointer_at(scratch, sample)
+        while at + BLOCK <= stop:
+            store(out, at, stretched(load_lanes(image, at, BLOCK), *own))
+            at += BLOCK
+        copy(rest, image + at, stop - at)
+        store(rest, 0, stretched(load_lanes(rest, 0, BLOCK), *own))
+        copy(out + at, rest, stop - at)
+
+    return band

@@ -1,0 +1,81 @@
+"""Autocontrast for any type, with a cutoff, no-data or transparent pixels."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
+from gpu_lab._backends.cuda.device import DeviceArray
+from gpu_lab._backends.cuda.launcher import Gpu
+from gpu_lab._base.arithmetic import ceil_div
+from gpu_lab._model.samples import Samples
+from gpu_lab._ops.autocontrast import cuda, twin
+from gpu_lab._ops.autocontrast.search import DIGITS, Search, keys_of
+from gpu_lab._ops.autocontrast.twin import Range
+
+PART_PIXELS, MOST_PARTS = 1 << 16, 16  # on the CPU
+
+
+@dataclass(frozen=True)
+class GenericStretch:
+    """After the images may come `seen`, which is 0 at the pixels that have no say."""
+
+    samples: Samples
+    cutoff: float
+    known_range: Range | None
+
+    def twin(self, images: np.ndarray, seen: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty_like(images)
+        for i, image in enumerate(images):
+            shown = image if seen is None else image[seen[i, ..., 0] != 0]
+            ends = self.known_range or twin.range_of(twin.counted(shown, self.samples), self.cutoff)
+            out[i] = twin.stretch(image, self.samples, *ends)
+        return out
+
+    def cpu(self, cpu: Cpu, images: np.ndarray, *others: np.ndarray) -> None:
+        *seen, out = others
+        pixels, nodata = math.prod(images.shape[1:3]), self.samples.nodata
+        parts = min(ceil_div(pixels, PART_PIXELS), MOST_PARTS)
+        run: dict[str, Any] = {"image": images, "pixels": pixels, "parts": parts}
+        if self.known_range:
+            ranges = [self.known_range] * len(images)
+        else:
+            counted = {"seen": seen[0] if seen else images, "has_seen": bool(seen), **run}
+            counted["nodata"] = math.nan if nodata is None else float(nodata)  # NaN equals nothing
+            ranges = (self._cut_ranges if self.cutoff else self._whole_ranges)(cpu, counted)
+        terms = np.array([self._terms(*ends) for ends in ranges], np.float64)[:, None, None]
+        kernel = CpuKernel(__package__, "generic_stretch", dtype=self.samples.dtype.name)
+        cpu.launch(kernel, parts, out=out, terms=terms, **run)
+
+    def _whole_ranges(self, cpu: Cpu, counted: dict[str, Any]) -> list[Range]:
+        ranges = np.empty((len(counted["image"]), 1, counted["parts"], 2), np.float32)
+        kernel = CpuKernel(__package__, "generic_ranges", dtype=self.samples.dtype.name)
+        cpu.launch(kernel, counted["parts"], ranges=ranges, cost=0.5, **counted)
+        return [(min(lows), max(highs)) for lows, highs in ranges[:, 0].swapaxes(1, 2).tolist()]
+
+    def _cut_ranges(self, cpu: Cpu, counted: dict[str, Any]) -> list[Range]:
+        searches = [Search.of(self.samples.dtype, self.cutoff)] * len(counted["image"])
+        kernel = CpuKernel(__package__, "count_digits", dtype=self.samples.dtype.name)
+        while searches[0].passes:
+            counts = np.zeros((len(searches), counted["parts"], 2, DIGITS), np.int64)
+            prefixes = np.array([search.prefixes for search in searches], np.int64)[:, None, None]
+            given = {"counts": counts, "prefixes": prefixes, "shift": searches[0].shift}
+            cpu.launch(kernel, counted["parts"], cost=4, **given, **counted)
+            searches = list(map(Search.narrowed, searches, counts))
+        return [search.range for search in searches]
+
+    def _terms(self, low: float, high: float) -> tuple[float, ...]:
+        """As the CPU kernel takes them."""
+        if self.samples.is_float:
+            return twin.float_terms(low, high) if low < high else (1, 0, 0)
+        black, white = self.samples.range
+        return (low, high, (white - black) / (high - low)) if low < high else (black, white, 1)
+
+    def gpu(self, gpu: Gpu, images: DeviceArray, *others: DeviceArray) -> None:
+        seen, keys = others[0] if len(others) > 1 else None, None
+        if self.known_range:
+            ends = np.full((images.shape[0], 2), self.known_range, self.samples.dtype)
+            keys = keys_of(ends).astype(np.uint64)
+        cuda.generic(gpu, images, seen, others[-1], self.samples, self.cutoff, keys)
