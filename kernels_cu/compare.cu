@@ -9,6 +9,7 @@
 // TILE_WIDTH, TILE_HEIGHT  in windows.
 #include "run.cuh"
 
+#ifndef SAMPLE
 template <typename T>
 INLINE void add_to(i64* total, T value) {
     value = reduce_warp(value, [](T a, T b) { return a + b; });
@@ -146,3 +147,100 @@ KERNEL add_ssim(const u8* images, const u8* others, i64* totals, int width, int 
         __syncthreads();
     }
 }
+#else
+// ---- Any type, range or no-data. The sums are doubles, so their order is fixed: a thread adds down
+// one column of a strip, and then one adds that column's strips. All access runs along rows.
+//
+// TOTALS      of a column: n, |d|, s, d, ss, dd, sd, SSIM and windows; s is a + b, and d is a - b.
+// STRIP_ROWS  in a strip.
+constexpr int HALO = 2 * RADIUS;
+
+// The sum and the difference of two samples; NaN if either is missing.
+INLINE double2 pair_at(const SAMPLE* images, const SAMPLE* others, i64 at, float nodata) {
+    const float a = __ldg(images + at), b = __ldg(others + at);
+    const double first = a == nodata || b == nodata ? __int_as_float(0x7fc00000) : a;
+    return {first + b, first - b};
+}
+
+// The weighted means of four quantities, which tap(i, values) gives for each place in a window.
+template <typename Tap>
+INLINE void smooth(double (&means)[4], const Values<double, 6>& weights, Tap tap) {
+    double one[4], other[4];
+#pragma unroll
+    for (int k = 0; k < 4; ++k) means[k] = 0;
+#pragma unroll 1
+    for (int i = 0; i < RADIUS; ++i) {
+        tap(i, one), tap(HALO - i, other);
+#pragma unroll
+        for (int k = 0; k < 4; ++k) means[k] += (one[k] + other[k]) * weights.at[i];
+    }
+    tap(RADIUS, one);
+#pragma unroll
+    for (int k = 0; k < 4; ++k) means[k] += one[k] * weights.at[RADIUS];
+}
+
+// For each row of windows, a row of the columns' means of each of s, d, ss and dd.
+KERNEL smooth_columns(Cells cells, const SAMPLE* images, const SAMPLE* others, double* means,
+                      int height, float nodata, Values<double, 6> weights) {
+    for_each_cell(cells, [&](int x, int y, int image) {
+        const i64 length = cells.columns, top = (i64(image) * height + y) * length + x;
+        double mean[4];
+        smooth(mean, weights, [&](int i, double* values) {
+            const auto [s, d] = pair_at(images, others, top + i * length, nodata);
+            values[0] = s, values[1] = d, values[2] = s * s, values[3] = d * d;
+        });
+#pragma unroll
+        for (int k = 0; k < 4; ++k)
+            means[((i64(image) * cells.rows + y) * 4 + k) * length + x] = mean[k];
+    });
+}
+
+KERNEL add_columns(Cells cells, const SAMPLE* images, const SAMPLE* others,
+                   const double* __restrict__ means, double* of_strips, int height, int channels,
+                   float nodata, int skips_nan, double c1, double c2, Values<double, 6> weights) {
+    for_each_cell(cells, [&](int x, int strip, int image) {
+        const int top = strip * STRIP_ROWS, bottom = min(top + STRIP_ROWS, height);
+        const i64 length = cells.columns;
+        double* totals = of_strips + (i64(image) * cells.rows + strip) * TOTALS * length + x;
+        double sums[TOTALS - 2] = {};
+#pragma unroll 1
+        for (int y = top; y < bottom; ++y) {
+            const i64 at = (i64(image) * height + y) * length + x;
+            const auto [s, d] = pair_at(images, others, at, nodata);
+            if (skips_nan && s != s) continue;
+            sums[0] += 1, sums[1] += fabs(d), sums[2] += s, sums[3] += d;
+            sums[4] += s * s, sums[5] += d * d, sums[6] += s * d;
+        }
+#pragma unroll
+        for (int i = 0; i < TOTALS - 2; ++i) totals[i * length] = sums[i];
+
+        double total = 0;
+        int windows = 0;
+#pragma unroll 1
+        for (int y = top; y < min(bottom, height - HALO) && x + HALO * channels < length; ++y) {
+            const double* left = means + (i64(image) * (height - HALO) + y) * 4 * length + x;
+            double mean[4];
+            smooth(mean, weights, [&](int i, double* values) {
+#pragma unroll
+                for (int k = 0; k < 4; ++k) values[k] = left[k * length + i * channels];
+            });
+            const double square = mean[0] * mean[0], shift = mean[1] * mean[1];
+            const double level = square + 2 * c1;
+            const double spread = mean[2] - square + 2 * c2, noise = mean[3] - shift;
+            const double ssim =
+                (level - shift) * (spread - noise) / ((level + shift) * (spread + noise));
+            if (ssim == ssim) total += ssim, ++windows;
+        }
+        totals[(TOTALS - 2) * length] = total, totals[(TOTALS - 1) * length] = windows;
+    });
+}
+
+KERNEL add_strips(Cells cells, const double* of_strips, double* totals, int strips) {
+    for_each_cell(cells, [&](int x, int, int image) {
+        double total = 0;
+        for (int strip = 0; strip < strips; ++strip)
+            total += of_strips[(i64(image) * strips + strip) * cells.columns + x];
+        totals[i64(image) * cells.columns + x] = total;
+    });
+}
+#endif

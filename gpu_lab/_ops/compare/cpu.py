@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpu_lab._ops.compare.cpu_generic import generic_add_up as generic_add_up
 from gpu_lab._ops.compare.twin import C1, C2, HALO, RADIUS, SSIM_UNIT, TOTALS, WINDOW
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at

@@ -1,10 +1,12 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from gpu_lab._backends.cuda.device import DeviceArray
-from gpu_lab._backends.cuda.launcher import CudaKernel, Gpu
+from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._ops.compare.twin import C1, C2, HALO, RADIUS, SSIM_UNIT, TOTALS, WEIGHTS
+from gpu_lab._ops.compare.twin import C1, C2, HALO, RADIUS, SSIM_UNIT, TOTALS, WEIGHTS, GENERIC_TOTALS, STRIP_ROWS
 
 BLOCK = (128, 1)
 TILE_WIDTH, TILE_HEIGHT = 116, 4  # in windows
@@ -28,3 +30,22 @@ def add_up(gpu: Gpu, a: DeviceArray, b: DeviceArray, totals: DeviceArray) -> Non
         columns, rows = ceil_div(width - HALO, TILE_WIDTH), ceil_div(height - HALO, TILE_HEIGHT)
         tiles = {"columns": columns, "rows": rows, "count": count * rows * columns * channels}
         launch("add_ssim", tiles["count"], images=a, others=b, tiles=tiles, weights=WEIGHTS)
+
+
+def generic_add_up(
+    gpu: Gpu, a: DeviceArray, b: DeviceArray, totals: DeviceArray, given: dict[str, Any]
+) -> None:
+    def launch(name: str, cells: Cells, **arguments: Any) -> None:
+        macros = {"TOTALS": GENERIC_TOTALS, "RADIUS": RADIUS, "STRIP_ROWS": STRIP_ROWS}
+        gpu.launch(CudaKernel("compare", name, SAMPLE=a.dtype, **macros), cells, **arguments)
+
+    count, height, width, channels = a.shape
+    length, strips = width * channels, ceil_div(height, STRIP_ROWS)
+    means = gpu.empty((count, max(height - HALO, 1), 4, length), np.float64)
+    of_strips = gpu.empty((count, strips, GENERIC_TOTALS, length), np.float64)
+    both = {"images": a, "others": b, "means": means, "weights": given["weights"]}
+    if min(width, height) > HALO:
+        launch("smooth_columns", Cells(length, height - HALO, count), nodata=given["nodata"], **both)
+    launch("add_columns", Cells(length, strips, count), of_strips=of_strips, **both | given)
+    cells = Cells(GENERIC_TOTALS * length, 1, count)
+    launch("add_strips", cells, of_strips=of_strips, totals=totals, strips=strips)
