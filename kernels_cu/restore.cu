@@ -33,10 +33,14 @@ struct Lab {
 constexpr Real KNEE = LAB_KNEE, BLACK = LAB_BLACK, SLOPE = LAB_SLOPE;
 constexpr Real LEVELS_PER_F = LAB_LEVELS_PER_F;
 
+INLINE Real bent(Real t) { return t > KNEE * KNEE * KNEE ? cbrt(t) : t * SLOPE + BLACK; }
+INLINE Real unbent(Real f) { return f > KNEE ? f * f * f : (f - BLACK) * (1 / SLOPE); }
+
+#ifndef SAMPLE
 INLINE Real lab_f(const Lab& lab, const u8* rgb, int axis) {
     Real t = 0;
     for (int c = 0; c < 3; ++c) t += lab.to_xyz[axis][c] * lab.linear[rgb[c]];
-    return t > KNEE * KNEE * KNEE ? cbrt(t) : t * SLOPE + BLACK;
+    return bent(t);
 }
 
 INLINE u8 rounded(float level) { return u8(fminf(fmaxf(level + 0.5f, 0), 255)); }
@@ -44,10 +48,7 @@ INLINE u8 rounded(float level) { return u8(fminf(fmaxf(level + 0.5f, 0), 255)); 
 INLINE void write_with_lightness(const Lab& lab, const u8* rgb, Real level, u8* out) {
     const Real change = level * (1 / LEVELS_PER_F) + BLACK - lab_f(lab, rgb, 1);
     Real xyz[3];
-    for (int axis = 0; axis < 3; ++axis) {
-        const Real f = lab_f(lab, rgb, axis) + change;
-        xyz[axis] = f > KNEE ? f * f * f : (f - BLACK) * (1 / SLOPE);
-    }
+    for (int axis = 0; axis < 3; ++axis) xyz[axis] = unbent(lab_f(lab, rgb, axis) + change);
     for (int c = 0; c < 3; ++c) {
         const Real* row = lab.from_xyz[c];
         const float light = row[0] * xyz[0] + row[1] * xyz[1] + row[2] * xyz[2];
@@ -74,6 +75,7 @@ KERNEL restore_levels(Cells cells, const u8* __restrict__ images, Real* __restri
         reinterpret_cast<Reals<4>*>(planes)[plane_row * cells.columns + column] = levels;
     });
 }
+#endif
 
 // ---- Step 2: the recursion. Each quadrant is the first one on a mirrored plane.
 
@@ -230,6 +232,7 @@ KERNEL restore_sweep(Values<Real, WEIGHTS> weights, Tiles size, Real* planes, Re
     }
 }
 
+#ifndef SAMPLE
 // ---- Step 3: the four quadrants' sum, back to pixels. A cell is four pixels.
 
 KERNEL restore_sum(Cells cells, const Real* __restrict__ planes, const u8* __restrict__ images,
@@ -253,3 +256,6 @@ KERNEL restore_sum(Cells cells, const Real* __restrict__ planes, const u8* __res
         }
     });
 }
+#else
+#include "restore_samples.cuh"
+#endif

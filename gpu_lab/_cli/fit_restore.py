@@ -12,7 +12,8 @@ from typer import Argument, Option
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli.flags import single
-from gpu_lab._io import read
+from gpu_lab._cli.samples import read_samples
+from gpu_lab._io.options import ReadOptions
 from gpu_lab._io.reading import is_image
 from gpu_lab._model.options import OPTIONS
 from gpu_lab._ops.restore.fitting.blur import gaussian_blur_of, noise_of
@@ -54,7 +55,8 @@ def fit_restore(
     noise: Annotated[
         float | None,
         Option(
-            metavar="N", help=f"With --sigma: the noise's σ in levels. Default: {DEFAULT_NOISE}."
+            metavar="N",
+            help=f"With --sigma: the noise's σ in 8-bit levels. Default: {DEFAULT_NOISE}.",
         ),
     ] = None,
     method: Annotated[
@@ -77,9 +79,10 @@ def fit_restore(
     if target.is_file() and is_image(target):
         raise ArgumentError(f"The filter would overwrite the image {target}; name a .json file.")
 
-    images = [read(name, max_pixels=max_pixels) for name in pair or ()]
+    reading = ReadOptions(max_pixels=max_pixels)
+    images = [read_samples(name, reading).pixels for name in pair or ()]
     pairs = list(zip(images[::2], images[1::2], strict=True))
-    blurred = None if image is None else read(image, max_pixels=max_pixels)
+    blurred = None if image is None else read_samples(image, reading).pixels
     filter, examples = fit_with_examples(pairs or None, method, blurred, edges, sigma, noise)
     if pairs:
         errors = mean_squared_error(examples), mean_squared_error(examples, filter)

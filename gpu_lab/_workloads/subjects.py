@@ -91,7 +91,8 @@ class CompareSubject(Subject):
     name = title = "compare"
 
     def workload(self, images: np.ndarray) -> Workload:
-        return Comparing(images, images & np.uint8(0xF8))
+        step = 1 / 32 if images.dtype.kind == "f" else 256**images.itemsize // 32
+        return Comparing(images, images // step * step)
 
 
 def _parameters_of(step: Step) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from gpu_lab._backends.twin import TwinBackend
 from gpu_lab._base.clock import Run, by_wall_clock
 from gpu_lab._base.errors import BackendError
 from gpu_lab._model.geometry import Shape
-from gpu_lab._ops.compare import Totals
+from gpu_lab._model.samples import Samples
+from gpu_lab._ops.compare import work_for
 from gpu_lab._runtime.memory import apply_stages
 from gpu_lab._runtime.plan import Mover
 from gpu_lab._runtime.stage import Stages, run_stages
@@ -97,17 +98,17 @@ class Comparing(Workload):
     def __init__(self, one: np.ndarray, other: np.ndarray) -> None:
         self.inputs = one, other
         self.tuned_name, self.has_alpha = "compare", Shape.of(one.shape).has_alpha
-        self.totals = Totals(Shape.of(one.shape))
+        self.totals = work_for(Shape.of(one.shape), Samples(one.dtype))
 
     def new_outputs(self) -> Arrays:
-        return [np.empty(self.totals.batch(len(self.inputs[0])), np.int64)]
+        return [self.totals.new_totals(len(self.inputs[0]))]
 
     def run(self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         backend.tune_for("compare")
         backend.run(self.totals, inputs, outputs)
 
     def mismatch(self, outputs: Arrays, expected: Arrays) -> str | None:
-        same = np.array_equal(outputs[0], expected[0])
+        same = np.array_equal(outputs[0], expected[0], equal_nan=True)
         return None if same else "the totals differ from the twin's"
 
 

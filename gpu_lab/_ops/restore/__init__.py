@@ -7,22 +7,22 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
+from gpu_lab._backends.cpu.launcher import Cpu
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
-from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.storage import PathLike
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Float, Parameter, describe
+from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.restore import cuda, twin, weights
-from gpu_lab._ops.restore.cpu_tiles import cpu_tiles
 from gpu_lab._ops.restore.filter import RestoreFilter, response
 from gpu_lab._ops.restore.fitting.fit import NOISE_RANGE, SIGMA_RANGE, for_gaussian
+from gpu_lab._ops.restore.generic import GenericRestore
+from gpu_lab._ops.restore.sweeps import Sweeps
 from gpu_lab._runtime.operation import Image, Operation
 from gpu_lab._runtime.plan import Plan
-from gpu_lab._simd.target import vector_bytes
 
 
 def restore(
@@ -35,7 +35,7 @@ def restore(
     """Undo blur with a recursive filter; colour is filtered on Lab's L alone.
 
     `filter` is what `fit_restore` returns, or the path of a saved one. For a known Gaussian blur,
-    give its `sigma` instead, and the `noise` in levels if it is not 0.5.
+    give its `sigma` instead, and the `noise` in 8-bit levels if it is not 0.5.
     """
     return _RESTORE.run(image, keywords, filter, sigma, noise)
 
@@ -44,46 +44,52 @@ def restore(
 class Restore(Plan):
     filter: RestoreFilter
 
+    types = SAMPLE_TYPES
+
+    @property
+    def bands_alone(self) -> bool:  # type: ignore[override]
+        return self.source.channels != 3
+
     @property
     def halo(self) -> tuple[int, int]:
-        x, y = response.reach(self.filter, self.source.channels)
+        x, y = self._reach
         return min(x, self.source.width), min(y, self.source.height)
 
     @property
     def tolerance(self) -> int:
         return 1
 
+    def generic(self) -> GenericRestore:
+        return GenericRestore(self.samples, self.filter, self._sweeps)
+
     def twin(self, images: np.ndarray) -> np.ndarray:
         return np.stack([twin.restored(image, self.filter) for image in images])
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
-        width, height, channels = self.source
-        table = self._quadrant_table if self._separable_table is None else self._separable_table
-        form = {"double": table.itemsize == 8, "separable": table is self._separable_table}
-        kernel = CpuKernel(__package__, "restore", channels=channels, **form)
-        lanes = vector_bytes() // table.itemsize
-        tiles = cpu_tiles(images.shape, self.halo, lanes, cpu.workers)
-        count = ceil_div(width, tiles.strip * lanes) * ceil_div(height, tiles.tile_rows)
-        arguments = {"weights": table, "offset": self._offset, **tiles._asdict()}
-        cpu.launch(kernel, count, image=images, out=out, cost=10, **arguments)
+        self._sweeps.cpu(cpu, images, out, self._offset)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        cuda.restore(gpu, images, out, self._quadrant_table, self._offset, self.halo)
+        cuda.restore(gpu, images, out, self._sweeps.quadrants, self._offset, self.halo)
 
     @cached_property
     def _offset(self) -> float:
         return weights.MIDDLE * self.filter.gain
 
-    @cached_property
-    def _quadrant_table(self) -> np.ndarray:
-        real = response.precision(self.filter, self.source.channels)
-        return weights.quadrant_table(self.filter, real)
+    @property
+    def _channels(self) -> int:
+        return 1 if self.bands_alone else 3
+
+    @property
+    def _reach(self) -> tuple[int, int]:
+        return response.reach(self.filter, self._channels, is_deep=not self.is_fast)
 
     @cached_property
-    def _separable_table(self) -> np.ndarray | None:
-        if response.reach(self.filter, self.source.channels)[0] == response.ENDLESS:
-            return None  # that form keeps its halos in memory, and rounds a little differently
-        return weights.separable_table(self.filter, self._quadrant_table.dtype.type)
+    def _sweeps(self) -> Sweeps:
+        real = response.precision(self.filter, self._channels) if self.is_fast else np.float64
+        # The separable form keeps its halos in memory, and rounds a little differently.
+        is_endless = self._reach[0] == response.ENDLESS
+        separable = None if is_endless else weights.separable_table(self.filter, real)
+        return Sweeps(weights.quadrant_table(self.filter, real), separable, self.halo)
 
 
 def _plan(
@@ -120,5 +126,5 @@ _RESTORE = Operation(
     sigma=Float(
         *SIGMA_RANGE, help="In place of a filter: the σ of a Gaussian blur.", example="2.4"
     ),
-    noise=Float(*NOISE_RANGE, help="With --sigma: the noise's σ in levels; 0.5 if left out."),
+    noise=Float(*NOISE_RANGE, help="With --sigma: the noise's σ in 8-bit levels; 0.5 if left out."),
 )

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._ops.restore.cpu_rows import colour_rows, grey_rows
+from gpu_lab._ops.restore.cpu_generic import from_planes as from_planes
+from gpu_lab._ops.restore.cpu_generic import to_planes as to_planes
+from gpu_lab._ops.restore.cpu_rows import colour_rows, grey_rows, plane_rows
 from gpu_lab._ops.restore.cpu_sweeps import ROWS, quadrant_sweeps, separable_sweeps
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory, inline, pointer_at
@@ -20,12 +22,13 @@ from gpu_lab._simd.transposing import GROUP_BYTES, from_lanes, to_lanes
 LINES = 4  # of scratch: a row of levels, and three spare ones for its colours
 
 
-def restore(channels: int, double: int, separable: int) -> Band:
-    """Bands count in tiles."""
+def restore(pixel_bytes: int, double: int, separable: int) -> Band:
+    """Bands count in tiles. `pixel_bytes` is 1 or 3, or 0 for a plane of floats."""
     real = np.float64 if double else np.float32
     size = np.dtype(real).itemsize
     lanes, group = VECTOR_BYTES // size, GROUP_BYTES // size
-    read, write = (grey_rows if channels == 1 else colour_rows)(real)
+    read, write = {0: plane_rows, 1: grey_rows, 3: colour_rows}[pixel_bytes](real)
+    channels, cache_line = pixel_bytes or 1, 64 if pixel_bytes else 64 // size
     advance = (separable_sweeps if separable else quadrant_sweeps)(lanes)
 
     @inline
@@ -54,8 +57,8 @@ def restore(channels: int, double: int, separable: int) -> Band:
         start: int,
         stop: int,
         scratch: Bytes,
-        image: Bytes,
-        out: Bytes,
+        image: Memory[Any],
+        out: Memory[Any],
         weights: Memory[Any],
         offset: float,
         width: int,
@@ -81,7 +84,7 @@ def restore(channels: int, double: int, separable: int) -> Band:
             for n in range(lead + rows):
                 row = (rows - 1 if upwards else 0) + (n - lead) * step
                 at = (top + row) * width * channels
-                for i in range(at + left * channels, at + (left + columns) * channels, 64):
+                for i in range(at + left * channels, at + (left + columns) * channels, cache_line):
                     prefetch(image, i + step * width * channels)
                     prefetch(out if upwards else image, i)
                 if not (separable and upwards and n >= max(lead, 1)):  # else the input is implied

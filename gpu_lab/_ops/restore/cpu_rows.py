@@ -17,7 +17,7 @@ from gpu_lab._ops.restore.filter.lab import (
 from gpu_lab._ops.restore.weights import MIDDLE
 from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline
 from gpu_lab._simd.lanes import convert, maximum, minimum, select, square_root, view
-from gpu_lab._simd.memory import load_lanes, store, store_within
+from gpu_lab._simd.memory import copy, load_lanes, store, store_within
 from gpu_lab._simd.shuffles import shuffle
 
 _TO_XYZ, _FROM_XYZ = (tuple(map(tuple, matrix.tolist())) for matrix in (TO_XYZ, FROM_XYZ))
@@ -51,6 +51,20 @@ def grey_rows(real: Any) -> tuple[Any, Any]:
             whole = convert(minimum(maximum(levels, -1), 256), np.int32)
             # Clamped again as integers, which LLVM turns into saturating packs.
             store_within(out, i, convert(minimum(maximum(whole, 0), 255), np.uint8), count)
+
+    return read, write
+
+
+def plane_rows(_: Any) -> tuple[Any, Any]:
+    """As `grey_rows`, for what is floats already."""
+
+    @inline
+    def read(pixels: Memory, count: int, line: Memory) -> None:
+        copy(line, pixels, count)
+
+    @inline
+    def write(line: Memory, _: float, __: Memory, count: int, out: Memory, ___: Memory) -> None:
+        copy(out, line, count)
 
     return read, write
 

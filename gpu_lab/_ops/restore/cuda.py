@@ -3,9 +3,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_lab._algorithms.samples import cuda_macros, nodata_of
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div, round_up
+from gpu_lab._model.samples import Samples
 from gpu_lab._ops.restore.filter import lab
 from gpu_lab._ops.restore.weights import MIDDLE
 
@@ -27,23 +29,62 @@ def restore(
     halo: tuple[int, int],
 ) -> None:
     (count, height, _, channels), real = images.shape, weights.dtype
-    run = RUNS[real.itemsize]
-    tiles = _tiles(images.shape, halo, run)
-    tasks = 4 * count * tiles.tiles_x * tiles.tiles_y
-    planes = gpu.empty((count, PLANES, height, tiles.runs, run), real)
-    seams = gpu.empty((tasks, tiles.seam_rows, 4), real)
-    sizes = {"CHANNELS": channels, "RUN": run, "PLANES": PLANES, "WEIGHTS": weights.size}
+    macros = {"CHANNELS": channels, "MIDDLE": MIDDLE, **_macros(weights)}
+    planes, tiles = _planes(gpu, images.shape, real, halo)
+    cells = Cells(math.prod(planes.shape[3:]) // 4, height, count)
+    both = {"images": images, "planes": planes, "lab_table": lab.TABLE.astype(real)}
+    gpu.launch(CudaKernel("restore", "restore_levels", **macros), cells, **both)
+    _sweep(gpu, macros, planes, weights, tiles)
+    kernel = CudaKernel("restore", "restore_sum", **macros)
+    gpu.launch(kernel, cells, results=out, offset=offset, **both)
 
-    def kernel(name: str) -> CudaKernel:
-        return CudaKernel("restore", name, Real=real, MIDDLE=MIDDLE, **sizes, **_LAB)
 
-    cells = Cells(tiles.runs * run // 4, height, count)
-    pixels: dict[str, Any] = {"images": images, "lab_table": lab.TABLE.astype(real)}
-    gpu.launch(kernel("restore_levels"), cells, planes=planes, **pixels)
+def generic_restore(
+    gpu: Gpu,
+    images: DeviceArray,
+    out: DeviceArray,
+    samples: Samples,
+    weights: np.ndarray,
+    halo: tuple[int, int],
+) -> None:
+    count, height, width, channels = images.shape
+    bands, layers = 1 if channels == 3 else channels, 1 + may_be_absent(samples)
+    macros = {"IS_COLOUR": channels == 3, **cuda_macros(samples), **_macros(weights)}
+    planes, tiles = _planes(gpu, (count * bands * layers, height, width, 1), weights.dtype, halo)
+    cells = Cells(math.prod(planes.shape[3:]), height, count * bands)
+    both: dict[str, Any] = {"images": images, "planes": planes, "lab_table": lab.TABLE}
+    black, white = map(float, samples.range)
+    both["scale"] = {"black": black, "span": white - black, "nodata": nodata_of(samples)}
+    gpu.launch(CudaKernel("restore", "generic_levels", **macros), cells, **both)
+    _sweep(gpu, macros, planes, weights, tiles)
+    gpu.launch(CudaKernel("restore", "generic_sum", **macros), cells, results=out, **both)
+
+
+def may_be_absent(samples: Samples) -> bool:
+    return samples.is_float or samples.nodata is not None
+
+
+def _macros(weights: np.ndarray) -> dict[str, Any]:
+    sizes = {"RUN": RUNS[weights.itemsize], "PLANES": PLANES, "WEIGHTS": weights.size}
+    return {"Real": weights.dtype, **sizes, **_LAB}
+
+
+def _planes(
+    gpu: Gpu, shape: tuple[int, ...], real: np.dtype, halo: tuple[int, int]
+) -> tuple[DeviceArray, "Tiles"]:
+    tiles = _tiles(shape, halo, run := RUNS[real.itemsize])
+    return gpu.empty((tiles.images, PLANES, tiles.rows, tiles.runs, run), real), tiles
+
+
+def _sweep(
+    gpu: Gpu, macros: dict[str, Any], planes: DeviceArray, weights: np.ndarray, tiles: "Tiles"
+) -> None:
+    tasks = 4 * tiles.images * tiles.tiles_x * tiles.tiles_y
+    seams = gpu.empty((tasks, tiles.seam_rows, 4), weights.dtype)
     blocks = ceil_div(tasks, max(math.prod(gpu.block(SWEEP_BLOCK)) // WARP, 1))
+    kernel = CudaKernel("restore", "restore_sweep", **macros)
     sweep: dict[str, Any] = {"weights": weights, "size": tiles, "seams": seams}
-    gpu.launch_blocks(kernel("restore_sweep"), blocks, planes=planes, block=SWEEP_BLOCK, **sweep)
-    gpu.launch(kernel("restore_sum"), cells, planes=planes, results=out, offset=offset, **pixels)
+    gpu.launch_blocks(kernel, blocks, planes=planes, block=SWEEP_BLOCK, **sweep)
 
 
 class Tiles(NamedTuple):

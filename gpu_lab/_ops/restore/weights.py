@@ -13,6 +13,9 @@ FEEDBACK, TOP_EDGE, LEFT_EDGE, QUADRANT_SIZE = 9, 18, 24, 31
 # Kernels subtract this from every level, which halves the values and their rounding errors.
 MIDDLE = 128
 
+# The generic path multiplies its planes by this, so that the least float dwarfs the CPU's trickle.
+GAIN = 2.0**200
+
 
 def quadrant_table(filter: RestoreFilter, dtype: type[np.floating]) -> np.ndarray:
     """For each quadrant: a, −b, the 1-D recursions along its top and left edge, and 1 / Σ b[0]."""

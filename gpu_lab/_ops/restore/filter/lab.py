@@ -16,8 +16,13 @@ _XYZ = np.array(
 TO_XYZ = _XYZ / _XYZ.sum(axis=1, keepdims=True)  # relative to white, so that grey stays grey
 FROM_XYZ = np.linalg.inv(TO_XYZ)
 
-_LEVELS = np.arange(256) / 255
-LINEAR = np.where(_LEVELS <= 0.04045, _LEVELS / 12.92, ((_LEVELS + 0.055) / 1.055) ** 2.4)
+
+def _light(levels: np.ndarray) -> np.ndarray:
+    values = levels / 255
+    return np.where(values <= 0.04045, values / 12.92, ((np.abs(values) + 0.055) / 1.055) ** 2.4)
+
+
+LINEAR = _light(np.arange(256))
 TABLE = np.concatenate([LINEAR, TO_XYZ, FROM_XYZ], axis=None)  # `Lab` in restore.cu
 
 KNEE = 6 / 29  # below it, f is a straight line
@@ -27,13 +32,13 @@ LEVELS_PER_F = 116 * 2.55  # L is scaled to 0..255
 
 
 def lightness(rgb: np.ndarray) -> np.ndarray:
-    """L of uint8 RGB pixels, 0..255."""
-    return (_f(LINEAR[rgb] @ TO_XYZ[1]) - BLACK) * LEVELS_PER_F
+    """L of RGB pixels, both in 8-bit levels."""
+    return (_f(_light(rgb) @ TO_XYZ[1]) - BLACK) * LEVELS_PER_F
 
 
 def with_lightness(rgb: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """The same a and b with another L, as sRGB levels, neither rounded nor clamped."""
-    f = _f(LINEAR[rgb] @ TO_XYZ.T)
+    f = _f(_light(rgb) @ TO_XYZ.T)
     f += (levels / LEVELS_PER_F + BLACK - f[..., 1])[..., None]
     linear = np.where(f > KNEE, f**3, (f - BLACK) / SLOPE) @ FROM_XYZ.T
     curved = 1.055 * np.abs(linear) ** (1 / 2.4) - 0.055

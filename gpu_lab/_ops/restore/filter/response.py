@@ -14,6 +14,7 @@ ENDLESS = 2**30  # the reach of a filter that decays too slowly to measure
 # level of L can move a nearly black channel of a bright pixel by up to about 9.
 _CUT_ERROR = {1: 0.16, 3: 0.008}
 _ROUNDING_ERROR = {1: 0.16, 3: 0.032}
+_DEEP_LEVELS = 2**21  # for the generic path, whose cuts are then as fine as a float32's last bit
 
 
 def frequency_response(weights: np.ndarray, side: int) -> np.ndarray:
@@ -23,9 +24,9 @@ def frequency_response(weights: np.ndarray, side: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def reach(filter: RestoreFilter, channels: int) -> tuple[int, int]:
+def reach(filter: RestoreFilter, channels: int, is_deep: bool = False) -> tuple[int, int]:
     """The (x, y) distance beyond which pixels, whatever they are, no longer matter."""
-    allowed = _CUT_ERROR[channels] / 255 / 2  # half for each axis
+    allowed = _CUT_ERROR[channels] / (_DEEP_LEVELS if is_deep else 255) / 2  # half for each axis
     feedbacks = np.unique(filter.b, axis=0)
     for side in (128, 256, 512, 1024, 2048):
         # A DFT wraps the response's tail around, so it must have died away within the grid.

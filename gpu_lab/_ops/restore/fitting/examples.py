@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._base.errors import ArgumentError, FitError
+from gpu_lab._model.samples import SAMPLE_TYPES, UINT8, Samples
 from gpu_lab._ops.restore.filter import lab
 from gpu_lab._ops.restore.fitting.edges import ideal_step
 from gpu_lab._ops.restore.fitting.spectra import Pair
+from gpu_lab._runtime.layout import check_type
+from gpu_lab._runtime.pillow import is_pillow, pixels_of
 
 _MIN_USABLE = 4 * 17  # pixels: four for each of a quadrant's parameters
 _MIN_EDGE_SIDE = 5
@@ -16,7 +19,8 @@ _MIN_EDGE_SIDE = 5
 
 def from_pairs(pairs: Iterable[Sequence[np.ndarray]]) -> list[Pair]:
     """The planes that the filter works on, for each (blurred, sharp) pair of images."""
-    planes = []
+    planes: list[np.ndarray] = []
+    types = set()
     for number, pair in enumerate(_listed(pairs, "pairs", "(blurred, sharp) images"), 1):
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise TypeError("pairs must be a list of (blurred, sharp) images: [(blurred, sharp)].")
@@ -28,16 +32,20 @@ def from_pairs(pairs: Iterable[Sequence[np.ndarray]]) -> list[Pair]:
             )
         if min(blurred.shape[:2]) < 3:
             raise FitError(f"Pair {number} is only {_size(sharp)}; use 3x3 pixels or more.")
-        blurred, sharp = map(_plane, np.broadcast_arrays(blurred, sharp))
+        types |= {blurred.dtype, sharp.dtype}
+        _check_whole(f"Pair {number}", blurred, sharp)
+        planes += map(_plane, np.broadcast_arrays(blurred, sharp))
+    planes = planes if UINT8 in types else _stretched(planes)
+    examples = list(zip(planes[::2], planes[1::2], strict=True))
+    for number, (blurred, sharp) in enumerate(examples, 1):
         _check_match(blurred, sharp, f"Pair {number}")
-        planes.append((blurred, sharp))
-    return planes
+    return examples
 
 
 def from_edges(image: np.ndarray, edges: Iterable[Sequence[int]]) -> list[Pair]:
     """Each (x, y, width, height) fragment of a blurred image, paired with its ideal step."""
     image = _colours(image, "image")
-    planes = []
+    planes, names = [], []
     for edge in _listed(edges, "edges", "(x, y, width, height)"):
         box = np.array(edge, dtype=object)
         if box.shape != (4,) or not all(isinstance(n, int | np.integer) for n in box):
@@ -48,9 +56,12 @@ def from_edges(image: np.ndarray, edges: Iterable[Sequence[int]]) -> list[Pair]:
             raise ArgumentError(f"{name} is too small; use 5x5 pixels or more.")
         if min(x, y) < 0 or x + width > image.shape[1] or y + height > image.shape[0]:
             raise ArgumentError(f"{name} is not inside the {_size(image)} image; move it.")
-        fragment = _plane(image[y : y + height, x : x + width])
-        planes.append((fragment, ideal_step(fragment, name)))
-    return planes
+        fragment = image[y : y + height, x : x + width]
+        _check_whole(name, fragment)
+        planes.append(_plane(np.asarray(fragment)))
+        names.append(name)
+    planes = planes if image.dtype == UINT8 else _stretched(planes)
+    return [(plane, ideal_step(plane, name)) for plane, name in zip(planes, names, strict=True)]
 
 
 def check_enough(pairs: Sequence[Pair]) -> None:
@@ -81,9 +92,10 @@ def _listed(items: Iterable[Any], name: str, what: str) -> list[Any]:
 
 def _colours(image: np.ndarray, name: str) -> np.ndarray:
     """H×W×1 or H×W×3, without alpha."""
-    if not isinstance(image, np.ndarray) or image.dtype != np.uint8:
-        kind = image.dtype if isinstance(image, np.ndarray) else type(image).__name__
-        raise TypeError(f"{name} must be a NumPy array of uint8, not {kind}.")
+    image = pixels_of(image) if is_pillow(image) else image
+    if not isinstance(image, np.ndarray):
+        raise TypeError(f"{name} must be a NumPy or Pillow image, not {type(image).__name__}.")
+    check_type(name, image.dtype, SAMPLE_TYPES)
     if image.ndim == 2:
         return image[..., None]
     if image.ndim != 3 or not 1 <= image.shape[2] <= 4:
@@ -91,8 +103,22 @@ def _colours(image: np.ndarray, name: str) -> np.ndarray:
     return image[..., : 1 if image.shape[2] < 3 else 3]
 
 
+def _check_whole(name: str, *images: np.ndarray) -> None:
+    if any(np.ma.is_masked(image) or not np.isfinite(image).all() for image in images):
+        raise FitError(f"{name} has missing samples, NaN or infinity; use a part without any.")
+
+
 def _plane(image: np.ndarray) -> np.ndarray:
-    return lab.lightness(image) if image.shape[2] == 3 else image[..., 0].astype(np.float64)
+    """In 8-bit levels, unrounded."""
+    black, white = Samples(image.dtype).range
+    levels = (image.astype(np.float64) - black) * (255 / (white - black))
+    return lab.lightness(levels) if image.shape[2] == 3 else levels[..., 0]
+
+
+def _stretched(planes: list[np.ndarray]) -> list[np.ndarray]:
+    """Together onto 0..255, since deep images seldom fill their type. No filter minds the scale."""
+    low, high = min(plane.min() for plane in planes), max(plane.max() for plane in planes)
+    return [(plane - low) * (255 / (high - low or 1)) for plane in planes]
 
 
 def _size(image: np.ndarray) -> str:

@@ -40,13 +40,15 @@ def fit_restore(
 
     Args:
         pairs: (blurred, sharp) images, aligned and equally exposed: a chart or several fragments.
+            They may be uint8, uint16, int16 or float32, and the filter suits all those types.
         method: "summed" fits the four quadrants' summed response, and restores best. "ls" is least
             squares on each quadrant. "lad" is least absolute deviations, which withstands outliers.
         image: a blurred image that has no sharp original.
         edges: (x, y, width, height) of fragments of `image`, each crossed by one straight edge
             that is known to be sharp.
         sigma: the standard deviation of a known Gaussian blur, in pixels, 0.1 to 10.
-        noise: with `sigma`, the noise's standard deviation in levels, 0 to 50; 0.5 by default.
+        noise: with `sigma`, the noise's standard deviation in 8-bit levels, 0 to 50; 0.5 by
+            default. For other types, a level is 1/255 of the way from black to white.
 
     Raises:
         ValueError: the examples cannot determine a filter; the message says why.
