@@ -82,6 +82,8 @@ class Filtering(Workload):
         made, right, allowed = outputs[0], expected[0], self.stages[-1].plan.tolerance
         differs = (made != right) & ~(np.isnan(made) & np.isnan(right))
         distance = np.abs(made[differs].astype(complex) - right[differs])
+        if right.dtype.kind == "f" and allowed:  # floats have no levels, so take 16 bits' worth
+            allowed *= np.abs(right).max(initial=0, where=np.isfinite(right)) / 2**16
         wrong = np.count_nonzero(~(distance <= allowed)) if allowed else len(distance)
         return f"{wrong:,} of {made.size:,} values differ from the twin's" if wrong else None
 

@@ -51,6 +51,14 @@ GENERIC = [
     ("convolve --kernel=1,1,1;1,1,1;1,1,1 --normalize", "uint8", 0),
     ("gaussian --sigma 20", "float32", None),
     ("unsharp --radius 100", "uint16", 0),
+    ("autocontrast", "uint16", None),
+    ("autocontrast --cutoff 1", "float32", math.nan),
+    ("bilinear", "uint16", None),
+    ("lanczos --factor 2", "float32", math.nan),
+    ("resize --size 100x --linear", "uint8", None),
+    ("resize --size 2x2", "float32", math.nan),
+    ("restore --sigma 1.5", "float32", None),
+    ("compare", "uint16", None),
 ]
 
 
