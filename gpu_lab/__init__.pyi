@@ -27,7 +27,7 @@ from ._ops.binarize import binarize as binarize
 from ._ops.box import box as box
 from ._ops.chain import chain as chain
 from ._ops.compare import compare as compare
-from ._ops.compare.figures import Comparison as Comparison
+from ._ops.compare.record import Comparison as Comparison
 from ._ops.convolve import convolve as convolve
 from ._ops.dct import dct as dct
 from ._ops.gaussian import gaussian as gaussian

@@ -148,8 +148,8 @@ KERNEL add_ssim(const u8* images, const u8* others, i64* totals, int width, int 
     }
 }
 #else
-// ---- Any type, range or no-data. The sums are doubles, so their order is fixed: a thread adds down
-// one column of a strip, and then one adds that column's strips. All access runs along rows.
+// ---- Any type, range or no-data. The sums are doubles, so their order is fixed: a thread adds
+// down one column of a strip, and then one adds that column's strips. All access runs along rows.
 //
 // TOTALS      of a column: n, |d|, s, d, ss, dd, sd, SSIM and windows; s is a + b, and d is a - b.
 // STRIP_ROWS  in a strip.

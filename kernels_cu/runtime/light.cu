@@ -16,8 +16,8 @@ INLINE void for_each_sample(Cells cells, int height, u32 channels, u32 colours, 
     });
 }
 
-KERNEL to_light(Cells cells, const SAMPLE* images, float* results, int height, u32 channels, u32 colours,
-                float black, float white, float nodata) {
+KERNEL to_light(Cells cells, const SAMPLE* images, float* results, int height, u32 channels,
+                u32 colours, float black, float white, float nodata) {
     for_each_sample(cells, height, channels, colours, [&](i64 at, bool is_colour) {
         float value = images[at];
         if (is_colour)

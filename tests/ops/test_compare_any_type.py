@@ -112,6 +112,7 @@ def test_missing_samples_and_their_windows_are_left_out(kind):
     a[:4, :9, 0] = b[33, 20, 1] = kind.nodata
     whole = ~ndimage.maximum_filter(missing, (11, 11, 1))[5:-5, 5:-5]
     expected = of_samples(a[~missing], b[~missing], 256) | {"ssim": similarity[whole].mean()}
+    expected["max_error"] = abs(a[~missing].astype(float) - b[~missing]).max()
     assert_has(everywhere(a, b, 256, nodata=kind.nodata), expected)
     assert_has(gl.compare(np.ma.MaskedArray(a, missing), b, 256), expected)
 

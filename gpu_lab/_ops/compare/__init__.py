@@ -16,23 +16,36 @@ from gpu_lab._model.options import Keywords, Options
 from gpu_lab._model.parameters import Float
 from gpu_lab._model.samples import FLOAT32, SAMPLE_TYPES, Samples
 from gpu_lab._ops.compare.generic import GenericTotals
+from gpu_lab._ops.compare.record import with_difference
 from gpu_lab._ops.compare.totals import WINDOW, Totals
 from gpu_lab._runtime.arrays import accept
 from gpu_lab._runtime.layout import as_batch, channels_last, check_layout, check_type
 from gpu_lab._runtime.masked import is_masked
 from gpu_lab._runtime.memory import apply_within_memory
 
-DATA_RANGE = Float(1e-45, 1e45, help="From black to white. Default: the type's range; 1 for floats.")
+DATA_RANGE = Float(
+    1e-45, 1e45, help="From black to white. Default: the type's range; 1 for floats."
+)
 
 Work = Totals | GenericTotals
 
 
-def compare(a: Any, b: Any, data_range: float | None = None, **keywords: Unpack[Keywords]) -> Any:
+def compare(
+    a: Any,
+    b: Any,
+    data_range: float | None = None,
+    *,
+    tolerance: float = 0,
+    **keywords: Unpack[Keywords],
+) -> Any:
     """A `Comparison` of two images: `mad`, `rmse`, `psnr`, `ssim` and `global_ssim`.
 
-    `a` and `b` are NumPy or CuPy arrays or Pillow images, of one size and type: uint8, uint16, int16
-    or float32. Every channel counts, alpha too. Two batches give a list with a record for each
-    pair. Where the 11×11 window of `ssim` does not fit, the whole image is its one window.
+    `a` and `b` are NumPy, CuPy or Pillow images of one size and type: uint8, uint16, int16 or
+    float32. Every channel counts, alpha too. Two batches give a list with a record for each pair.
+    Where the 11×11 window of `ssim` does not fit, the whole image is its one window.
+
+    It also has `max_error`, the number of `wrong_pixels`, which differ by more than `tolerance`,
+    and `where` they lie.
 
     data_range: from black to white, for `psnr` and the SSIMs. Default: the type's; 1 for floats.
     nodata: samples that have this value in either image are left out, as masked ones are
@@ -45,6 +58,7 @@ def compare(a: Any, b: Any, data_range: float | None = None, **keywords: Unpack[
     if meaning["border"] != "nearest" or meaning["fill"]:
         raise ArgumentError("compare takes no border or fill; leave them out.")
     options = Options.of({name: value for name, value in keywords.items() if name not in MEANING})
+    tolerance = Float(0, math.inf).check("tolerance", tolerance)
     masks = [image.mask for image in (a, b) if is_masked(image)]
     backend, (a, b) = accept({"a": a, "b": b}, options)
     samples, axis = _samples_of(a, b, meaning["nodata"]), meaning["channel_axis"]
@@ -59,9 +73,17 @@ def compare(a: Any, b: Any, data_range: float | None = None, **keywords: Unpack[
         a, b = np.where(missing, np.float32(math.nan), a.astype(FLOAT32)), b.astype(FLOAT32)
         samples = Samples(FLOAT32, math.nan, levels_of=samples.dtype)
     work = work_for(shape, samples, data_range)
-    batches = (as_batch(image.astype(samples.dtype, copy=False)) for image in (a, b))
-    records = [work.quality(row) for row in _totals(work, backend, *batches)]
+    batches = [as_batch(image.astype(samples.dtype, copy=False)) for image in (a, b)]
+    records = []
+    for row, *pair in zip(_totals(work, backend, *batches), *batches, strict=True):
+        ignored = None if samples.nodata is None else left_out(samples, *pair)
+        records.append(with_difference(work.quality(row), pair[0], pair[1], tolerance, ignored))
     return records if a.ndim == 4 else records[0]
+
+
+def left_out(samples: Samples, a: Any, b: Any) -> Any:
+    """Which samples no-data keeps out of the figures."""
+    return samples.missing(a) | samples.missing(b) | np.isnan(a) | np.isnan(b)
 
 
 def work_for(shape: Shape, samples: Samples, data_range: float | None = None) -> Work:
@@ -102,14 +124,17 @@ def _samples_of(a: Any, b: Any, nodata: float | None) -> Samples:
     check_type("b", b.dtype, SAMPLE_TYPES)
     if a.dtype.name != b.dtype.name:
         raise SampleTypeError(
-            f"a is {a.dtype.name} and b is {b.dtype.name}; scale and convert one to the other's type."
+            f"a is {a.dtype.name} and b is {b.dtype.name}; scale and convert one to the other's."
         )
     samples = Samples(np.dtype(a.dtype.name))
     return samples if nodata is None else samples._replace(nodata=samples.value("nodata", nodata))
 
 
 def _shape_of(a: Any, b: Any, any_channels: bool) -> Shape:
-    first, second = check_layout(a.shape, "a", any_channels), check_layout(b.shape, "b", any_channels)
+    first, second = (
+        check_layout(a.shape, "a", any_channels),
+        check_layout(b.shape, "b", any_channels),
+    )
     if first[:2] != second[:2]:
         sizes = " and ".join(f"{shape.width}x{shape.height}" for shape in (first, second))
         raise ArgumentError(f"The images a and b differ in size, {sizes}; resize or crop one.")

@@ -80,7 +80,10 @@ def generic_add_up() -> Band:
         sums = pointer_at(scratch, np.float64)
         differences, means = sums + ROWS * pitch, sums + 2 * ROWS * pitch
         totals, chunks = means + 4 * pitch, (length + CHUNK - 1) // CHUNK
-        ssims, windows = totals + (GENERIC_TOTALS - 2) * CHUNK, totals + (GENERIC_TOTALS - 1) * CHUNK
+        ssims, windows = (
+            totals + (GENERIC_TOTALS - 2) * CHUNK,
+            totals + (GENERIC_TOTALS - 1) * CHUNK,
+        )
         for task in range(first * chunks, last * chunks):
             strip, left = task // chunks, task % chunks * CHUNK
             top, count = strip * STRIP_ROWS, min(CHUNK, length - left)

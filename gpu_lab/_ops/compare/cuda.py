@@ -6,7 +6,17 @@ import numpy as np
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._ops.compare.twin import C1, C2, HALO, RADIUS, SSIM_UNIT, TOTALS, WEIGHTS, GENERIC_TOTALS, STRIP_ROWS
+from gpu_lab._ops.compare.twin import (
+    C1,
+    C2,
+    GENERIC_TOTALS,
+    HALO,
+    RADIUS,
+    SSIM_UNIT,
+    STRIP_ROWS,
+    TOTALS,
+    WEIGHTS,
+)
 
 BLOCK = (128, 1)
 TILE_WIDTH, TILE_HEIGHT = 116, 4  # in windows
@@ -45,7 +55,9 @@ def generic_add_up(
     of_strips = gpu.empty((count, strips, GENERIC_TOTALS, length), np.float64)
     both = {"images": a, "others": b, "means": means, "weights": given["weights"]}
     if min(width, height) > HALO:
-        launch("smooth_columns", Cells(length, height - HALO, count), nodata=given["nodata"], **both)
+        launch(
+            "smooth_columns", Cells(length, height - HALO, count), nodata=given["nodata"], **both
+        )
     launch("add_columns", Cells(length, strips, count), of_strips=of_strips, **both | given)
     cells = Cells(GENERIC_TOTALS * length, 1, count)
     launch("add_strips", cells, of_strips=of_strips, totals=totals, strips=strips)

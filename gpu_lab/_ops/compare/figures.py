@@ -4,19 +4,10 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
+from gpu_lab._ops.compare.record import Comparison
 from gpu_lab._ops.compare.twin import constants
 
 Exact = int | Fraction
-
-
-class Comparison(NamedTuple):
-    """How far apart two images are. `mad` and `rmse` are in grey levels, and `psnr` in dB."""
-
-    mad: float
-    rmse: float
-    psnr: float
-    ssim: float
-    global_ssim: float
 
 
 class Moments(NamedTuple):

@@ -16,7 +16,8 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.samples import Samples
 from gpu_lab._ops.compare import cuda, twin
-from gpu_lab._ops.compare.figures import Comparison, Moments, figures
+from gpu_lab._ops.compare.figures import Moments, figures
+from gpu_lab._ops.compare.record import Comparison
 from gpu_lab._ops.compare.twin import GENERIC_TOTALS, GENERIC_WEIGHTS, STRIP_ROWS
 
 

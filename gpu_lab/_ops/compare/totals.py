@@ -12,7 +12,8 @@ from gpu_lab._backends.cuda.launcher import Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Shape
 from gpu_lab._ops.compare import cuda, twin
-from gpu_lab._ops.compare.figures import Comparison, Moments, figures
+from gpu_lab._ops.compare.figures import Moments, figures
+from gpu_lab._ops.compare.record import Comparison
 from gpu_lab._ops.compare.twin import SSIM_UNIT, TOTALS, WEIGHTS
 from gpu_lab._ops.compare.twin import WINDOW as WINDOW
 

@@ -55,9 +55,7 @@ def test_colour_is_filtered_on_l_alone(dtype, white):
     lab = rgb2lab(image / white)
     lab[..., 0] = recursion(lab[..., 0], FITTED, margin=120)
     result = restore(image) / white
-    assert (
-        abs(result.clip(0, 1) - lab2rgb(lab)).max() < 1e-4
-    )  # their matrix has fewer digits
+    assert abs(result.clip(0, 1) - lab2rgb(lab)).max() < 1e-4  # their matrix has fewer digits
     assert abs(result - soft).max() > 0.05
 
 
