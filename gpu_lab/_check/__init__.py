@@ -74,6 +74,7 @@ def check(
     strict = Switch().check("strict", strict)
     if image is not None and channels is not None:
         raise ArgumentError("channels is for the test images; leave it out when giving an image.")
+    channels = None if channels is None else Integer(1, 4).check("channels", channels)
     samples = None if image is None else given_samples(image, options.max_pixels)
     if diff is not None:
         check_new_output(diff, [image])
@@ -83,8 +84,7 @@ def check(
     except KernelError as error:
         return Check.of(step, text, None, [], error.findings, tolerance, strict)
 
-    count = Integer(1, 4).check("channels", channels or binding.channels or 1)
-    samples = samples or standard_samples(count)
+    samples = samples or standard_samples(channels or binding.channels or 1)
     for sample in samples:
         result = step.stage(Shape.of(sample.pixels.shape)).result
         check_size("The result", result.width, result.height, options.max_pixels)

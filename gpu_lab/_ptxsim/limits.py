@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from gpu_lab._ptxsim.errors import LaunchRefused
+from gpu_lab._ptxsim.names import demangle
 from gpu_lab._ptxsim.ptx.linker import link
 from gpu_lab._ptxsim.ptx.parser import Module
 
@@ -29,7 +30,7 @@ def check_launch(
 
     def require(condition: bool, reason: str) -> None:
         if not condition:
-            raise LaunchRefused(f"A GPU would refuse to launch {name}: {reason}.")
+            raise LaunchRefused(f"A GPU would refuse to launch {demangle(name)}: {reason}.")
 
     kernel = module.functions.get(name)
     if kernel is None or not kernel.is_kernel:

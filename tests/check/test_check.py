@@ -189,7 +189,8 @@ def test_a_gpu_runs_it_too(name, cupy):
 
 def test_a_gpu_that_disagrees_is_reported(double):
     def spoil(launch):
-        double.machine.write(int.from_bytes(launch.args[1], "little"), np.uint8([7]))
+        if "sharpen" in launch.name:
+            double.machine.write(int.from_bytes(launch.args[1], "little"), np.uint8([7]))
 
     double.after_launch = spoil
     result = gl.check("sharpen", SHARPEN, np.zeros((5, 6), np.uint8))

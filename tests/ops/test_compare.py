@@ -169,13 +169,15 @@ def test_an_opaque_alpha_in_one_file_is_left_out(files, capsys):
 def test_the_command_prints_the_figures(files, capsys, backend):
     assert main(["compare", "0.png", "5.png", "--backend", backend, "--threads", "64"]) == 0
     expected = "MAD 5.0000 RMSE 5.0000 PSNR 34.151 dB SSIM 0.2064 Global SSIM 0.2064"
+    expected += " Max error 5 Wrong pixels 121, all over the image"
     assert capsys.readouterr().out.split() == expected.split()
 
 
 def test_the_json_of_equal_images_is_valid(files, capsys):
     assert main(["compare", "rgb.png", "5.png", "--gray", "--json"]) == 0
     figures = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
-    assert figures == {"mad": 0, "rmse": 0, "psnr": None, "ssim": 1, "global_ssim": 1}
+    same = {"wrong_pixels": 0, "max_error": 0, "where": None}
+    assert figures == {"mad": 0, "rmse": 0, "psnr": None, "ssim": 1, "global_ssim": 1} | same
 
 
 @pytest.mark.parametrize(

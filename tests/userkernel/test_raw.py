@@ -152,7 +152,7 @@ def test_a_gpu_s_fault_is_a_kernel_error(double):
 
 def test_source_that_does_not_compile():
     with pytest.raises(gl.KernelError) as caught:
-        gl.RawKernel(SOURCE, "scale", backend="sim").compile()
+        gl.RawKernel(SOURCE, "transpose<int, 8>", backend="sim").compile()
     assert [(each.kind, each.line) for each in caught.value.findings] == [("compile", 35)]
 
 
