@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from gpu_lab._ptxsim import layout, messages
 from gpu_lab._ptxsim.findings import Finding
-from gpu_lab._ptxsim.messages import Report, Scene
 from gpu_lab._ptxsim.ptx.symbols import RESERVED_SHARED
+from gpu_lab._ptxsim.reports import Report, Scene
 
 _STRAY = (layout.OUT_OF_BOUNDS, layout.WRONG_SPACE, layout.READ_ONLY)
 _UNDEFINED = (layout.NEVER_WRITTEN, layout.DIVIDED_BY_ZERO, layout.ABSENT_LANE)
@@ -56,13 +56,13 @@ def _causes(reports: list[Report], scene: Scene) -> list[Report]:
 
     def sides(report: Report) -> set[tuple[object, object]]:
         places = [scene.place(report.instruction)]
-        if report.fault in _RACES:
+        if report.is_race:
             places.append(scene.stamped_place(report.other))
         return {(report.storage, place) for place in places}
 
     # With no bounds test, the threads past the end of a row write to the next one's pixels.
     overrun = set().union(*(sides(r) for r in reports if r.fault in _STRAY and scene.writes(r)))
-    races = sorted((r for r in reports if r.fault in _RACES), key=lambda r: _RACES.index(r.fault))
+    races = sorted((r for r in reports if r.is_race), key=lambda r: _RACES.index(r.fault))
     kept, raced = [], set[tuple[object, object]]()
     for race in races:  # one missing barrier sets many lines against each other
         is_overrun = sides(race) & overrun and scene.stray_thread(race, unknown=True)
@@ -75,7 +75,7 @@ def _causes(reports: list[Report], scene: Scene) -> list[Report]:
     def is_cause(report: Report) -> bool:
         if _is_nvidias_way(report, scene):
             return False
-        if report.fault in _RACES:
+        if report.is_race:
             return report in kept
         if report.fault == layout.NEVER_WRITTEN:  # else it only came before the write
             return not sides(report) & unordered
@@ -111,7 +111,7 @@ def _finding(same: list[Report], scene: Scene) -> Finding:
     report = same[0]
     file, line = scene.place(report.instruction)
     other_file, other_line = None, 0
-    if report.fault in _RACES:
+    if report.is_race:
         other_file, other_line = scene.stamped_place(report.other)
     elif report.fault == layout.OTHER_BARRIER:
         other_file, other_line = scene.place(report.other)
@@ -121,9 +121,11 @@ def _finding(same: list[Report], scene: Scene) -> Finding:
     return Finding(
         _kind(report),
         "warning" if _is_warning(report) else "error",
-        *((file, line) if line else (None, None)),
+        file if line else None,
+        line or None,
         message,
         hint,
-        *((other_file, other_line) if other_line else (None, None)),
+        other_file if other_line else None,
+        other_line or None,
         *messages.variable_and_element(report, scene),
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,16 +17,18 @@ from gpu_lab._ptxsim.findings import Outcome
 from gpu_lab._ptxsim.layout import WARP
 from gpu_lab._ptxsim.limits import Dimensions
 from gpu_lab._ptxsim.memory import Memory, Storage
-from gpu_lab._ptxsim.messages import Report, Scene
 from gpu_lab._ptxsim.ptx.linker import Program
 from gpu_lab._ptxsim.ptx.parser import Variable
 from gpu_lab._ptxsim.ptx.symbols import SPACE_TABLE
+from gpu_lab._ptxsim.reports import Report, Scene
 from gpu_lab._ptxsim.services import Services, Stop
 from gpu_lab._ptxsim.stamps import Stamps
 
 _PAUSE_EVERY = 1_000_000  # warp instructions
 _LONG = 5_000_000  # so many repay the compiling of `vectors`
 _MOST_TIMED_BLOCKS = _MOST_FENCED_THREADS = 1 << 24
+
+_work: WeakKeyDictionary[Program, int] = WeakKeyDictionary()  # in warp instructions
 
 
 class Launch:
@@ -90,7 +93,7 @@ class Launch:
         state = self._state
         if state["warp_instructions"] >= state["pause_at"]:
             state["pause_at"] = state["warp_instructions"] + _PAUSE_EVERY
-            if state["warp_instructions"] * state["blocks"] > _LONG * (state["block"] + 1):
+            if state["warp_instructions"] / (state["block"] + 1) * state["blocks"] > _LONG:
                 self._use_vectors()
         try:
             try:
@@ -110,6 +113,10 @@ class Launch:
     def end(self) -> int:
         """Take the kernel's own variables away. Returns the clock."""
         self._memory.regions[1 : len(self._program.variables) + 1] = 0
+        _work[self._program] = _work.get(self._program, 0) + int(self._state["warp_instructions"])
+        if _work[self._program] > _LONG:  # many short launches add up
+            _work[self._program] = 0
+            self._use_vectors()
         return int(self._state["clock"])
 
     def outcome(self, output: str) -> Outcome:
@@ -204,6 +211,7 @@ class Launch:
         functions = vectors.compiled(forms[at] for at in hot)
         for at in hot:
             code["function"][at] = functions.get(forms[at], code["function"][at])
+        self._analysis.code["function"] = code["function"]  # for the launches to come
 
     def _holder(self, address: int) -> tuple[Storage | None, int]:
         """The memory nearest to an address, and where that starts."""

@@ -1,93 +1,19 @@
 """Put a fault into words: the kernel, the thread, what it did and where, and what to try."""
 
-from dataclasses import dataclass
-
-import numpy as np
-
 from gpu_lab._ptxsim import layout
-from gpu_lab._ptxsim.analysis import Analysis
-from gpu_lab._ptxsim.limits import Dimensions
 from gpu_lab._ptxsim.memory import Storage
 from gpu_lab._ptxsim.names import demangle
-from gpu_lab._ptxsim.ptx.linker import Program
-from gpu_lab._ptxsim.ptx.parser import Place
-from gpu_lab._ptxsim.services import Stop
+from gpu_lab._ptxsim.reports import Report, Scene, coordinates, image_size
 
 _SPACE_NAMES = {number: name for name, number in layout.SPACES.items()}
 _QUALIFIERS = {"shared": "__shared__", "const": "__constant__", "global": "__device__"}
 _VERBS = {layout.LOAD: "reads", layout.STORE: "writes", layout.ATOMIC: "atomically updates"}
 
 
-@dataclass(frozen=True, eq=False)
-class Report:
-    """The first time that an instruction had a fault. `other` depends on the fault."""
-
-    instruction: int
-    fault: int
-    block: int
-    thread: int
-    other: int
-    other_block: int = 0  # in a race
-    address: int = 0
-    storage: Storage | None = None  # the memory nearest to the address,
-    start: int = 0  # and its own address
-    stop: Stop | None = None
-    used_at: int | None = None  # the instruction that depends on an undefined value
-
-
-@dataclass(frozen=True)
-class Scene:
-    """The launch that the reports are of. `arrays` are those that its arguments point at."""
-
-    program: Program
-    analysis: Analysis
-    grid: Dimensions
-    block: Dimensions
-    arrays: list[Storage]
-    budget: int
-
-    def place(self, instruction: int) -> Place:
-        return self.analysis.places[self.analysis.place_of[instruction]]
-
-    def stamped_place(self, stamp: int) -> Place:
-        return self.analysis.places[stamp >> layout.PLACE_SHIFT & layout.PLACES - 1]
-
-    def writes(self, report: Report) -> bool:
-        return bool(self.program.code["kind"][report.instruction] != layout.LOAD)
-
-    def who(self, block: int, thread: int) -> str:
-        return f"thread {_index(thread, self.block)} of block {_index(block, self.grid)}"
-
-    def position(self, block: int, thread: int) -> tuple[int, int]:
-        """A thread's x and y in the whole grid."""
-        (bx, by, _), (x, y, _) = _index(block, self.grid), _index(thread, self.block)
-        return bx * self.block[0] + x, by * self.block[1] + y
-
-    def stray_thread(self, report: Report, unknown: bool = False) -> str:
-        """Words for a thread of the report that lies outside every image, if one does.
-
-        Where no array is known to be an image, `unknown` says whether to suppose so.
-        """
-        sizes = [size for each in self.arrays if (size := _image_size(each))]
-        if not sizes:
-            return "A thread may lie outside the data" * unknown
-        width, height = max(sizes)
-        threads = [(report.block, report.thread)]
-        if layout.RACE_WITH_READ <= report.fault <= layout.SAME_VALUE:
-            threads.append((report.other_block, report.other & layout.STAMP_THREAD))
-        for x, y in (self.position(*each) for each in threads):
-            if self.grid[1] * self.block[1] == 1:
-                if x >= width * height:
-                    return f"Thread {x} of the grid is past the last of {width * height} pixels"
-            elif x >= width or y >= height:
-                return f"The thread at x = {x}, y = {y} lies outside the {width}x{height} image"
-        return ""
-
-
 def describe(report: Report, scene: Scene) -> tuple[str, str]:
     """The message and the hint."""
     start = f"In kernel {demangle(scene.program.name)}, {scene.who(report.block, report.thread)}"
-    if layout.RACE_WITH_READ <= report.fault <= layout.SAME_VALUE:
+    if report.is_race:
         what, hint = _race(report, scene)
         return f"{start} {what}.", hint
     what, hint = (report.stop.what, report.stop.hint) if report.stop else _what(report, scene)
@@ -186,9 +112,11 @@ def _bounds_hint(report: Report, scene: Scene) -> str:
         return "An extern __shared__ array has only the bytes that the launch asks for."
     if storage.space != layout.GLOBAL:
         return "Check the index against the array's size, and that against the block's."
+    if report.address - report.start >= max(2**31, 2 * storage.size):
+        return "An unsigned index that goes below 0 becomes huge. Use int, and clamp it."
     if stray := scene.stray_thread(report):
         return f"{stray}. The grid is rounded up to whole blocks, so test the bounds first."
-    if _image_size(storage) and not scene.writes(report):
+    if image_size(storage) and not scene.writes(report):
         return "A pixel at the edge has no neighbour beyond it: clamp x and y to the image."
     return "Test the index against the size first; a grid is rounded up to whole blocks."
 
@@ -212,7 +140,7 @@ def _race(report: Report, scene: Scene) -> tuple[str, str]:
     deed += f" at {scene.program.where(report.instruction)}"
     where = "at {}:{}".format(*scene.stamped_place(report.other))
     if report.other_block == report.block:
-        rival = f"thread {_index(thread, scene.block)}"
+        rival = f"thread {coordinates(thread, scene.block)}"
         what = f"races in its block: {deed}, which {rival} {earlier} {where}"
         hint = "Put __syncthreads() between the two; to update one place from many, use an atomic."
         if thread // layout.WARP == report.thread // layout.WARP:
@@ -260,8 +188,8 @@ def _target(report: Report, scene: Scene) -> str:
 
 
 def _pixel(report: Report, scene: Scene, storage: Storage, element: int) -> str:
-    size = _image_size(storage)
-    if not size or not storage.label:
+    size = image_size(storage)
+    if not size or not storage.label or element >= 2**31:
         return ""
     (width, height), pixel = size, element // storage.label.channels
     y, x = divmod(pixel, width)
@@ -273,13 +201,6 @@ def _pixel(report: Report, scene: Scene, storage: Storage, element: int) -> str:
     return f", where pixel ({x + rows * width}, {y - rows}) of the {width}x{height} image would be"
 
 
-def _image_size(storage: Storage) -> tuple[int, int] | None:
-    label = storage.label
-    if not label or not label.width:
-        return None
-    return label.width, storage.size // (label.width * label.channels * label.element_size)
-
-
 def _element_size(report: Report, scene: Scene) -> int:
     """PTX declares most arrays as bytes, so the access has to tell."""
     declared = report.storage.variable if report.storage else None
@@ -289,7 +210,3 @@ def _element_size(report: Report, scene: Scene) -> int:
 
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
-
-
-def _index(number: int, shape: Dimensions) -> tuple[int, ...]:
-    return tuple(int(part) for part in np.unravel_index(number, shape, order="F"))

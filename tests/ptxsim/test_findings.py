@@ -147,6 +147,12 @@ def test_a_neighbour_beyond_the_edge_is_named_as_a_pixel():
     assert "element -38 of in (851 bytes), where pixel (-1, -1) of" in only_finding(result).message
 
 
+def test_an_unsigned_index_below_zero_is_recognized():
+    result, _ = on_image("if (x < w && y < h) out[y * w + x] = in[(unsigned)(y * w + x - 1)];")
+    finding = only_finding(result)
+    assert (finding.element, "unsigned" in finding.hint) == (2**32 - 1, True)
+
+
 def test_what_no_thread_wrote_is_known():
     result, unwritten = on_image("if (x > 0 && x < w && y < h) out[y * w + x] = 1;")
     assert result.findings == ()
