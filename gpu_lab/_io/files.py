@@ -59,7 +59,8 @@ class InputFile:
         check_size(self.name, width, height, self.options.max_pixels)
 
     def note(self, text: str) -> None:
-        self.notes.append(f"{self.name} {text}.")
+        if (sentence := f"{self.name} {text}.") not in self.notes:
+            self.notes.append(sentence)
 
     def note_more_frames(self) -> None:
         self.has_more_frames = True

@@ -16,6 +16,7 @@ class Metadata:
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # chunks that stand in for a profile
     tiff: TiffTags | None = None
     descriptions: Descriptions = Descriptions()  # noqa: RUF009 (it is a tuple)
+    is_lossless: bool = False  # a WebP that is read as stored
     reduction: Reduction | None = None  # upright; only with `ReadOptions.scale_for`
 
     def profile_for(self, channels: int) -> bytes | None:
@@ -36,7 +37,7 @@ class Metadata:
         """What `--metadata` keeps for a result of this size, and a sentence on any damage."""
         if choice == "none":
             tiff = self.tiff.bare() if self.tiff else None
-            return type(self)(self.profile, png_colour=self.png_colour, tiff=tiff), []
+            return replace(self, dpi=None, tiff=tiff, descriptions=Descriptions()), []
         descriptions, notes = self.descriptions.for_output(name, size, choice == "all")
         return replace(self, descriptions=descriptions), notes
 

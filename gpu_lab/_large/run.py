@@ -95,6 +95,7 @@ def process_in_tiles(
                 for region in tiles(made, *sizes[made])
             )
             for done in pool.results(tasks):
+                transfer.notes += [note for note in done.notes if note not in transfer.notes]
                 yield done
                 finished += 1
                 progress(finished, total)

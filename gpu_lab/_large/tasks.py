@@ -40,6 +40,7 @@ class Done(NamedTuple):
     region: Region
     value: Any  # pixels or statistics
     backend: str
+    notes: tuple[str, ...] = ()  # what a worker that reads for itself has found
 
 
 def do(task: Task) -> Done:
@@ -48,7 +49,8 @@ def do(task: Task) -> Done:
     tiler = Tiler(backend, task.read, task.options.max_pixels)
     pixels = tiler.make(task.stages, task.region)
     value = task.statistics_for.statistics(pixels) if task.statistics_for else pixels
-    return Done(task.region, value, backend.name)
+    notes = task.read.notes() if isinstance(task.read, SharedFile) else ()
+    return Done(task.region, value, backend.name, notes)
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class SharedFile:
     """A reader of one page, which opens the file wherever it is called."""
 
     path: Path
+    name: str
     options: ReadOptions
     run: bytes  # a worker outlives a run, and the file may change before the next
     index: int
@@ -77,12 +80,18 @@ class SharedFile:
     @classmethod
     def of(cls, path: Path, options: ReadOptions, run: bytes, index: int, page: Page) -> SharedFile:
         packing, shape = (page.pipeline.mask, page.alpha_at), page.stored.array_shape
-        return cls(path.absolute(), options, run, index, page.recipe, packing, shape)
+        return cls(path.absolute(), str(path), options, run, index, page.recipe, packing, shape)
 
     def __call__(self, region: Region) -> np.ndarray:
         with _opening:
             scene = _opened(self)
         return scene.read(region)
+
+    def notes(self) -> tuple[str, ...]:
+        """With the file named as the user named it."""
+        with _opening:
+            notes = _source(self.path, self.options, self.run).notes
+        return tuple(note.replace(str(self.path), self.name, 1) for note in notes)
 
 
 @lru_cache(maxsize=2)

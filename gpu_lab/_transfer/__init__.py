@@ -60,7 +60,7 @@ class Transfer:
         self.source = open_source(source, self.reading, in_tiles)
         self.notes, self.stack = self.source.notes, self.source.stack
         if self.reading.as_stored and any(MORE_FRAMES in note for note in self.notes):
-            self.guard.lose(f"The further images in {source} cannot be read")
+            self.guard.lose(f"The further images in {source} cannot be read", "split the file")
         if self.source.pages > 1 and not holds(self.format, "pages"):
             self.guard.lose(f"{self.format} cannot hold the {self.source.pages} pages of {source}")
             self._note(MORE_FRAMES)
@@ -117,18 +117,11 @@ class Transfer:
         )
         try:
             page = Page(scene, stored, self.pipeline, self.format)
-        except TypeError as error:
-            self.guard.lose(f"{self.path} cannot be filtered as it is stored: {error}".rstrip("."))
+        except TypeError:
+            cause = f"{self.pipeline.name} does not take the {layout.dtype} samples of {self.path}"
+            self.guard.lose(cause, "convert them first")
             return None
-        if (
-            page.recipe.keeps_palette
-            or page.layout.dtype == layout.dtype
-            or layout.photometric.palette is not None
-            or page.stretches
-        ):
-            lacks = shortfall(self.format, page.layout)
-        else:
-            lacks = [f"{layout.dtype} samples"]
+        lacks = shortfall(self.format, page.layout)
         if self.guard.writing.background is not None:
             lacks = [what for what in lacks if what != "alpha"]
         if lacks:

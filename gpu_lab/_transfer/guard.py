@@ -23,10 +23,13 @@ class Guard:
             self.reading = replace(reading, as_stored=True)
             self.writing = replace(writing, metadata=writing.metadata or "all")
 
-    def lose(self, cause: str) -> None:
+    def lose(self, cause: str, remedy: str = "write a .tif") -> None:
         """Refuse to lose what `--as-stored` keeps, unless forced to."""
-        if not self.writing.force:
+        if self.writing.force:
+            return
+        if self.in_place:
             raise self._refusal(cause)
+        raise FileError(f"{cause}; {remedy}, or leave out --as-stored.")
 
     def check(self, notes: list[str]) -> None:
         """Elsewhere a loss gets a warning, and the input is still there."""
@@ -45,8 +48,6 @@ class Guard:
         self.check(notes)
 
     def _refusal(self, cause: str) -> FileError:
-        if not self.in_place:
-            return FileError(f"{cause}; write a .tif, or leave out --as-stored, or give --force.")
         remedy = "write to another name, or give --force"
         return FileError(f"{cause}, so the file was left as it is; {remedy}.")
 

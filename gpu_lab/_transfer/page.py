@@ -5,11 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from gpu_lab._algorithms.resampling.size import Sized
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._io.picture import Layout, Photometric
 from gpu_lab._io.samples import rescale
 from gpu_lab._io.scene import Scene
 from gpu_lab._io.tags import COLOUR_MAP, TiffTags, geotiff
+from gpu_lab._io.targets import ARRAYS
 from gpu_lab._io.viewing import Narrowing, Note, keeping_missing, note_bands, note_profile
 from gpu_lab._model.geometry import Region, Shape
 from gpu_lab._model.samples import UINT8, Samples
@@ -73,14 +75,7 @@ class Page:
             dtype = dtype if self.stretches else self.stored.dtype  # it was widened to be filtered
         self.limit = photometric.white if dtype.kind == "u" and not self.stretches else None
         if photometric.palette is None and dtype.kind == "u":
-            is_widened = photometric.white < 255 and format in (
-                "PNG",
-                "JPEG",
-                "BMP",
-                "TGA",
-                "WebP",
-                "AVIF",
-            )
+            is_widened = photometric.white < 255 and format not in ("TIFF", "PNM", *ARRAYS)
             if self.stretches or is_widened:
                 photometric = photometric._replace(white=Photometric.of(dtype, 1).white)
         self.moves_valid = format == "TIFF"  # elsewhere no value is set aside
@@ -89,21 +84,19 @@ class Page:
 
     def describe(self, note: Note, is_whole: bool) -> None:
         """Fit a TIFF's tags to the result. `is_whole` if every page is kept, as it is stored."""
-        metadata, made = self.layout.metadata, self.layout.shape
+        metadata, made, dtype = self.layout.metadata, self.layout.shape, self.stored.dtype
         if not (tags := metadata.tiff):
             return
         if tags.is_stored and not self.recipe.as_stored:
             tags = tags.viewed(keeps_levels=False, is_whole=False, note=note)
         elif tags.is_stored and not is_whole:
             tags = tags.viewed(keeps_levels=True, is_whole=False, note=note)
-        is_alike = (made.channels, self.layout.dtype) == (
-            self.stored.shape.channels,
-            self.stored.dtype,
-        )
-        if not is_alike and tags.kind != "ImageJ" and tags.kind:
+        is_alike = made.channels == self.stored.shape.channels
+        if tags.kind in ("OME", "tifffile") and not (is_alike and self.layout.dtype == dtype):
             tags = tags.without_description(note)
         if self.stored.photometric.palette is not None and self.layout.photometric.palette is None:
             tags = tags.without(COLOUR_MAP)
+        tags = tags.stretched() if self.stretches else tags
         tags = tags.without(geotiff.NODATA).resized(made[:2], self._size_of, self._box(tags))
         self.layout = self.layout._replace(metadata=replace(metadata, tiff=tags))
 
@@ -114,19 +107,11 @@ class Page:
     def _box(self, tags: TiffTags) -> tuple[Fraction, ...] | None:
         """What the result shows of the page, if a step has cut some off."""
         spans = whole = [(Fraction(0), Fraction(side)) for side in tags.size]
-        for plan in (stage.plan for stage in self.stages):
-            if hasattr(plan, "horizontal") and hasattr(plan, "vertical"):
-                spans = [
-                    (
-                        start + length * axis.start / axis.result,
-                        length * (axis.stop - axis.start) / axis.result,
-                    )
-                    if hasattr(axis, "stop")
-                    else (start, length)
-                    for (start, length), axis in zip(
-                        spans, (plan.horizontal, plan.vertical), strict=True
-                    )
-                ]
+        for plan in (stage.plan for stage in self.stages if isinstance(stage.plan, Sized)):
+            spans = [
+                (start + length * a.start / a.result, length * (a.stop - a.start) / a.result)
+                for (start, length), a in zip(spans, (plan.horizontal, plan.vertical), strict=True)
+            ]
         (left, width), (top, height) = spans
         return None if spans == whole else (left, top, left + width, top + height)
 

@@ -27,8 +27,13 @@ STRUCTURAL = {
 }
 # The profile, XMP, IPTC and Photoshop's resources travel as they do from any format.
 _OF_ANY_FORMAT = {34675, 700, 33723, 34377}
-# Layers, and the tables of Zeiss, MetaMorph and Hamamatsu, which point into the file.
-_UNMOVABLE = {37724, 34412, 33628, 33629, 33630, 33631, 65426, 65432}
+UNMOVABLE = {  # they point into the file, or are pictures themselves
+    37724: "Photoshop's layers",
+    34412: "Zeiss's LSM tables",
+    **dict.fromkeys((33628, 33629, 33630, 33631), "MetaMorph's tables"),
+    **dict.fromkeys((65426, 65432), "Hamamatsu's tables"),
+}
+_NOT_COPIED = {*STRUCTURAL, *_OF_ANY_FORMAT, *UNMOVABLE}
 _VIEWED = {*geotiff.PLACING, *_RESOLUTION, geotiff.GDAL_METADATA, geotiff.NODATA, DESCRIPTION}
 _SCIENTIFIC = {*_VIEWED, *IMAGEJ_TAGS, COLOUR_MAP, 254, 297, 332}
 _FIRST_PRIVATE = 32768
@@ -63,7 +68,7 @@ class TiffTags:
         for tag in page.tags:
             if tag.count and tag.dtype in LETTERS and (storage or tag.code in _VIEWED):
                 is_pointer = tag.dtype in (LONG, LONG8) and tag.code not in _SCIENTIFIC
-                if not is_pointer and tag.code not in STRUCTURAL | _OF_ANY_FORMAT | _UNMOVABLE:
+                if not is_pointer and tag.code not in _NOT_COPIED:
                     tags.setdefault(tag.code, geotiff.without_statistics(Tag.of(tag)))
         return cls((page.imagewidth, page.imagelength), tags, storage or Storage(), bool(storage))
 
@@ -113,6 +118,13 @@ class TiffTags:
         if self.kind == "OME" and keeps_levels and is_whole:
             return tags
         return tags.without_description(note)
+
+    def stretched(self) -> TiffTags:
+        """Without what turns a level into a measurement or a shade, once the levels have changed."""
+        changed = [geotiff.without_scaling(tag) for tag in self.tags.values()]
+        if self.kind == "ImageJ":
+            changed.append(Tag(DESCRIPTION, ASCII, description.without_levels(self.text)))
+        return self.updated(changed)
 
     def without_description(self, note: Callable[[str], None]) -> TiffTags:
         """OME's size of a pixel lives on as the resolution."""

@@ -40,7 +40,15 @@ def count_of(text: bytes, samples_a_page: int) -> int:
 
 def calibration_alone(text: bytes, keeps_levels: bool) -> bytes:
     """ImageJ's description, for the first page of its stack."""
-    keys = _STACK if keeps_levels else _STACK + b"|" + _LEVELS
+    return _without(_STACK, text if keeps_levels else without_levels(text))
+
+
+def without_levels(text: bytes) -> bytes:
+    """ImageJ's description, less its display range and its function from levels to values."""
+    return _without(_LEVELS, text)
+
+
+def _without(keys: bytes, text: bytes) -> bytes:
     return re.sub(rb"(?m)^(?:%b)=.*\n?" % keys, b"", text)
 
 

@@ -11,11 +11,20 @@ PLACING = (SCALE, TIE_POINTS, TRANSFORM, KEYS, 34736, 34737, RPC)
 GDAL_METADATA, NODATA = 42112, 42113
 _PIXEL_IS_POINT = (1025, 0, 1, 2)  # an entry among the keys
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
+_SCALING = re.compile(rb'\s*<Item [^>]*role="(?:scale|offset|unittype)"[^>]*>[^<]*</Item>')
 
 
 def without_statistics(tag: Tag) -> Tag:
+    return _without(_STATISTICS, tag)
+
+
+def without_scaling(tag: Tag) -> Tag:
+    return _without(_SCALING, tag)
+
+
+def _without(items: re.Pattern[bytes], tag: Tag) -> Tag:
     is_text = tag.code == GDAL_METADATA and isinstance(tag.value, bytes)
-    return tag._replace(value=_STATISTICS.sub(b"", tag.value)) if is_text else tag
+    return tag._replace(value=items.sub(b"", tag.value)) if is_text else tag
 
 
 def rescaled(tags: dict[int, Tag], step: np.ndarray, corner: np.ndarray) -> list[Tag]:

@@ -15,7 +15,7 @@ from gpu_lab._io.formats.tiff.descriptions import descriptions_of
 from gpu_lab._io.metadata import Metadata, resolution
 from gpu_lab._io.picture import Model, Photometric
 from gpu_lab._io.samples import rescale
-from gpu_lab._io.tags import Storage, TiffTags, geotiff
+from gpu_lab._io.tags import UNMOVABLE, Storage, TiffTags, geotiff
 from gpu_lab._model.samples import Samples
 
 tifffile = deferred("tifffile")
@@ -156,7 +156,10 @@ def metadata_of(file: InputFile, page: Page, storage: Storage, is_alone: bool) -
         values = page.tags.valueof("XResolution"), page.tags.valueof("YResolution")
         dpi = resolution(*(_number(value) * scale for value in values))
     tags = TiffTags.of(page, storage if file.options.as_stored else None)
-    if not file.options.as_stored:
+    if file.options.as_stored:
+        for code in UNMOVABLE.keys() & {tag.code for tag in page.tags}:
+            file.note(f"has {UNMOVABLE[code]}, which cannot be carried over")
+    else:
         is_bytes = (page.bitspersample, page.sampleformat) == (8, 1)
         keeps_levels = is_bytes and page.photometric in (BLACK_IS_ZERO, RGB, YCBCR)
         is_whole = is_alone and page.samplesperpixel == _MODELS[page.photometric][1]

@@ -12,11 +12,12 @@ from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import FileError
 from gpu_lab._io.blocks import RawRows, parts_of
 from gpu_lab._io.files import InputFile
-from gpu_lab._io.formats.tiff.page import LAB, PACKBITS, RGB, UNCOMPRESSED, Page, tifffile
+from gpu_lab._io.formats.tiff import mending
+from gpu_lab._io.formats.tiff.page import LAB, RGB, UNCOMPRESSED, Page, tifffile
 from gpu_lab._io.samples import unpack_bits
+from gpu_lab._io.viewing import Note
 from gpu_lab._model.geometry import Region
 
-_STRICT_ON_LENGTH = (PACKBITS, 8, 32946, 50000)  # with Deflate (twice) and Zstandard
 _LARGEST_OVERHANG = 1 << 24  # pixels by which tiles may pass a small image
 
 
@@ -57,7 +58,7 @@ class Segments:
             self.compression = getattr(page.compression, "name", f"method {page.compression}")
             if page.compression not in tifffile.TIFF.DECOMPRESSORS:
                 raise self._missing_codec()
-            self.codec = _codec(page, self.block_bytes)
+            self.codec = _codec(page, self.block_bytes, file.note)
         elif self.is_plain and not page.is_tiled and page.is_contiguous:  # as one strip: one read
             self.offsets = self.offsets[:: self.rows]
             self.block, self.rows = (width, height), 1
@@ -111,7 +112,7 @@ class Segments:
         )
 
 
-def _codec(page: Page, block_bytes: int) -> Callable[[bytes, int], np.ndarray]:
+def _codec(page: Page, block_bytes: int, note: Note) -> Callable[[bytes, int], np.ndarray]:
     """From a segment's bytes and index to its samples."""
     page, plain = copy(page), copy(page)
     plain.compression = UNCOMPRESSED
@@ -123,11 +124,9 @@ def _codec(page: Page, block_bytes: int) -> Callable[[bytes, int], np.ndarray]:
         try:
             return decode(data, index)[0][0]
         except RuntimeError:
-            if page.compression not in _STRICT_ON_LENGTH or page.fillorder != 1:
+            if page.compression not in mending.MENDABLE or page.fillorder != 1:
                 raise
-        # Some writers pad a strip, most often the last, and these codecs refuse what does not fit.
-        data += b"\x80" * (page.compression == PACKBITS)  # completes a stray code, or does nothing
-        data = tifffile.TIFF.DECOMPRESSORS[page.compression](data, out=2 * block_bytes)
+        data = mending.decompressed(data, page.compression, 2 * block_bytes, note)
         return plain.decode(data, index)[0][0]
 
     return codec
