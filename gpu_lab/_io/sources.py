@@ -188,6 +188,11 @@ def read_array(path: Any, options: ReadOptions) -> tuple[np.ndarray, list[str]]:
             pages = np.require(pixels, requirements=["C", "W"])
             break
         if not index:
+            if source.pages * math.prod(pixels.shape[:2]) > options.max_pixels:
+                raise LimitError(
+                    f"The {source.pages} pages of {path} pass the limit of {options.max_pixels:,} "
+                    "pixels; raise max_pixels, or use the command, which holds one at a time."
+                )
             pages = np.empty((*source.stack, *pixels.shape), pixels.dtype)
         if (pixels.shape, pixels.dtype) != (pages.shape[-3:], pages.dtype):
             raise FileError(

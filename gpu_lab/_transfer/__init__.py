@@ -71,6 +71,8 @@ class Transfer:
                 self._note("has attributes, which only --as-stored keeps, and only in Zarr")
             self.like = None
         self.first: Page | None = self._page(0)
+        if self.first.layout.shape[:2] != self.first.stored.shape[:2]:
+            self.notes += self.guard.outdated_by_resizing()
         if not in_tiles:
             width, height, _ = self.first.layout.shape
             check_size("The result", width, height, reading.max_pixels)
@@ -124,9 +126,14 @@ class Transfer:
         lacks = shortfall(self.format, page.layout)
         if self.guard.writing.background is not None:
             lacks = [what for what in lacks if what != "alpha"]
-        if lacks:
-            self.guard.lose(f"{self.format} cannot hold the {' and '.join(lacks)} of {self.path}")
-        return page if all(what.endswith(("mask", "metadata")) for what in lacks) else None
+        if not lacks:
+            return page
+        cause = f"{self.format} cannot hold the {' and '.join(lacks)} of {self.path}"
+        self.guard.lose(cause)
+        if all(what.endswith(("mask", "metadata")) for what in lacks):  # the writer names these
+            return page
+        self.notes.append(f"{cause}, so it was written as a viewer shows it.")
+        return None
 
     def write(self, filtered: Filter, cell: int | None = None) -> list[str]:
         """Write all pages. Gives a sentence for each thing that was lost."""

@@ -36,6 +36,15 @@ class Guard:
         if self.in_place and notes and not self.writing.force:
             raise self._refusal(f'Replacing {self.source} would lose something ("{notes[0][:-1]}")')
 
+    def outdated_by_resizing(self) -> list[str]:
+        """A sentence on each file beside the input that places or masks it, pixel by pixel."""
+        if not self.in_place or len((path := Path(self.source)).suffix) < 3:
+            return []
+        own = path.suffix
+        worlds = (f"{own[:2]}{own[-1]}w", f"{own}w", ".wld")
+        beside = filter(os.path.isfile, map(path.with_suffix, (*worlds, f"{own}.msk")))
+        return [f"{file} describes {path} at its old size." for file in beside]
+
     def approve(self, written: Path | None, notes: list[str]) -> None:
         """The last word before the finished file takes the place of the old one."""
         if self.in_place and written:

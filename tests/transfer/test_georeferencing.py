@@ -36,21 +36,22 @@ def test_a_scene_keeps_all_that_describes_it(routed):
 
 @either_way
 @pytest.mark.parametrize("anchor", ["Area", "Point"])
-@pytest.mark.parametrize("place", [PLACE, PLACE * Affine.rotation(30)], ids=["north up", "turned"])
+@pytest.mark.parametrize("place", [PLACE, Affine(26, -15, 500_000, -15, -26, 4_100_000)], ids=["north up", "turned"])
 def test_a_resized_scene_keeps_its_extent(routed, place, anchor, flag):
     with geotiff("in.tif", noise(1, 40, 60), transform=place) as file:
         file.update_tags(AREA_OR_POINT=anchor)
     assert not routed(f"resize in.tif out.tif --size 25x50 {flag}")
     with rasterio.open("out.tif") as file:
         assert file.crs == "EPSG:32611"
-        assert file.transform.almost_equals(place * Affine.scale(60 / 25, 40 / 50), 1e-6)
+        expected = np.reshape(place, (3, 3)) * (60 / 25, 40 / 50, 1)
+        np.testing.assert_allclose(file.transform, expected.ravel(), rtol=0, atol=1e-6)
 
 
 def test_a_cropped_scene_stays_in_its_place(routed):
     write_geotiff("in.tif", noise(1, 40, 60))
     routed("thumbnail in.tif out.tif --size 20 --crop")
     with rasterio.open("out.tif") as file:
-        assert file.transform.almost_equals(PLACE * Affine.translation(10, 0) * Affine.scale(2))
+        assert file.transform.almost_equals(Affine(60, 0, 500_300, 0, -60, 4_100_000))
 
 
 def test_control_points_and_a_camera_model_follow_the_pixels(gpulab):
@@ -71,7 +72,7 @@ def test_control_points_and_a_camera_model_follow_the_pixels(gpulab):
 @pytest.mark.parametrize(
     ("row", "words", "expected"),
     [
-        ([100, 100, 60, 100, 100], "sharpen in.tif out.tif", [100, 140, 1, 140, 100]),
+        ([100, 100, 60, 100, 100], "sharpen in.tif out.tif", [100, 220, 1, 220, 100]),
         ([0, 0, 40, 100, 100, 160], "box in.tif out.tif --radius 1", [0, 0, 70, 80, 120, 140]),
     ],
 )

@@ -5,6 +5,7 @@ import os
 import stat
 import struct
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import imagecodecs
@@ -84,7 +85,7 @@ def tga_with_an_author():
 
 
 def heic():
-    pillow_heif.from_pillow(Image.fromarray(RGB)).save(file := io.BytesIO())
+    pillow_heif.from_bytes("RGB;16", (37, 21), RGB.repeat(2).tobytes()).save(file := io.BytesIO())
     return file.getvalue()
 
 
@@ -107,7 +108,7 @@ KEPT = {
     "id.tga": (builders.tga(3, (37, 21), 8, GREY, name=b"Frame 9"), b"Frame 9"),
     "resolution.bmp": (saved("BMP", dpi=(254, 254)), (10_000).to_bytes(4, "little") * 2),
     "comment.pgm": (b"P5\n# From the lab\n37 21\n255\n" + GREY.tobytes(), b"# From the lab\n"),
-    "maxval.pgm": (b"P5 37 21 1000\n" + (DEEP % 1000).astype(">u2").tobytes(), b"\n1000\n"),
+    "maxval.pgm": (b"P5\n37 21\n1000\n" + (DEEP % 1000).astype(">u2").tobytes(), b"\n1000\n"),
     "bitmap.pbm": (saved("PPM", GREY > 99), b"P4\n37 21\n"),
     "private tag.tif": (tiff(extratags=[(65000, "s", 0, "Stage at 9")]), b"Stage at 9"),
     "caption.tif": (tiff(description="A caption", metadata=None), b"A caption"),
@@ -139,7 +140,7 @@ REFUSED = {
     "layers.tif": (tiff(extratags=[(37724, 7, 9, b"Adobe ...")]), "layers"),
     "a gif.png": (saved("GIF"), "GIF"),
     "an animated gif.png": (animated("GIF"), "2 pages"),
-    "a heic.jpg": (heic(), "HEIC"),
+    "a 10-bit heic.jpg": (heic(), "10-bit"),
     "a stack.png": (tiff(PAGES), "5 pages"),
     "a png with alpha.jpg": (saved("PNG", noise(21, 37, 4)), "alpha"),
     "a png with text.jpg": (png_texts(), "text 'Title'"),
@@ -287,6 +288,13 @@ def test_a_groups_index_follows_a_resized_array_and_its_scales_are_guarded(gpula
     assert zarr.open_consolidated("g.zarr")["0"].shape == (8, 9)
 
 
+def test_a_world_file_is_not_outdated_unasked(gpulab):
+    tifffile.imwrite("a.tif", GREY)
+    Path("a.tfw").write_text("30\n0\n0\n-30\n0\n0\n")
+    assert not gpulab("box a.tif a.tif")
+    assert "a.tfw" in gpulab("resize a.tif a.tif --size 9x8", status=1)
+
+
 def test_a_numpy_file(gpulab):
     np.save("a.npy", stack := noise_of("i2", 2, 21, 37, 3))
     gpulab("box a.npy a.npy --radius 1")
@@ -303,10 +311,8 @@ def give_away(path, mode):
     if os.geteuid() == 0:
         os.chown(path, 1234, 5678)
     path.chmod(mode)
-    try:
+    with suppress(OSError):  # not on every disk; the rest is still checked
         os.setxattr(path, "user.origin", b"scanner")
-    except OSError:
-        pass  # not on every disk; the rest is still checked
     return ownership(path)
 
 

@@ -172,6 +172,37 @@ def test_a_padded_strip(read_bytes, code, compress):
     assert read_bytes(data).tolist() == [[1, 2, 3]]
 
 
+@pytest.mark.parametrize("row", [bytes(range(200)), bytes(200_000)], ids=["ramp", "runs"])
+@pytest.mark.parametrize(
+    ("code", "spoil", "warning"),
+    [
+        (8, lambda row: zlib.compress(row)[:-4], "lacks the checksum"),
+        (8, lambda row: zlib.compress(row)[:-1], "lacks the checksum"),
+        (50000, lambda row: imagecodecs.zstd_encode(row) + b"\0", "stray bytes"),
+        (50000, lambda row: imagecodecs.zstd_encode(row) + b"left over", "stray bytes"),
+    ],
+)
+def test_a_malformed_strip_that_holds_all_its_samples(read_bytes, code, spoil, warning, row):
+    with pytest.warns(GpuLabWarning, match=warning):
+        image = read_bytes(tiff((len(row), 1), 8, 1, spoil(row), more={259: code}))
+    assert image.tobytes() == row
+
+
+@pytest.mark.parametrize(
+    ("code", "strip"),
+    [
+        (8, zlib.compress(bytes(range(200)))[:-9]),
+        (8, zlib.compress(bytes(range(199)))[:-4]),
+        (8, zlib.compress(bytes(range(200)))[:-4] + bytes(4)),
+        (50000, imagecodecs.zstd_encode(bytes(range(200)))[:-2]),
+    ],
+    ids=["cut", "short", "wrong checksum", "cut Zstandard"],
+)
+def test_a_strip_that_lacks_samples_or_fails_its_checksum(read_bytes, code, strip):
+    with pytest.raises(FileError, match="damaged"):
+        read_bytes(tiff((200, 1), 8, 1, strip, more={259: code}))
+
+
 @pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (3, 2), (6, -1), (8, 1)])
 def test_old_style_jpeg(read_bytes, orientation, turns):
     image, file = np.zeros((16, 32, 3), np.uint8), io.BytesIO()

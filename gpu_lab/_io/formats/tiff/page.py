@@ -118,13 +118,13 @@ def photometric_of(file: InputFile, page: Page) -> Photometric:
     extra = (*page.extrasamples, unstated)[0] if page.samplesperpixel > colours else _UNSPECIFIED
     palette = _palette(page) if page.photometric == PALETTE else None
     shown = colours + (extra != _UNSPECIFIED)
-    white, nodata = (1 << page.bitspersample) - 1, _nodata(page)
+    white, nodata = (1 << page.bitspersample) - 1, nodata_of(page)
     profile = page.iccprofile if model == "CMYK" and isinstance(page.iccprofile, bytes) else None
     is_premultiplied = extra == _PREMULTIPLIED
     return Photometric(white, model, palette, is_premultiplied, shown, profile, colours, nodata)
 
 
-def _nodata(page: Page) -> float | None:
+def nodata_of(page: Page) -> float | None:
     """GDAL's value, unless no sample can have it."""
     with suppress(AttributeError, ValueError):
         number = float(page.tags.valueof(geotiff.NODATA).replace(",", "."))

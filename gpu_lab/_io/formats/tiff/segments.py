@@ -13,7 +13,7 @@ from gpu_lab._base.errors import FileError
 from gpu_lab._io.blocks import RawRows, parts_of
 from gpu_lab._io.files import InputFile
 from gpu_lab._io.formats.tiff import mending
-from gpu_lab._io.formats.tiff.page import LAB, RGB, UNCOMPRESSED, Page, tifffile
+from gpu_lab._io.formats.tiff.page import LAB, RGB, UNCOMPRESSED, Page, nodata_of, tifffile
 from gpu_lab._io.samples import unpack_bits
 from gpu_lab._io.viewing import Note
 from gpu_lab._model.geometry import Region
@@ -38,6 +38,7 @@ class Segments:
         self.dtype = np.dtype("u1" if page.dtype == bool else page.dtype)
         self.block_bytes = self.block[0] * self.block[1] * self.samples * self.dtype.itemsize
         self.offsets, self.lengths = page.dataoffsets, page.databytecounts
+        self.empty = nodata_of(page) or 0
         count = self.columns * self.rows
         if count * self.block[0] * self.block[1] > 4 * width * height + _LARGEST_OVERHANG:
             raise file.damaged("its tiles are far larger than the picture")
@@ -79,7 +80,7 @@ class Segments:
         if self.reads_adjacent:
             self.raw.read_adjacent(stream, self.offsets[index : index + self.columns], wanted, out)
         elif not offset:  # a sparse file leaves out its empty blocks
-            out[...] = 0
+            out[...] = self.empty
         elif self.is_plain:
             self.raw.read(stream, offset, wanted, out)
         elif self.is_raw:
