@@ -16,7 +16,7 @@ import gpu_lab as gl
 from tests.harness import noise, noise_of
 from tests.transfer.files import same, write_geotiff
 
-TYPES = "u1 u2 u4 u8 i1 i2 i4 i8 f2 f4 f8".split()
+TYPES = ["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"]
 READERS = {"tif": tifffile.imread, "npy": np.load, "zarr": lambda path: zarr.open_array(path)[:]}
 SHAPES = [(7, 9), (7, 9, 2), (7, 9, 3), (7, 9, 6), (2, 7, 9, 3)]
 

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+import zlib
 from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -23,6 +24,8 @@ from gpu_lab._large import cluster, local, tasks
 from gpu_lab._large.run import process_in_tiles
 from gpu_lab._model.options import Options
 from tests.double.hooks import why_not
+from tests.harness import noise_of
+from tests.io import builders
 from tests.runtime.pipelines import CHAINS, assert_as_untiled, picture, pipeline, untiled
 
 FILES = ReadOptions(), WriteOptions()
@@ -148,6 +151,39 @@ def test_workers_read_their_tiles_themselves(on_cluster, monkeypatch):
         return type(scene)(scene.layout, read=None, block=scene.block)
 
     assert on_cluster(CHAINS[2], "numpy")
+
+
+def test_a_masked_stack_is_kept_as_stored(client, gpulab):
+    pages, valid = noise_of("u2", 2, 40, 50), noise_of("u1", 40, 50) > 30
+    with tifffile.TiffWriter("in.tif") as file:
+        for page in pages:
+            file.write(page, compression="lzw", metadata=None)
+            file.write(valid, photometric="mask", subfiletype=4, metadata=None)
+    words = [
+        "chain",
+        "in.tif",
+        "out.tif",
+        "box",
+        "autocontrast",
+        "--as-stored",
+        "--backend",
+        "numpy",
+    ]
+    gpulab(*words)
+    whole = gl.read("out.tif", as_stored=True)
+    assert (whole.shape, whole.dtype) == ((2, 40, 50, 1), pages.dtype)
+    gpulab(*words, "--cluster", client.scheduler.address, "--tile", 32)
+    with tifffile.TiffFile("out.tif") as file:
+        found = [page.asarray() for page in file.pages]
+    np.testing.assert_equal(found, [whole[0, ..., 0], valid, whole[1, ..., 0], valid])
+
+
+def test_a_workers_warning_reaches_the_user(client, gpulab):
+    strip = zlib.compress(bytes(range(200)))[:-4]
+    Path("in.tif").write_bytes(builders.tiff((200, 1), 8, 1, strip, more={259: 8}))
+    words = ["--cluster", client.scheduler.address, "--tile", 32, "--backend", "numpy"]
+    said = gpulab("box", "in.tif", "out.tif", *words).err
+    assert said.count("Warning: in.tif lacks the checksum") == 1
 
 
 def test_a_picture_that_is_held_whole_is_sent_in_parts(client, gpulab):

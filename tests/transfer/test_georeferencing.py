@@ -36,7 +36,9 @@ def test_a_scene_keeps_all_that_describes_it(routed):
 
 @either_way
 @pytest.mark.parametrize("anchor", ["Area", "Point"])
-@pytest.mark.parametrize("place", [PLACE, Affine(26, -15, 500_000, -15, -26, 4_100_000)], ids=["north up", "turned"])
+@pytest.mark.parametrize(
+    "place", [PLACE, Affine(26, -15, 500_000, -15, -26, 4_100_000)], ids=["north up", "turned"]
+)
 def test_a_resized_scene_keeps_its_extent(routed, place, anchor, flag):
     with geotiff("in.tif", noise(1, 40, 60), transform=place) as file:
         file.update_tags(AREA_OR_POINT=anchor)
