@@ -33,6 +33,7 @@ from gpu_lab._transfer.working import Recipe
 
 Filter = Callable[[int, Page], Iterator[tuple[Region, np.ndarray]]]  # a page's result, in regions
 
+_ROOMIEST = {"TIFF": ".tif", "PNG": ".png", "NumPy": ".npy"}
 _SCANNED_AT_ONCE = 1 << 22  # pixels
 
 
@@ -129,7 +130,8 @@ class Transfer:
         if not lacks:
             return page
         cause = f"{self.format} cannot hold the {' and '.join(lacks)} of {self.path}"
-        self.guard.lose(cause)
+        able = (end for name, end in _ROOMIEST.items() if not shortfall(name, page.layout))
+        self.guard.lose(cause, f"write a {next(able, '.tif')}")
         if all(what.endswith(("mask", "metadata")) for what in lacks):  # the writer names these
             return page
         self.notes.append(f"{cause}, so it was written as a viewer shows it.")
@@ -152,7 +154,7 @@ class Transfer:
                 page, self.first = self.first or self._page(index), None
                 with open_page(page.layout) as write:
                     for region, made in filtered(index, page):
-                        write(region, *page.finished(region, made))
+                        write(region, *page.finished(made))
                     page.tell(self._note)
                 self.guard.check(self.notes)
         return list(dict.fromkeys(self.notes))

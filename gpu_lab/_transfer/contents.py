@@ -5,6 +5,7 @@ else it lacks is named, known to us or not, so that a part we have never heard o
 """
 
 import re
+import struct
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +28,8 @@ _TRAILER = Part("data after the image", is_metadata=False)
 _ANIMATION = Part("animation", is_metadata=False)
 _DEPTH = Part("bits beyond 8", is_metadata=False)
 _EXIF, _XMP, _IPTC = Part("Exif"), Part("XMP"), Part("IPTC")
+_BACKGROUND, _ID_FIELD = "background colour", "ID field"
+_TGA_SIGNATURE = b"TRUEVISION-XFILE.\0"
 _ONLY_ORIENTATION = 40  # bytes of an Exif block that has room for one tag
 
 
@@ -39,8 +42,8 @@ def carry_over(old: Path, new: Path, options: WriteOptions) -> list[str]:
         before = [part for part in before if part.name != "lossless compression"]
     names = {part.name for part in after}
     missing = [part for part in before if part.name not in names]
-    if format == new_format and (blocks := b"".join(part.block for part in missing)):
-        new.write_bytes(_INSERTERS[format](new.read_bytes(), blocks))
+    if format == new_format and (copied := [part for part in missing if part.block]):
+        new.write_bytes(_INSERTERS[format](new.read_bytes(), copied))
         missing = [part for part in missing if not part.block]
     return list(dict.fromkeys(part.name for part in missing))
 
@@ -65,13 +68,15 @@ def _tiff(path: Path) -> Iterator[Part]:
         parent = first_page(file).parent
         for number, entry in enumerate(entries_of(file), 1):
             for tag in page_at(parent, entry.offset).tags if not entry.shift else ():
-                is_shape = (
-                    tag.code == 270
-                    and str(tag.value).startswith('{"shape"')
-                    and ":" not in str(tag.value)[9:]
-                )
-                if tag.code not in ignored and tag.count and not is_shape:
-                    yield Part(f"tag {tag.name}" + f" on page {number}" * (number > 1))
+                page = f" on page {number}" * (number > 1)
+                text = str(tag.value) if tag.code == 270 else ""
+                is_shape = text.startswith('{"shape"') and ":" not in text[9:]
+                if tag.code == 34377:
+                    yield from _photoshop(file.peek(tag.valueoffset, tag.valuebytecount))
+                elif tag.code == 33723:
+                    yield Part(_IPTC.name + page)
+                elif tag.code not in ignored and tag.count and not is_shape:
+                    yield Part(f"tag {tag.name}{page}")
 
 
 def _png(data: bytes) -> Iterator[Part]:
@@ -93,7 +98,7 @@ def _png(data: bytes) -> Iterator[Part]:
         elif name == b"acTL":
             yield _ANIMATION
         elif name == b"bKGD":
-            yield Part("background colour", data[24:26] + block)
+            yield Part(_BACKGROUND, data[24:26] + block)  # with the kind of samples it is for
         elif name not in remade:  # a small last letter says that it is safe to copy
             is_safe = name in copied or name[3:].islower() or name == b"sCAL"
             yield Part(f"chunk {name.decode()}", block * is_safe)
@@ -174,11 +179,14 @@ def _heif(data: bytes) -> Iterator[Part]:
 
 def _tga(data: bytes) -> Iterator[Part]:
     if identity := data[18 : 18 + data[0]].rstrip(b"\0"):
-        yield Part("ID field", identity)
-    if data.endswith(b"TRUEVISION-XFILE.\0"):
+        yield Part(_ID_FIELD, identity)
+    if data.endswith(_TGA_SIGNATURE):
         extension, developer = (int.from_bytes(data[at : at + 4], "little") for at in (-26, -22))
-        if extension and any(data[extension + 2 : extension + 494].replace(b" ", b"")):
-            yield Part("extension area")
+        area = data[extension : extension + 495] if extension else b""
+        if any(area[2:482].replace(b" ", b"")):  # author, comments, date, gamma and the like
+            yield Part("extension area", area[2:482])
+        if any(area[482:486]):
+            yield Part("colour correction table")
         if developer:
             yield Part("developer area")
 
@@ -202,34 +210,38 @@ def _gif(data: bytes) -> Iterator[Part]:
     yield Part("format, GIF", is_metadata=False)
 
 
-def _into_png(data: bytes, blocks: bytes) -> bytes:
-    """Before the samples. A background colour follows the kind of samples that it is for."""
-    kept, at = [], 0
-    while at < len(blocks):
-        kind = blocks[at : at + 2] if blocks[at + 6 : at + 10] == b"bKGD" else b""
-        at += len(kind)
-        end = at + 12 + int.from_bytes(blocks[at : at + 4])
-        kept += [blocks[at:end]] * (kind in (b"", data[24:26]))
-        at = end
+def _joined(parts: list[Part]) -> bytes:
+    return b"".join(part.block for part in parts)
+
+
+def _into_png(data: bytes, parts: list[Part]) -> bytes:
+    """Before the samples."""
+    kept = [part.block for part in parts if part.name != _BACKGROUND]
+    kept += [p.block[2:] for p in parts if p.name == _BACKGROUND and p.block[:2] == data[24:26]]
     at = 8
     while data[at + 4 : at + 8] != b"IDAT":
         at += 12 + int.from_bytes(data[at : at + 4])
     return data[:at] + b"".join(kept) + data[at:]
 
 
-def _into_jpeg(data: bytes, blocks: bytes) -> bytes:
+def _into_jpeg(data: bytes, parts: list[Part]) -> bytes:
     at = 2
     while 0xE0 <= data[at + 1] <= 0xEF:
         at += 2 + int.from_bytes(data[at + 2 : at + 4])
-    return data[:at] + blocks + data[at:]
+    return data[:at] + _joined(parts) + data[at:]
 
 
-def _into_tga(data: bytes, identity: bytes) -> bytes:
-    if data.endswith(b"TRUEVISION-XFILE.\0") and (
-        extension := int.from_bytes(data[-26:-22], "little")
-    ):
-        data = data[:-26] + (extension + len(identity)).to_bytes(4, "little") + data[-22:]
-    return bytes([len(identity)]) + data[1:18] + identity + data[18:]
+def _into_tga(data: bytes, parts: list[Part]) -> bytes:
+    identity = _joined([part for part in parts if part.name == _ID_FIELD])
+    fields = _joined([part for part in parts if part.name != _ID_FIELD])
+    has_area = data.endswith(_TGA_SIGNATURE)
+    end = int.from_bytes(data[-26:-22], "little") if has_area else len(data)
+    image = bytes([len(identity)]) + data[1:18] + identity + data[18:end]
+    if not (fields or has_area):
+        return image
+    attribute_type = 3 if data[17] & 15 else 0  # straight alpha, or none
+    area = struct.pack("<H492sB", 495, fields, attribute_type)
+    return image + area + struct.pack("<II", len(image), 0) + _TGA_SIGNATURE
 
 
 _LISTERS: dict[str, Callable[[bytes], Iterator[Part]]] = {
@@ -244,9 +256,9 @@ _LISTERS: dict[str, Callable[[bytes], Iterator[Part]]] = {
     "BMP": _bmp,
     "GIF": _gif,
 }
-_INSERTERS: dict[str, Callable[[bytes, bytes], bytes]] = {
+_INSERTERS: dict[str, Callable[[bytes, list[Part]], bytes]] = {
     "PNG": _into_png,
     "JPEG": _into_jpeg,
     "TGA": _into_tga,
-    "PNM": lambda data, comments: data[:3] + comments + data[3:],
+    "PNM": lambda data, comments: data[:3] + _joined(comments) + data[3:],
 }

@@ -6,18 +6,19 @@ from fractions import Fraction
 import numpy as np
 
 from gpu_lab._algorithms.resampling.size import Sized
-from gpu_lab._base.errors import ArgumentError
 from gpu_lab._io.picture import Layout, Photometric
 from gpu_lab._io.samples import rescale
 from gpu_lab._io.scene import Scene
 from gpu_lab._io.tags import COLOUR_MAP, TiffTags, geotiff
 from gpu_lab._io.targets import ARRAYS
 from gpu_lab._io.viewing import Narrowing, Note, keeping_missing, note_bands, note_profile
-from gpu_lab._model.geometry import Region, Shape
+from gpu_lab._model.geometry import Shape
 from gpu_lab._model.samples import UINT8, Samples
 from gpu_lab._runtime.layout import result_shape
 from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._transfer.working import Recipe, alpha_last, flip_lab_signs, narrowed_nodata, packed
+
+_BLIND = ("dct", "binarize")  # their definitions cannot leave a sample out
 
 
 class Page:
@@ -31,27 +32,17 @@ class Page:
         self.narrowing = Narrowing(stored.layout.dtype, recipe.white, nodata=recipe.nodata)
         self.working = recipe.working(stored, self.narrowing)
         layout, channels = self.working.layout, self.working.shape.channels
-        has_alpha, at = (
-            layout.photometric.has_alpha(channels),
-            layout.photometric.colours_of(channels),
-        )
+        has_alpha = layout.photometric.has_alpha(channels)
+        at = layout.photometric.colours_of(channels)
         self.alpha_at = at if has_alpha and at < channels - 1 else None
         pipeline = pipeline.for_reduced(layout.metadata.reduction)
         pipeline = pipeline._replace(channel_axis=None, nodata=None).given({"alpha": has_alpha})
-        self.skips_missing = False
-        try:
-            missing = pipeline._replace(nodata=layout.photometric.nodata, mask=layout.has_mask)
-            self._plan(missing)
-        except ArgumentError:  # as for dct, which filters them like any others
-            self._plan(pipeline)
-            self.skips_missing = True
+        self.pipeline = pipeline._replace(nodata=layout.photometric.nodata, mask=layout.has_mask)
+        self.scene = packed(self.working, layout.has_mask, self.alpha_at)
+        self.stages = self.pipeline.stages(self.scene.shape, layout.dtype)
         self.stretches = any(step.operation.name == "autocontrast" for step in pipeline.steps)
         self.narrows_last = not recipe.as_stored and layout.dtype != UINT8
         self.layout = self._result_layout(format)
-
-    def _plan(self, pipeline: Pipeline) -> None:
-        self.pipeline, self.scene = pipeline, packed(self.working, pipeline.mask, self.alpha_at)
-        self.stages = pipeline.stages(self.scene.shape, self.scene.layout.dtype)
 
     def _result_layout(self, format: str) -> Layout:
         layout, made = self.working.layout, self.stages[-1].result
@@ -60,8 +51,6 @@ class Page:
         if made.channels != layout.shape.channels:  # made grey
             shown = 1 + bool(self.pipeline.alpha)
             photometric = photometric._replace(model="plain", colours=1, shown=shown)
-        if self.skips_missing and made != layout.shape:
-            photometric, layout = photometric._replace(nodata=None), layout._replace(has_mask=False)
         self.samples = Samples(dtype, photometric.nodata)
         if self.narrows_last:
             self.narrowing.white = photometric.white if dtype.kind == "u" else self.recipe.white
@@ -115,23 +104,17 @@ class Page:
         (left, width), (top, height) = spans
         return None if spans == whole else (left, top, left + width, top + height)
 
-    def finished(self, region: Region, made: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def finished(self, made: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The pixels and the mask to be written."""
         pixels, mask, layout = np.atleast_3d(made), None, self.layout
         if self.pipeline.mask:
             pixels, mask = pixels[..., :-1], (pixels[..., -1:] != 0).view(UINT8)
-        elif layout.has_mask and self.working.read_mask:
-            mask = self.working.read_mask(region)
         if self.alpha_at is not None and pixels.shape[2] == self.working.shape.channels:
             pixels = pixels[..., np.argsort(alpha_last(pixels.shape[2], self.alpha_at))]
-        nodata, missing = layout.photometric.nodata, None
-        if nodata is not None:
-            missing = self.samples.missing(
-                self.working.read(region) if self.skips_missing else pixels
-            )
         changed = self._narrowed(pixels) if self.narrows_last else self._as_stored(pixels)
-        if nodata is None or missing is None or (changed is pixels and not self.skips_missing):
+        if (nodata := layout.photometric.nodata) is None or changed is pixels:
             return changed, mask
+        missing = self.samples.missing(pixels)
         if self.moves_valid:
             return keeping_missing(changed, missing, nodata), mask
         return np.where(missing, changed.dtype.type(nodata), changed), mask
@@ -162,8 +145,9 @@ class Page:
     def tell(self, note: Note) -> None:
         """What was lost, once all of the result has been `finished`."""
         photometric, channels = self.stored.photometric, self.stored.shape.channels
-        if self.skips_missing:
-            note(f"has missing samples, which {self.pipeline.name} filtered like any others")
+        if self.pipeline.mask or self.pipeline.nodata is not None:
+            for name in (stage.name for stage in self.stages if stage.name in _BLIND):
+                note(f"has missing samples, which stay missing, but {name} took them for valid")
         if self.recipe.as_stored:
             return
         if not self.recipe.alpha:

@@ -53,7 +53,7 @@ def in_tiles(path, max_pixels=10**6, gray=False):
     assert not page.scene.is_held
     out = np.empty(page.layout.shape.batch(1)[1:], np.uint8)
     for region in tiles(page.scene.shape, 23, 19):
-        out[region.slices] = page.finished(region, page.scene.read(region))[0]
+        out[region.slices] = page.finished(page.scene.read(region))[0]
     return out.reshape(page.layout.array_shape)
 
 

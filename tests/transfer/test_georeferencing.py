@@ -104,7 +104,7 @@ def test_the_users_no_data_comes_before_the_files(routed):
 
 def test_an_operation_that_knows_no_missing_samples_says_so(gpulab):
     write_geotiff("in.tif", np.uint8([[[0, 9, 200, 90]]]), nodata=0)
-    assert "filtered like any others" in gpulab("dct in.tif out.tif")
+    assert "dct took them for valid" in gpulab("dct in.tif out.tif")
     row, nodata = row_of("out.tif")
     assert (row[0], nodata) == (0, 0) and all(row[1:])
 

@@ -78,10 +78,10 @@ def tiff_with_a_nested_picture():
     return file.getvalue()
 
 
-def tga_with_an_author():
-    data = builders.tga(3, (37, 21), 8, GREY)
-    area = struct.pack("<H41s451xB", 495, b"The author", 0)
-    return data + area + struct.pack("<II18s", len(data), 0, b"TRUEVISION-XFILE.")
+def tga_with_an_author(developer_area=0):
+    data = builders.tga(2, (37, 21), 32, noise(21, 37, 4), name=b"Frame 9")
+    area = struct.pack("<H41s451xB", 495, b"The author", 3)
+    return data + area + struct.pack("<II18s", len(data), developer_area, b"TRUEVISION-XFILE.")
 
 
 def heic():
@@ -106,6 +106,7 @@ KEPT = {
     "alpha.webp": (saved("WEBP", noise(21, 37, 4)), b"ALPH"),
     "alpha.avif": (saved("AVIF", noise(21, 37, 4)), b":alpha"),
     "id.tga": (builders.tga(3, (37, 21), 8, GREY, name=b"Frame 9"), b"Frame 9"),
+    "author.tga": (tga_with_an_author(), tga_with_an_author()[-521:-26]),
     "resolution.bmp": (saved("BMP", dpi=(254, 254)), (10_000).to_bytes(4, "little") * 2),
     "comment.pgm": (b"P5\n# From the lab\n37 21\n255\n" + GREY.tobytes(), b"# From the lab\n"),
     "maxval.pgm": (b"P5\n37 21\n1000\n" + (DEEP % 1000).astype(">u2").tobytes(), b"\n1000\n"),
@@ -130,7 +131,8 @@ REFUSED = {
     "animation.webp": (animated("WEBP"), "2 pages"),
     "animation.avif": (animated("AVIF"), "2 pages"),
     "10 bits.avif": (imagecodecs.avif_encode(RGB * np.uint16(4), bitspersample=10), "bits"),
-    "author.tga": (tga_with_an_author(), "extension area"),
+    "developer.tga": (tga_with_an_author(18), "developer area"),
+    "path.tif": (tiff(extratags=[(34377, 7, 14, b"8BIM\7\xd0\0\0\0\0\0\2ab")]), "Photoshop paths"),
     "10 bits.bmp": (builders.bmp((2, 1), 32, bytes(range(8)), **TEN_BITS), "bits"),
     "two images.pgm": (saved("PPM", GREY) * 2, "further images"),
     "doubles.tif": (tiff(GREY / 7), "float64"),
@@ -188,6 +190,12 @@ def test_pages_and_labels(routed):
     tifffile.imwrite("labels.tif", labels := np.uint16([[0, 1, 2, 100]]))
     routed("resize labels.tif labels.tif --size 4x1 --filter nearest")
     same(tifffile.imread("labels.tif"), labels)
+
+
+def test_a_pnm_written_as_text(routed):
+    Path("a.pgm").write_text("P2 3 1 200 0 30 90")
+    routed("box a.pgm a.pgm --radius 1")
+    assert Path("a.pgm").read_bytes() == b"P5\n3 1\n200\n" + bytes([10, 40, 70])
 
 
 def test_a_pngs_texts(routed):
@@ -269,7 +277,7 @@ def test_a_folder_that_leads_to_the_inputs(gpulab, target):
 def test_a_zarr_array_stays_in_its_group(gpulab, version):
     group = zarr.create_group("group.zarr", zarr_format=version)
     old = group.create_array("0", data=DEEP, chunks=(8, 20), attributes={"unit": "K"}, fill_value=7)
-    assert not gpulab("box group.zarr/0 out.tif --radius 1 --as-stored")
+    assert "attributes" in gpulab("box group.zarr/0 out.tif --radius 1 --as-stored")
     same(tifffile.imread("out.tif"), boxed(DEEP))
     assert not gpulab("box group.zarr/0 group.zarr/0/ --radius 1 --tile 16")
     assert not gpulab("box out.tif group.zarr/1 --as-stored")

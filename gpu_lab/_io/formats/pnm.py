@@ -34,6 +34,7 @@ def decode(file: InputFile) -> Stored:
         raise file.damaged(f"its maxval is {white}, not 1 to 65535")
     if kind <= 3:
         values = _text_samples(file, offset, height * width * channels, bitmap=kind == 1)
+        values = np.minimum(values, white, out=values).astype(np.min_scalar_type(white), copy=False)
     elif kind == 4:
         rows = _binary_rows(file, offset, height, (width + 7) // 8)
         values = samples.unpack_bits(rows, 1, width)

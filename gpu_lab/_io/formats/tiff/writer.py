@@ -88,12 +88,8 @@ class TiffWriter:
         predictor &= layout.photometric.palette is None and self.skeleton.order == "<"
         kind = (3 if dtype.kind == "f" else 2 if bits <= 32 else 1) if predictor else 1
         tile = (self.cell, self.cell) if self.cell else storage.tile
-        if (
-            self.is_imagej
-            and compression == codes.UNCOMPRESSED
-            and bits == 8 * dtype.itemsize
-            and not layout.has_mask
-        ):
+        is_raw = compression == codes.UNCOMPRESSED and bits == 8 * dtype.itemsize
+        if self.is_imagej and is_raw and not layout.has_mask:
             tile = None  # ImageJ reads no tiles
         planar = storage.is_planar
         return Raster(self.skeleton, layout.shape, dtype, bits, tile, compression, kind, planar)
@@ -103,6 +99,8 @@ class TiffWriter:
         x, y = metadata.dpi or (1, 1)
         tags = [Tag.fraction(X_RESOLUTION, x), Tag.fraction(Y_RESOLUTION, y)]
         tags.append(Tag(UNIT, SHORT, (2 if metadata.dpi else 1,)))
+        if metadata.tiff and X_RESOLUTION not in metadata.tiff.tags and not metadata.dpi:
+            tags = []  # GDAL would list these as new metadata
         if profile := layout.profile:
             tags.append(Tag(_PROFILE, UNDEFINED, profile))
         return tags + (metadata.tiff.chosen(self.file.options.metadata) if metadata.tiff else [])
