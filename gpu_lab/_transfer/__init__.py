@@ -83,12 +83,20 @@ class Transfer:
     def pages(self) -> int:
         return self.source.pages if self.stack else 1
 
+    @property
+    def _is_array_to_tiff(self) -> bool:
+        """An array does not say whether it has alpha, and a TIFF must."""
+        return self.format == "TIFF" and is_array(self.path)
+
     def _note(self, text: str) -> None:
         self.notes.append(f"{self.path} {text}.")
 
     def _page(self, index: int) -> Page:
         scene, pipeline = self.source.page(index), self.pipeline
         layout = scene.layout
+        if pipeline.alpha is False and self.reading.as_stored and self._is_array_to_tiff:
+            shown = layout.photometric.colours_of(layout.shape.channels)
+            scene = scene.with_layout(photometric=layout.photometric._replace(shown=shown))
         nodata = layout.photometric.nodata
         if pipeline.nodata is not None:
             nodata = Samples(layout.dtype).value("nodata", pipeline.nodata)

@@ -224,6 +224,14 @@ def test_an_array_with_its_channels_first(gpulab, order):
     same(np.load("out.npy"), boxed(STACK, (1, 2)))
 
 
+def test_an_arrays_fourth_band_need_not_be_alpha(gpulab):
+    np.save("in.npy", bands := noise(21, 37, 4))
+    gpulab("box in.npy out.tif --radius 1 --as-stored --no-alpha")
+    with tifffile.TiffFile("out.tif") as file:
+        assert file.pages.first.extrasamples == (0,)
+        same(file.asarray(), boxed(bands))
+
+
 def test_the_frames_of_an_animation_become_pages(gpulab):
     frames = noise(3, 21, 37, 3)
     first, *rest = map(Image.fromarray, frames)

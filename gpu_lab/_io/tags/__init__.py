@@ -120,7 +120,7 @@ class TiffTags:
         return tags.without_description(note)
 
     def stretched(self) -> TiffTags:
-        """Without what turns a level into a measurement or a shade, once the levels have changed."""
+        """Without what turns a level into a measurement or a shade: the levels have changed."""
         changed = [geotiff.without_scaling(tag) for tag in self.tags.values()]
         if self.kind == "ImageJ":
             changed.append(Tag(DESCRIPTION, ASCII, description.without_levels(self.text)))
