@@ -13,14 +13,15 @@ from pathlib import Path
 from benchmarks.large import run
 
 SIDE = 1024
+UNCOMPRESSED, ZSTANDARD = 1, 50000
 MOST_GROWTH = 1.1  # of the peak, for ten times the pages
 
 MAKE = """
 import sys, numpy as np, tifffile
-path, count, side = sys.argv[1], *map(int, sys.argv[2:])
+path, count, side, compression = sys.argv[1], *map(int, sys.argv[2:])
 first = np.random.default_rng(0).integers(0, 4096, (side, side), np.uint16)
 pages = (first + number for number in range(count))
-about = {"imagej": True, "metadata": {"axes": "ZYX"}}
+about = {"imagej": True, "metadata": {"axes": "ZYX"}, "compression": compression}
 tifffile.imwrite(path, pages, shape=(count, side, side), dtype="uint16", **about)
 """
 GPULAB = """
@@ -36,23 +37,25 @@ tifffile.imwrite(sys.argv[2], blurred, imagej=True, metadata={"axes": "ZYX"})
 """
 VERIFY = """
 import sys, numpy as np, tifffile, gpu_lab as gl
-source, result = (tifffile.memmap(path, mode="r") for path in sys.argv[1:])
+source, result = (tifffile.TiffFile(path).series[0] for path in sys.argv[1:])
 assert (result.shape, result.dtype) == (source.shape, source.dtype)
-for page in (0, -1):
-    assert np.array_equal(result[page], gl.gaussian(source[page], 2, backend="numpy"))
+for page in (0, len(source) - 1):
+    expected = gl.gaussian(source.asarray(key=page), 2, backend="numpy")
+    assert np.array_equal(result.asarray(key=page), expected)
 """
 
 
 def peaks(folder: Path, pages: int) -> dict[str, int]:
     source, target = folder / "in" / "stack.tif", folder / "out" / "stack.tif"
-    run(MAKE, source, pages, SIDE)
     routes = {
-        "one file": (source, target),
-        "a folder": (source.parent, target.parent),
-        "--tile 512": (source, target, "--tile", 512),
+        "Zstandard, --tile 512": (ZSTANDARD, source, target, "--tile", 512),
+        "--tile 512": (UNCOMPRESSED, source, target, "--tile", 512),
+        "one file": (UNCOMPRESSED, source, target),
+        "a folder": (UNCOMPRESSED, source.parent, target.parent, "--quiet"),
     }
     found = {}
-    for name, words in routes.items():
+    for name, (compression, *words) in routes.items():
+        run(MAKE, source, pages, SIDE, compression)
         found[f"gpulab, {name}"] = run(GPULAB, *words).peak_bytes
         run(VERIFY, source, target)
         target.unlink()

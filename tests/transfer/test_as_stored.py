@@ -1,5 +1,6 @@
 """What `--as-stored` keeps, by each route, as tifffile and Pillow find it."""
 
+import weakref
 from pathlib import Path
 
 import imagecodecs
@@ -10,6 +11,7 @@ import zarr
 from PIL import Image
 
 import gpu_lab as gl
+from gpu_lab._io.blocks import BlockCache
 from tests.harness import noise, noise_of
 from tests.transfer.files import boxed, doubled, same
 
@@ -88,6 +90,21 @@ def test_every_page_is_filtered_alone(routed, layout):
     tifffile.imwrite("in.tif", STACK, **layout)
     assert not routed(BOX)
     same(tifffile.imread("out.tif"), boxed(STACK, (1, 2)))
+
+
+def test_a_pages_decoded_blocks_go_with_it(gpulab, monkeypatch):
+    """Without waiting for the garbage collector, which does not know how large they are."""
+    alive, counts, decode = weakref.WeakSet(), [], BlockCache.__call__
+
+    def counting(cache, *key):
+        alive.add(cache)
+        counts.append(len(alive))
+        return decode(cache, *key)
+
+    monkeypatch.setattr(BlockCache, "__call__", counting)
+    tifffile.imwrite("in.tif", STACK, compression="zstd")
+    gpulab(f"{BOX} --tile 16 --workers 1")
+    assert max(counts) <= 2
 
 
 def test_pages_may_differ(routed):

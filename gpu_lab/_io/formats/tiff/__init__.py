@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -69,10 +70,12 @@ def in_tiles(
 
     def segments_of(page: Page) -> Segments:
         segments = Segments(file, page, opening)
-        if not segments.is_raw:
-            check_block(file.name, segments.block, file.options.max_pixels)
-            segments.decoded = BlockCache(segments.decoded, segments.block_bytes, segments.planes)
-        return segments
+        if segments.is_raw:
+            return segments
+        check_block(file.name, segments.block, file.options.max_pixels)
+        cached = copy(segments)  # in a cycle, its blocks would outlive the page
+        cached.decoded = BlockCache(segments.decoded, segments.block_bytes, segments.planes)
+        return cached
 
     photometric, segments = tags.photometric_of(file, page), segments_of(page)
     shape = image_shape(page.imagelength, page.imagewidth, page.samplesperpixel)
