@@ -81,38 +81,44 @@ KERNEL wide(Cells cells, const u8* images, u8* results, int row_bytes, int radiu
 // A thread makes CELL_ROWS of one column of samples, in floats or doubles (REAL). It takes the
 // kernel a column at a time, which is how `weights` are ordered. The samples slide up through its
 // registers, so each tap costs one load for all the rows.
+//
+// TAPS  for a small kernel, a bit for each weight that is not 0; all loops then unroll. Else 0.
 KERNEL generic(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* __restrict__ results,
                int width, int height, int row_bytes, float nodata, const REAL* __restrict__ weights,
                REAL divisor, REAL offset) {
+    constexpr int COLUMNS = 2 * RADIUS_X + 1, ROWS = 2 * RADIUS_Y + 1;
     for_each_cell(cells, [&](int x, int strip, int image) {
         const InputColumn here(images, image, x, row_bytes, height);
         const int top = CELL_ROWS * strip;
-        REAL sums[CELL_ROWS] = {};
+        REAL sums[CELL_ROWS], column[CELL_ROWS];
         float centres[CELL_ROWS], values[CELL_ROWS];
 #pragma unroll
-        for (int row = 0; row < CELL_ROWS; ++row) centres[row] = here.clamped(top + row);
-        const REAL* weight = weights;
-#pragma unroll 1
-        for (int i = -RADIUS_X; i <= RADIUS_X; ++i) {
-            REAL column[CELL_ROWS] = {};
+        for (int row = 0; row < CELL_ROWS; ++row) {
+            centres[row] = here.clamped(top + row);
+            sums[row] = column[row] = -0.0f;  // adding to which the compiler can leave out
+        }
+#pragma unroll(TAPS ? COLUMNS : 1)
+        for (int i = 0; i < COLUMNS; ++i) {
             InputColumn in = here;
-            in.first += moved_sample(x, i, width, CHANNELS) - x;
+            in.first += moved_sample(x, i - RADIUS_X, width, CHANNELS) - x;
 #pragma unroll
             for (int row = 1; row < CELL_ROWS; ++row)
                 values[row] = in.clamped(top - RADIUS_Y + row - 1);
-#pragma unroll(RADIUS_Y <= 4 ? 9 : CELL_ROWS)
-            for (int j = -RADIUS_Y; j <= RADIUS_Y; ++j, ++weight) {
+#pragma unroll(TAPS || ROWS <= 9 ? ROWS : CELL_ROWS)
+            for (int j = 0; j < ROWS; ++j) {
 #pragma unroll
                 for (int row = 1; row < CELL_ROWS; ++row) values[row - 1] = values[row];
-                values[CELL_ROWS - 1] = in.clamped(top + j + CELL_ROWS - 1);
-                if (*weight == 0) continue;  // it would make a NaN of an infinity
+                values[CELL_ROWS - 1] = in.clamped(top - RADIUS_Y + j + CELL_ROWS - 1);
+                const REAL weight = (weights + i * ROWS)[j];
+                // 0 would make a NaN of an infinity.
+                if (TAPS ? !(TAPS >> (i * ROWS + j) & 1) : weight == 0) continue;
 #pragma unroll
                 for (int row = 0; row < CELL_ROWS; ++row)
                     column[row] +=
-                        *weight * (is_missing(values[row], nodata) ? centres[row] : values[row]);
+                        weight * (is_missing(values[row], nodata) ? centres[row] : values[row]);
             }
 #pragma unroll
-            for (int row = 0; row < CELL_ROWS; ++row) sums[row] += column[row];
+            for (int row = 0; row < CELL_ROWS; ++row) sums[row] += column[row], column[row] = -0.0f;
         }
         if (divisor != 1) {
 #pragma unroll

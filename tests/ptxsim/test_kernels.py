@@ -40,7 +40,7 @@ BUDGETS = {
 }
 # The same for the generic kernels: a third of what benchmarks/counts.py finds for cupyx.
 GENERIC_BUDGETS = {
-    "convolve": 50,
+    "convolve": 75,
     "sharpen": 54,
     "box": 80,
     "roberts": 105,

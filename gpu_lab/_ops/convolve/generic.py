@@ -15,6 +15,8 @@ from gpu_lab._model.samples import Samples
 from gpu_lab._ops.convolve import twin
 from gpu_lab._ops.convolve.weights import RealWeights
 
+MOST_UNROLLED_TAPS = 25
+
 
 @dataclass(frozen=True)
 class GenericConvolve:
@@ -47,9 +49,15 @@ class GenericConvolve:
         radius_y, radius_x = (side // 2 for side in self.kernel.weights.shape)
         macros = {**cuda_macros(self.samples), "REAL": self.kernel.weights.dtype}
         macros |= {"CHANNELS": channels, "RADIUS_X": radius_x, "RADIUS_Y": radius_y}
-        kernel = CudaKernel("convolve", "generic", CELL_ROWS=rows, **macros)
+        kernel = CudaKernel("convolve", "generic", CELL_ROWS=rows, TAPS=self._taps, **macros)
         cells = Cells(width * channels, ceil_div(height, rows), count)
         gpu.launch(kernel, cells, images=images, results=out, **self._arguments)
+
+    @cached_property
+    def _taps(self) -> int:
+        weights = self.kernel.weights.T
+        is_small = weights.size <= MOST_UNROLLED_TAPS
+        return sum(1 << int(i) for i in np.flatnonzero(weights)) if is_small else 0
 
     @cached_property
     def _arguments(self) -> dict[str, Any]:

@@ -111,10 +111,11 @@ def real_weights(
 ) -> RealWeights:
     """In float32 where that is sure to be close enough, and otherwise in float64."""
     total, is_whole = _total(kernel, normalize)
+    offset += 0.0  # never -0, so that no result is, however a kernel starts its sums
     if not samples.is_whole:
         weights = kernel / total
         fits = (np.abs(np.log2(np.abs(weights[weights != 0]))) < 64).all()
-        return RealWeights(weights.astype(np.float32 if fits else np.float64), 1.0, float(offset))
+        return RealWeights(weights.astype(np.float32 if fits else np.float64), 1.0, offset)
     # Dividing last keeps whole sums exact, so a result that is a half is rounded as one.
     weights, divisor = (kernel, total) if is_whole else (kernel / total, 1.0)
     largest = np.abs(weights).sum() * max(map(abs, samples.range)) + abs(offset * divisor)
@@ -128,4 +129,4 @@ def real_weights(
     if not suits_float64:
         raise ArgumentError(_TOO_LARGE)
     real = np.float32 if suits_float32 else np.float64
-    return RealWeights(weights.astype(real), divisor, float(offset))
+    return RealWeights(weights.astype(real), divisor, offset)
