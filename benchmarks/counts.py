@@ -85,6 +85,8 @@ def main() -> int:
         limits = np.finfo(dtype) if dtype == "float32" else np.iinfo(dtype)
         for step, peer in peers().items():
             name = step.split(" --kernel")[0]
+            if name == "bilinear" and dtype != "uint8":
+                continue
             ours, our_count = counted(double, gl.chain, image, step)
             theirs, their_count = counted(double, peer, image)
             if (

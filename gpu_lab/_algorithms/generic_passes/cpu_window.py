@@ -1,6 +1,7 @@
 """The loop of the generic filters that need a window's plain sum: see the twin's `grouped_sums`.
 
-Whole numbers add up alike in any order, so their column sums simply run down the image.
+Whole numbers add up alike in any order, so their column sums simply run down the image. The
+short loops step by a variable, which keeps LLVM from unrolling them at more cost than gain.
 """
 
 from collections.abc import Callable
@@ -56,26 +57,34 @@ def _ring_rows(axis: Axis) -> int:
 
 def _grouped_columns(load_plane: Callable[..., Lanes]) -> Callable[..., None]:
     @inline
+    def add_rows(total: Lanes, of: Plane, x: int, row: int, end: int) -> Lanes:
+        """`row` and `end` count samples, and may lie beyond the image."""
+        (image, copied, first_copied, length, height), plane, nodata = of
+        while row < end:
+            at = min(max(row, 0), (height - 1) * length)
+            source = image if at < first_copied * length else copied
+            total += load_plane(source + at, x, plane, nodata)
+            row += length
+        return total
+
+    @inline
     def sum_columns(sums: Memory, ring: Memory, of: Plane, y: int, top: int, axis: Axis) -> None:
         """Row `y + j` of the ring is the group that starts j rows below the window's top."""
         (inputs, plane, nodata), (radius, group) = of, axis
         length, rows = inputs[3], _ring_rows(axis)
-        stride, first = room_for(length), y % rows
+        stride, below = room_for(length), (y + radius + 1) * length
+        oldest, step, size = y % rows * stride, group * stride, rows * stride
         for j in range(0 if y == top else rows - 1, rows):
-            groups = ring + (y + j) % rows * stride
+            groups, row = ring + (y + j) % rows * stride, y - radius + j
+            first, rest, end = row_at(inputs, row), (row + 1) * length, (row + group) * length
             for x in range(0, length, BLOCK):
-                total = load_plane(row_at(inputs, y - radius + j), x, plane, nodata)
-                for i in range(j + 1, j + group):
-                    total += load_plane(row_at(inputs, y - radius + i), x, plane, nodata)
-                store(groups, x, total)
-        for x in range(0, length, BLOCK):
-            total, j = block(ring + first * stride, x), first + group
-            while j < first + rows:
-                total += block(ring + (j if j < rows else j - rows) * stride, x)
-                j += group
-            for i in range(rows - 1 + group, 2 * radius + 1):
-                total += load_plane(row_at(inputs, y - radius + i), x, plane, nodata)
-            store(sums, x, total)
+                store(groups, x, add_rows(load_plane(first, x, plane, nodata), of, x, rest, end))
+                if j == rows - 1:
+                    total, i = block(ring + x, oldest), oldest + step
+                    while i < oldest + size:
+                        total += block(ring + x, i if i < size else i - size)
+                        i += step
+                    store(sums, x, add_rows(total, of, x, end, below))
 
     return sum_columns
 
@@ -83,9 +92,10 @@ def _grouped_columns(load_plane: Callable[..., Lanes]) -> Callable[..., None]:
 @inline
 def _sum_groups(groups: Memory, first: Memory, count: int, channels: int, group: int) -> None:
     for x in range(0, count, BLOCK):
-        total = block(first, x)
-        for i in range(1, group):
-            total += block(first, x + i * channels)
+        total, i = block(first, x), channels
+        while i < group * channels:
+            total += block(first + x, i)
+            i += channels
         store(groups, x, total)
 
 
@@ -103,13 +113,14 @@ def generic_window(formula: Callable[..., Lanes], dtype: str, missing: int, is_w
 
     @inline
     def sum_row(groups: Memory, first: Memory, channels: int, side: int, group: int) -> Any:
-        total, i = convert(block(groups, 0), wide), group
-        while i + group <= side:
-            total += convert(block(groups, i * channels), wide)
-            i += group
-        while i < side:
-            total += convert(block(first, i * channels), wide)
-            i += 1
+        step, end = group * channels, side * channels
+        total, i = convert(block(groups, 0), wide), step
+        while i + step <= end:
+            total += convert(block(groups, i), wide)
+            i += step
+        while i < end:
+            total += convert(block(first, i), wide)
+            i += channels
         return total
 
     @inline
@@ -146,6 +157,8 @@ def generic_window(formula: Callable[..., Lanes], dtype: str, missing: int, is_w
         start = pointer_at(scratch, number) + room_for(length)
         columns, groups, ring = start + room_for(reach), start + stride, start + 2 * stride
         first, grouped = columns + -reach, length + (side - group_x) * channels
+        if group_x == 1:
+            groups, grouped = first, 0
         for y in range(top, bottom):
             for plane in range(planes):
                 at = plane * apart

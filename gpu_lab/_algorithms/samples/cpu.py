@@ -45,8 +45,10 @@ def rounder(dtype: str) -> Callable[..., Lanes]:
 
     @inline
     def to_integers(values: Lanes) -> Lanes:
-        raised = minimum(maximum(values + 0.5, low), high)
-        return convert(convert(floor(raised) if low else raised, np.int32), sample)
+        """The first clamp only makes the conversion safe. The second is free with the packing."""
+        raised = minimum(maximum(values + 0.5, low - 1), high + 1)
+        whole = convert(floor(raised) if low else raised, np.int32)
+        return convert(minimum(maximum(whole, low), high), sample)
 
     return to_integers
 
