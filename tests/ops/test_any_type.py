@@ -261,3 +261,18 @@ def test_weights_too_large_for_16_bits_are_refused():
     assert math.isclose(
         gl.convolve(np.float32([[0, 0, 1]]), kernel, backend="numpy")[0, 1], 1e12, rel_tol=1e-6
     )
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "int16", "float32"])
+def test_borders_and_bands_in_each_type(dtype):
+    row, pixel = np.array([[0, 30, 90]], dtype), np.array([[[200, 200, 200, 0]]], dtype)
+    borders = {"nearest": [24, 42, 60], "reflect": [30, 42, 48], "mirror": [48, 36, 30]}
+    for border, expected in (borders | {"wrap": [48, 42, 30], "constant": [24] * 3}).items():
+        assert gl.box(row, (2, 0), border=border, backend="numpy").tolist() == [expected]
+    assert_allclose(gl.gaussian(pixel, alpha=False, backend="numpy"), pixel, rtol=1e-6)
+
+
+def test_a_direction_just_short_of_a_turn_is_0_under_a_mask_too():
+    y, x = np.indices((3, 3))
+    image = np.ma.masked_array((120 * x - y + 2).astype(np.uint8), np.zeros((3, 3), bool))
+    assert gl.sobel_direction(image, backend="numpy")[1, 1] == 0

@@ -20,6 +20,8 @@ from gpu_lab._simd.lanes import convert
 from gpu_lab._simd.memory import prefetch, store, store_within
 from gpu_lab._simd.wide import filled
 
+ROWS = 4  # whose columns are summed together, while the samples that they share are in L1
+
 
 @inline
 def _sum_row(here: Memory, channels: int, weights: Memory, radius: int) -> Lanes:
@@ -50,10 +52,10 @@ def generic_weighted(dtype: str, missing: int) -> Band:
     @inline
     def rows_start(length: int, reach: int) -> int:
         """The copied rows and each plane's sums come before the addresses of the window's rows."""
-        return 4 * (room_for(length) + planes * row_stride(length, reach))
+        return 4 * (room_for(length) + ROWS * planes * row_stride(length, reach))
 
     def needed(width: int, channels: int, radius_x: int, radius_y: int) -> int:
-        return rows_start(width * channels, radius_x * channels) + 8 * (2 * radius_y + 1)
+        return rows_start(width * channels, radius_x * channels) + 8 * (2 * radius_y + ROWS)
 
     @kernel(scratch=needed)
     def band(
@@ -77,20 +79,24 @@ def generic_weighted(dtype: str, missing: int) -> Band:
         apart = row_stride(length, reach)
         rows = pointer_at(scratch + rows_start(length, reach), np.int64) + radius_y
         for y in range(top, bottom):
-            for j in range(-radius_y, radius_y + 1):
-                rows[j] = address_of(row_at(inputs, y + j))
-            for plane in range(planes):
-                sums = columns + plane * apart
+            turn = (y - top) % ROWS
+            if turn == 0:
+                for j in range(-radius_y, radius_y + ROWS):
+                    rows[j] = address_of(row_at(inputs, y + j))
                 for x in range(0, length, BLOCK):
-                    store(sums, x, sum_column(rows, x, plane, nodata, vertical, radius_y))
-                repeat_edges(sums, length, channels, radius_x)
-            coming = row_at(inputs, y + radius_y + 1)
+                    for i in range(planes * min(ROWS, bottom - y)):
+                        window, plane = rows + i // planes, i % planes
+                        total = sum_column(window, x, plane, nodata, vertical, radius_y)
+                        store(columns + i * apart, x, total)
+            sums, coming = columns + turn * planes * apart, row_at(inputs, y + radius_y + ROWS)
+            for plane in range(planes):
+                repeat_edges(sums + plane * apart, length, channels, radius_x)
             for x in range(0, length, BLOCK):
                 for i in range(0, BLOCK, line):
                     prefetch(coming, x + i)
-                mean = _sum_row(columns + x, channels, horizontal, radius_x)
+                mean = _sum_row(sums + x, channels, horizontal, radius_x)
                 if missing:
-                    mean = mean / _sum_row(columns + x + apart, channels, horizontal, radius_x)
+                    mean = mean / _sum_row(sums + x + apart, channels, horizontal, radius_x)
                 store_within(out + y * length, x, to_samples(mean), length)
 
     return band
