@@ -30,7 +30,7 @@ def launch_passes(
     extended, strips = (width + 2 * window.radius_x) * channels, ceil_div(height, rows)
     planes = 1 + (samples.nodata is not None)
     columns = gpu.empty((count * strips * planes, rows * extended), macros["SUM"])
-    both = {"images": images, "columns": columns}
+    both: dict[str, Any] = {"images": images, "columns": columns}
     first, second = (
         CudaKernel(file, f"generic_{name}", **macros) for name in ("vertical", "horizontal")
     )
