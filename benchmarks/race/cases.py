@@ -84,7 +84,7 @@ def deep() -> Iterator[Case]:
         yield from (Case("gaussian", {"sigma": sigma}, dtype=dtype) for sigma in (1, 10))
         yield from (Case("box", {"radius": radius}, dtype=dtype) for radius in (1, 50))
         yield Case("unsharp", {"radius": 2}, dtype=dtype)
-        yield Case("convolve", {"kernel": general_kernel(5)}, dtype=dtype)
+        yield Case("convolve", {"kernel": general_kernel(5)}, 0, dtype=dtype)
         yield from (Case(name, {}, dtype=dtype) for name in ("sobel", "roberts"))
 
 

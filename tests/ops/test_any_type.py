@@ -38,18 +38,19 @@ UNUSUAL = [
     ("convolve", {"kernel": [[0]], "offset": 5}),
 ]
 SHAPES = (1, 1, 1, 1), (1, 2, 3, 5), (1, 23, 1, 1), (2, 19, 67, 1), (1, 9, 45, 3), (1, 10, 4, 37)
+# Every case and kind costs compilations, so only these are not slow. They index the lists above.
+QUICK_USUAL = (0, 0), (1, 3), (2, 1), (3, 2), (4, 4), (5, 2), (6, 1), (7, 4)
+QUICK_UNUSUAL = (2, 0), (5, 0), (12, 1), (13, 1)
 
 
-def sampled(cases, kinds_each):
-    """Every case in every kind. Each costs compilations, so the usual run takes a few in turn."""
+def in_every_kind(cases, quick):
     return [
         pytest.param(
             name,
             parameters,
             kind,
             id=f"{name} {i}, {kind}",
-            marks=[pytest.mark.xdist_group(name)]
-            + [pytest.mark.slow] * ((k - i * kinds_each) % 5 >= kinds_each or k >= 5),
+            marks=[pytest.mark.xdist_group(name)] + [pytest.mark.slow] * ((i, k) not in quick),
         )
         for i, (name, parameters) in enumerate(cases)
         for k, kind in enumerate(KINDS)
@@ -136,7 +137,7 @@ def test_any_parameters_and_size_keep_to_the_definition(name, data, kind, shape,
     assert_defined(name, kind.picture(*shape, seed=seed), kind, parameters)
 
 
-@pytest.mark.parametrize(("name", "parameters", "kind"), sampled(USUAL.items(), 2))
+@pytest.mark.parametrize(("name", "parameters", "kind"), in_every_kind(USUAL.items(), QUICK_USUAL))
 class TestKernels:
     def test_cpu_at_awkward_sizes(self, name, parameters, kind):
         for shape in SHAPES:
@@ -168,7 +169,7 @@ class TestKernels:
         assert_gpu_agrees(name, images, kind, parameters)
 
 
-@pytest.mark.parametrize(("name", "parameters", "kind"), sampled(UNUSUAL, 1))
+@pytest.mark.parametrize(("name", "parameters", "kind"), in_every_kind(UNUSUAL, QUICK_UNUSUAL))
 def test_kernels_with_unusual_parameters(name, parameters, kind):
     images = kind.picture(1, 10, 37, 1)
     assert_cpu_agrees(name, images, kind, parameters)

@@ -22,7 +22,7 @@ from gpu_lab._ptxsim import Counts
 from gpu_lab._workloads.workload import Case
 from tests.harness import noise, noise_of, photograph
 from tests.ptxsim.running import needs_nvrtc
-from tests.ptxsim.variants import DEFAULTS, FILTERS, GENERIC, VARIANTS, launches, run, workload
+from tests.ptxsim.variants import DEFAULTS, GENERIC, VARIANTS, launches, run, workload
 
 pytestmark = needs_nvrtc
 
@@ -40,14 +40,14 @@ BUDGETS = {
 }
 # The same for the generic kernels: a third of what benchmarks/counts.py finds for cupyx.
 GENERIC_BUDGETS = {
-    "convolve": 75,
-    "sharpen": 54,
-    "box": 80,
-    "roberts": 105,
-    "unsharp": 126,
-    "sobel": 141,
-    "sobel_direction": 141,
-    "gaussian": 192,
+    "convolve --kernel=-2,-1,0;-1,1,1;0,1,2": 47,
+    "sharpen": 51,
+    "box": 74,
+    "roberts": 104,
+    "unsharp": 124,
+    "sobel": 139,
+    "sobel_direction": 139,  # as for the length
+    "gaussian": 176,
 }
 FRAMES = {
     "grey": Shape(64, 24, 1),
@@ -141,7 +141,7 @@ def test_access_is_coalesced(name):
 
 
 @pytest.mark.parametrize("dtype", ["uint16", "float32"])
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", GENERIC_BUDGETS)
 def test_generic_kernels_are_coalesced_and_within_budget(name, dtype):
     """A warp's load of 32 neighbours may straddle one sector more than it fills."""
     counts, samples = counted(name, photograph()[None, :32, :, None].astype(dtype))
