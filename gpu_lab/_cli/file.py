@@ -28,7 +28,9 @@ def run(call: Invocation) -> None:
     notes: list[str] = []
     output = nullcontext(named) if named else pipes.piped_out(_extension(call, source), notes)
     with output as target:
-        transfer = Transfer(call.pipeline, source, target, call.reading, call.writing)
+        transfer = Transfer(
+            call.pipeline, source, target, call.reading, call.writing, may_reduce=not call.time
+        )
         assert transfer.first
         shape, timed = transfer.first.layout.shape, transfer.first if call.time else None
         notes += transfer.write_whole(call.options)

@@ -66,4 +66,7 @@ def shortfall(format: str, layout: Layout, pages: int = 1) -> list[str]:
     lacks = [words for what, words in needs.items() if words and not holds(format, what)]
     if palette is not None and layout.dtype != np.uint8 and format != "TIFF":
         lacks.append("16-bit palette")
+    is_odd = layout.dtype == np.uint16 and photometric.white < 65535
+    if has_alpha and is_odd and (format == "PNG" or (format == "TIFF" and not tags)):
+        lacks.append(f"alpha up to {photometric.white}")  # it would be nearly transparent
     return lacks if holds_type(format, layout.dtype) else [f"{layout.dtype} samples", *lacks]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.errors import ArgumentError, SampleTypeError
 from gpu_lab._base.limits import check_size
 from gpu_lab._io.arrays import zarr
 from gpu_lab._io.capacity import holds, shortfall
@@ -48,11 +48,12 @@ class Transfer:
         reading: ReadOptions,
         writing: WriteOptions,
         in_tiles: bool = False,
+        may_reduce: bool = True,  # a JPEG as it is decoded, if the pipeline shrinks it anyway
     ) -> None:
         self.pipeline, self.path, self.target = pipeline, source, target
         self.format = check_target(target)
         self.guard = Guard(source, target, reading, writing)
-        scale_for = None if in_tiles else pipeline.scale_for
+        scale_for = pipeline.scale_for if may_reduce and not in_tiles else None
         self.reading = replace(
             self.guard.reading, channel_axis=pipeline.channel_axis, scale_for=scale_for
         )
@@ -107,7 +108,7 @@ class Transfer:
             recipe = recipe._replace(white=white_of(layout.dtype, photometric, _parts(scene)))
             try:
                 page = Page(scene, recipe, pipeline, self.format)
-            except (TypeError, ArgumentError):  # what is wrong with the call is raised again
+            except SampleTypeError:
                 page = Page(scene, recipe._replace(narrows_first=True), pipeline, self.format)
         page.describe(self._note, self.pages == self.source.pages)
         if self.format in ARRAYS and self.stack and not is_array(self.path):
@@ -119,17 +120,28 @@ class Transfer:
         layout, tags = scene.layout, scene.layout.metadata.tiff
         # ImageJ's palettes only colour the levels.
         has_levels = tags is not None and tags.kind == "ImageJ"
+        names = {step.operation.name for step in self.pipeline.steps}
+        # Edges are bright and ink is dark, however the file counts its levels.
+        needs_black = layout.dtype.kind == "u" and bool(names & {"binarize", "sobel", "roberts"})
         stored = recipe._replace(
+            gray=recipe.gray
+            or ("binarize" in names and layout.photometric.model in ("CMYK", "LAB")),
             as_stored=True,
             white=1 if layout.dtype.kind == "f" else recipe.white,
             keeps_palette=not recipe.gray
             and (has_levels or all(map(_copies, self.pipeline.steps))),
-            keeps_inversion=self.format in ("TIFF", *ARRAYS),
+            keeps_inversion=self.format in ("TIFF", *ARRAYS) and not needs_black,
         )
         try:
             page = Page(scene, stored, self.pipeline, self.format)
-        except TypeError:
+        except SampleTypeError:
             cause = f"{self.pipeline.name} does not take the {layout.dtype} samples of {self.path}"
+            self.guard.lose(cause, "convert them first")
+            return None
+        photometric = layout.photometric
+        is_deep = layout.dtype.itemsize > 1 and photometric.palette is None
+        if stored.needs_viewing(scene) and (is_deep or photometric.shown < layout.shape.channels):
+            cause = f"Converting the colours of {self.path} would lose depth or bands"
             self.guard.lose(cause, "convert them first")
             return None
         lacks = shortfall(self.format, page.layout)

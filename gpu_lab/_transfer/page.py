@@ -24,7 +24,7 @@ _BLIND = ("dct", "binarize")  # their definitions cannot leave a sample out
 class Page:
     """Filter `scene` with `pipeline`, and give each region of the outcome to `finished`.
 
-    Making one raises TypeError or ArgumentError if the operations do not take such samples.
+    Making one raises SampleTypeError if the operations do not take such samples.
     """
 
     def __init__(self, stored: Scene, recipe: Recipe, pipeline: Pipeline, format: str) -> None:

@@ -37,7 +37,7 @@ class Recipe(NamedTuple):
         if self.alpha and channels == photometric.colours_of(channels) + 1:
             photometric = photometric._replace(shown=channels)
         scene = scene.with_layout(photometric=photometric)
-        if self._needs_viewing(scene):
+        if self.needs_viewing(scene):
             scene = _viewed(scene, narrowing or Narrowing(layout.dtype, self.white))
         else:
             scene = self._as_stored(scene) if self.as_stored else self._as_shown(scene)
@@ -50,7 +50,8 @@ class Recipe(NamedTuple):
             )
         return scene
 
-    def _needs_viewing(self, scene: Scene) -> bool:
+    def needs_viewing(self, scene: Scene) -> bool:
+        """Whether it becomes a viewer's 8-bit grey or RGB before it is filtered."""
         photometric = scene.layout.photometric
         if self.narrows_first or photometric.palette is not None:
             return self.narrows_first or not self.keeps_palette

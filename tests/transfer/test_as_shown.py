@@ -84,3 +84,16 @@ def test_a_thumbnail_decodes_a_jpeg_reduced(gpulab, tmp_path, monkeypatch, words
     gpulab(f"thumbnail {words} --size 70")
     assert (150, 100) in sizes and (600, 400) not in sizes
     assert np.abs(gl.read("a.png") - whole.astype(int)).mean() < 1.5
+
+
+def test_a_thumbnail_that_is_timed_is_decoded_in_full(gpulab):
+    Image.fromarray(noise(40, 40)).save("a.jpg")
+    gpulab("thumbnail a.jpg a.png --size 5 --time")
+    same(gl.read("a.png"), gl.thumbnail(gl.read("a.jpg"), 5, backend="numpy"))
+
+
+def test_a_fill_is_given_at_the_files_depth(gpulab):
+    tifffile.imwrite("in.tif", np.zeros((1, 1), np.uint16))
+    gpulab("box in.tif out.tif --radius 1 --border constant --fill 2313")  # 9 levels of 8 bits
+    assert tifffile.imread("out.tif") == 8
+    assert "65535" in gpulab("box in.tif out.tif --border constant --fill 70000", status=2)

@@ -77,6 +77,20 @@ def test_every_band_is_filtered_alone(routed, photometric, count, planes):
         assert new.pages.first.extrasamples == extra
 
 
+@pytest.mark.parametrize("operation", ["binarize", "sobel", "median"])
+def test_a_file_whose_white_is_zero_looks_as_it_would_without_the_flag(gpulab, operation):
+    tifffile.imwrite("in.tif", GREY, photometric="miniswhite")
+    gpulab(f"{operation} in.tif out.tif --as-stored")
+    same(np.asarray(Image.open("out.tif")), gl.chain(~GREY, operation, backend="numpy"))
+
+
+def test_cmyk_is_binarized_as_it_looks(gpulab):
+    tifffile.imwrite("in.tif", noise(21, 37, 4), photometric="separated")
+    grey = np.asarray(Image.open("in.tif").convert("RGB").convert("L"))
+    gpulab("binarize in.tif in.tif")
+    same(tifffile.imread("in.tif"), gl.binarize(grey, backend="numpy"))
+
+
 def test_alpha_among_further_bands_is_alpha(routed):
     image = np.full((20, 20, 5), 200, np.uint8)
     image[:, :10] = 0
@@ -266,6 +280,8 @@ def test_the_frames_of_an_animation_become_pages(gpulab):
         (noise(9, 9, 4), {"extrasamples": [0]}, "out.png", "4 bands"),
         (noise(9, 9, 4), {"extrasamples": [2]}, "out.jpg", "alpha"),
         (noise(9, 9, 4), {"photometric": "separated"}, "out.png", "CMYK"),
+        (noise_of("u2", 9, 9, 4) >> 4, {"bitspersample": 12}, "out.png", "alpha up to 4095"),
+        (noise_of("u2", 9, 9, 4), {"photometric": "separated"}, "out.tif --gray", "lose depth"),
         (GREY, {"imagej": True}, "out.png", "ImageJ metadata"),
         (DEEP.astype("f8"), {}, "out.tif", "float64 samples"),
     ],
@@ -273,9 +289,9 @@ def test_the_frames_of_an_animation_become_pages(gpulab):
 def test_what_cannot_be_kept_is_refused_unless_forced(routed, image, layout, target, what):
     tifffile.imwrite("in.tif", image, **layout)
     assert what in routed(f"box in.tif {target} --as-stored", status=1)
-    assert not Path(target).exists()
+    assert not list(Path().glob("out.*"))
     assert "Warning" in routed(f"box in.tif {target} --as-stored --force")
-    assert Path(target).exists()
+    assert list(Path().glob("out.*"))
 
 
 def test_the_environment_can_ask_for_it(gpulab, monkeypatch):
