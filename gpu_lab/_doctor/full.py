@@ -17,7 +17,7 @@ from gpu_lab._bench.rows import block_text
 from gpu_lab._doctor.checks import NO, OK, UNTESTED, Verdict, first_line
 from gpu_lab._model.geometry import Shape
 from gpu_lab._model.options import Options
-from gpu_lab._model.samples import EIGHT_BIT, UINT8, Samples, Types
+from gpu_lab._model.samples import SAMPLE_TYPES, UINT8, Samples, Types
 from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._workloads.subjects import CompareSubject, PipelineSubject, Subject
@@ -77,7 +77,7 @@ def _verdict(backend: str, lost: list[str], name: str) -> Verdict:
 
 def _subject(name: str) -> tuple[Subject, Types]:
     if name == "compare":
-        return CompareSubject(), EIGHT_BIT
+        return CompareSubject(), SAMPLE_TYPES
     operation = OPERATIONS[name]
     step = operation.step(RESIZED if "size" in operation.parameters else {}, examples=True)
     types = step.stage(Shape(8, 8, 1)).plan.types
