@@ -1,6 +1,7 @@
 """`doctor --full`, on a few operations; the cross-backend tests have the rest."""
 
 import json
+import os
 import struct
 
 import pytest
@@ -35,7 +36,8 @@ def test_with_no_gpu_the_simulator_is_tried_and_the_report_says_so(
     report = capsys.readouterr().out
     assert "On the simulator, not on a GPU" in report and "All 3 operations match" in report
     assert "CUPY_ACCELERATORS=" in report and "llvmlite" in report
-    assert max(map(len, report.splitlines())) <= 80
+    # Only a path is too long to wrap.
+    assert [line for line in report.splitlines() if len(line) > 80 and os.sep not in line] == []
 
 
 def test_every_type_and_shape_reaches_the_card(few, double, monkeypatch, capsys):
