@@ -1,6 +1,4 @@
-import sys
-
-from gpu_lab._cli import main
+from gpu_lab._cli import start
 
 if __name__ == "__main__":
-    sys.exit(main())
+    start()

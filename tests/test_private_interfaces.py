@@ -244,20 +244,3 @@ def test_distributed_divides_the_cores_and_names_a_closed_client():
     processes, threads = distributed.deploy.utils.nprocesses_nthreads(16)
     assert processes > 1 and processes * threads == 16
     assert issubclass(distributed.client.ClosedClientError, Exception)
-
-
-# Typer
-
-
-def test_typers_group_and_errors_are_as_clicks():
-    """`core.TyperGroup`, `models.ArgumentInfo` and its errors' members, in `_cli`."""
-    import typer
-    from typer.core import TyperGroup
-
-    assert isinstance(typer.Argument(), typer.models.ArgumentInfo)
-    assert list(inspect.signature(TyperGroup.get_command).parameters)[1:] == ["ctx", "cmd_name"]
-    with pytest.raises(Exception, match="--wrong") as raised:
-        TyperGroup(name="menu").main(["--wrong"], "menu", standalone_mode=False)
-    error = raised.value
-    assert (error.exit_code, error.option_name, error.ctx.command_path) == (2, "--wrong", "menu")
-    assert error.format_message().startswith("No such option")

@@ -143,7 +143,7 @@ def as_another_error():  # as an extension module's import does
 @pytest.mark.parametrize(
     ("module", "how"),
     [
-        ("typer", "ctrl_c"),
+        ("click", "ctrl_c"),
         ("numpy", "as_another_error"),
         ("gpu_lab._cli.app", "in_a_destructor"),
         ("gpu_lab._doctor", "as_another_error"),

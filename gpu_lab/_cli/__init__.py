@@ -1,5 +1,6 @@
 """The `gpulab` command. It parses, calls the library and words the outcome."""
 
+import gc
 import io
 import os
 import signal
@@ -12,6 +13,15 @@ from typing import Any
 from gpu_lab._base.errors import ArgumentError
 
 INTERRUPTED = 130  # the exit status
+
+
+def start() -> None:
+    """The command as a process of its own, which can skip what a longer life would need."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or NumPy starts a thread for each core
+    gc.set_threshold(100_000)  # imports make many objects, and hardly any garbage
+    status = main()
+    gc.freeze()  # so that Python does not search them all again as it ends
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
     # These take most of a short command's time, so Ctrl-C must be caught by now.
-    import typer
+    import click
 
     from gpu_lab._cli.app import application
     from gpu_lab._cli.messages import FAILURE, WRONG_CALL, explain, plain_messages, say
@@ -38,7 +48,7 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
     with plain_messages():
         try:
             status = application().main(arguments, "gpulab", standalone_mode=False)
-        except typer.Abort:
+        except click.Abort:
             return INTERRUPTED
         except Exception as error:
             if signals or os.environ.get("GPULAB_DEBUG"):
@@ -46,7 +56,7 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
             say(explain(error))
             if isinstance(error, ArgumentError):
                 return WRONG_CALL
-            return getattr(error, "exit_code", FAILURE)  # Typer's errors carry their own
+            return getattr(error, "exit_code", FAILURE)  # Click's errors carry their own
     return status if isinstance(status, int) else 0
 
 

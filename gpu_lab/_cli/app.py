@@ -21,23 +21,25 @@ HELP = with_examples(
 # Modules of this package that load only when they are wanted, so that a plain command starts
 # quickly. A tool's has its `command`. Those that `mode_of` names
 # have `run(call)`.
-TOOLS = (
-    "check",
-    "compare",
-    "fit-restore",
-    "bench",
-    "sweep",
-    "report",
-    "inspect",
-    "run",
-    "doctor",
-    "completion",
-)
+TOOLS = {
+    "check": "Check your own kernel: right, safe, and at what cost.",
+    "run": "Build a whole CUDA program and run it, with or without a GPU.",
+    "inspect": "Count a kernel's instructions and memory traffic.",
+    "bench": "Time an operation, with and without transfers.",
+    "sweep": "Find the best block shape, and when the GPU wins.",
+    "report": "Write an HTML page of pictures, timings and charts.",
+    "compare": "How far apart two images are.",
+    "fit-restore": "Fit a deblurring filter for restore.",
+    "doctor": "Say what works on this machine.",
+    "completion": "Print a script for Tab completion.",
+}
 
 
 def application() -> Menu:
     tools = {name: partial(_tool, name) for name in TOOLS}
-    return Menu("gpulab", HELP, builders_for(_process) | tools)
+    menu = Menu("gpulab", HELP, builders_for(_process) | tools)
+    menu.summaries = TOOLS
+    return menu
 
 
 def _tool(name: str) -> Command:

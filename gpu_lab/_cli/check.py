@@ -8,12 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-from typer import Argument, Option
-
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._check import check as check_kernel
+from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import Request, builders_for
 from gpu_lab._cli.menu import Menu
 from gpu_lab._cli.messages import FAILURE
@@ -47,11 +45,11 @@ class KernelFlags:
 
 def check(
     request: Request,
-    source: Annotated[Path, Argument(metavar="SOURCE", help="Your .cu file.", readable=False)],
+    source: Annotated[Path, Argument(metavar="SOURCE", help="Your .cu file.")],
     kernel: KernelFlags,
     in_path: Annotated[
         Path | None,
-        Argument(metavar="IN", help="An image. Default: several small ones.", readable=False),
+        Argument(metavar="IN", help="An image. Default: several small ones."),
     ] = None,
     threads: Annotated[
         str | None, Option(metavar="N|XxY", help="Threads per block. Default: 16x16, or 256.")
@@ -70,7 +68,7 @@ def check(
     ] = BUDGET,
     diff: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Draw expected, actual and difference.", readable=False),
+        Option(metavar="FILE", help="Draw expected, actual and difference."),
     ] = None,
     max_pixels: Annotated[int, Option(metavar="N", help=OPTIONS["max_pixels"].help)] = MAX_PIXELS,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
@@ -105,7 +103,7 @@ def check(
     colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
     print(json.dumps(result.to_dict()) if as_json else result.to_text(colour))
     if not result.passed:
-        raise typer.Exit(FAILURE)
+        raise Exit(FAILURE)
 
 
 _builders = {name: build for name, build in builders_for(check).items() if name != "chain"}

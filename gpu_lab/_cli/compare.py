@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from typer import Argument, Exit, Option
 
 from gpu_lab._backends.choice import resolve
+from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import single
 from gpu_lab._cli.messages import FAILURE, announce_backend
 from gpu_lab._cli.samples import read_samples
@@ -35,8 +35,8 @@ Wrong pixels {wrong_pixels:,}"""
 
 
 def compare(
-    a: Annotated[Path, Argument(metavar="A", help="An image.", readable=False)],
-    b: Annotated[Path, Argument(metavar="B", help="Another of its size.", readable=False)],
+    a: Annotated[Path, Argument(metavar="A", help="An image.")],
+    b: Annotated[Path, Argument(metavar="B", help="Another of its size.")],
     options: Options,
     gray: Annotated[bool, Option("--gray", help="Make colour grey first.")] = False,
     as_stored: Annotated[
@@ -50,7 +50,7 @@ def compare(
     ] = None,
     diff: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Draw A, B and their difference.", readable=False),
+        Option(metavar="FILE", help="Draw A, B and their difference."),
     ] = None,
     as_json: Annotated[
         bool, Option("--json", help="Print JSON, in which an infinite PSNR is null.")

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from typer import Argument, Option
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
+from gpu_lab._cli.declare import Argument, Option
 from gpu_lab._cli.flags import single
 from gpu_lab._cli.samples import read_samples
 from gpu_lab._io.options import ReadOptions
@@ -21,23 +21,19 @@ from gpu_lab._ops.restore.fitting.fit import DEFAULT_NOISE, fit_with_examples, m
 from gpu_lab._ops.restore.fitting.spectra import modelled_errors
 
 
-def _one_name_each(words: list[str]) -> list[str]:
-    """`--pair A B` as `--pair A --pair B`: no Typer option both repeats and takes two values."""
-    rest = [part for w in words for part in (w.split("=", 1) if w.startswith("--pair=") else [w])]
-    spelled = []
-    while rest:
-        spelled.append(rest.pop(0))
-        if spelled[-1] == "--pair":
-            if len(rest) < 2 or any(name.startswith("--") for name in rest[:2]):
-                raise ArgumentError("--pair takes two images; write --pair BLURRED SHARP.")
-            spelled += [rest.pop(0), "--pair", rest.pop(0)]
-    return spelled
+def _whole_pairs(words: list[str]) -> list[str]:
+    """Click would take a flag for the second image of a pair."""
+    for at, word in enumerate(words):
+        wanted = 2 if word == "--pair" else word.startswith("--pair=")
+        if sum(not name.startswith("--") for name in words[at + 1 : at + 1 + wanted]) < wanted:
+            raise ArgumentError("--pair takes two images; write --pair BLURRED SHARP.")
+    return words
 
 
 def fit_restore(
-    target: Annotated[Path, Argument(metavar="FILTER.json", readable=False)],
+    target: Annotated[Path, Argument(metavar="FILTER.json")],
     pair: Annotated[
-        list[str] | None,
+        list[tuple[str, str]] | None,
         Option(
             metavar="BLURRED SHARP", help="A chart or a fragment, and its original. Repeatable."
         ),
@@ -80,7 +76,7 @@ def fit_restore(
         raise ArgumentError(f"The filter would overwrite the image {target}; name a .json file.")
 
     reading = ReadOptions(max_pixels=max_pixels)
-    images = [read_samples(name, reading).pixels for name in pair or ()]
+    images = [read_samples(name, reading).pixels for names in pair or () for name in names]
     pairs = list(zip(images[::2], images[1::2], strict=True))
     blurred = None if image is None else read_samples(image, reading).pixels
     filter, examples = fit_with_examples(pairs or None, method, blurred, edges, sigma, noise)
@@ -113,5 +109,4 @@ def _box(text: str) -> tuple[int, ...]:
 
 
 command = single(fit_restore)
-_parse = command.parse_args
-command.parse_args = lambda context, words: _parse(context, _one_name_each(words))
+command.prepare = _whole_pairs

@@ -1,12 +1,11 @@
 """Commands made from the operations' declarations.
 
-A command is a Typer function, with three special kinds of parameter. `request: Request` stands
-for an operation's own flags (or a chain's steps), and `options: Options` for the common flags.
-Any other dataclass is a group of flags: its fields are declared as parameters are.
+A command is a function whose parameters `declare` reads, with three special kinds of parameter.
+`request: Request` stands for an operation's own flags (or a chain's steps), and `options: Options`
+for the common flags. Any other dataclass is a group of flags, declared as parameters are.
 """
 
 import inspect
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, is_dataclass
 from functools import partial
@@ -14,8 +13,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
+from gpu_lab._cli import declare
+from gpu_lab._cli.declare import Argument, Option, info_of
 from gpu_lab._cli.menu import SETTINGS, Command, SectionedCommand, example_flags, with_examples
 from gpu_lab._model.meaning import BORDER, MEANING
 from gpu_lab._model.options import OPTIONS, Options
@@ -65,7 +64,7 @@ def builders_for(function: Function) -> dict[str, Callable[[], Command]]:
     return {name: partial(single, function, name) for name in (*COMMANDS, "chain")}
 
 
-def single(function: Function, name: str | None = None) -> Command:
+def single(function: Function, name: str | None = None) -> SectionedCommand:
     """One command. If `function` takes a request, `name` is its operation's, or "chain"."""
     declared = {parameter.name: parameter for parameter in _expanded(function)}
     name = name or function.__name__.replace("_", "-")
@@ -83,7 +82,7 @@ def single(function: Function, name: str | None = None) -> Command:
     if is_chain:
         plain = [parameter for parameter in plain if parameter.name not in ("in_path", "paths")]
         metavar = "IN OUT STEP" if has_paths else "[IN] STEP" if in_among_steps else "STEP"
-        steps = typer.Argument(metavar=metavar, help=STEP_HELP, show_default=False)
+        steps = Argument(metavar=metavar, help=STEP_HELP)
         own = [_parameter("steps", Annotated[list[str], steps], REQUIRED)]
     meaning = _meaning_flags(operation) if "request" in declared else []
     common = [
@@ -104,7 +103,11 @@ def single(function: Function, name: str | None = None) -> Command:
             if in_among_steps and not _is_step(words[0]):
                 values["in_path"] = Path(words.pop(0))
             if has_paths:
-                count = len(list(takewhile(_is_file, words))) if values["to"] else 2
+                count = (
+                    len(list(takewhile(lambda word: not _is_step(word), words)))
+                    if values["to"]
+                    else 2
+                )
                 values["paths"], words = words[:count], words[count:]
             values["request"] = Request(None, {}, tuple(words), meant)
         elif operation:
@@ -112,14 +115,10 @@ def single(function: Function, name: str | None = None) -> Command:
             values["request"] = Request(chosen[0] if chosen else operation, flags, (), meant)
         _call(function, values)
 
-    arguments = [p for p in plain if isinstance(_info(p), typer.models.ArgumentInfo)]
+    arguments = [p for p in plain if isinstance(info_of(p), Argument)]
     parameters = [*arguments, *own, *(p for p in plain if p not in arguments), *meaning, *common]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     help = _help(function, operation, has_paths)
-    app = typer.Typer(add_completion=False, rich_markup_mode=None)
-    app.command(name, cls=SectionedCommand, help=help, context_settings=SETTINGS)(run)
-    return typer.main.get_command(app)
+    return SectionedCommand(name, SETTINGS, run, list(map(declare.declared, parameters)), help)
 
 
 def _help(function: Function, operation: Operation | None, has_paths: bool) -> str:
@@ -135,10 +134,6 @@ def _help(function: Function, operation: Operation | None, has_paths: bool) -> s
 
 def _is_step(word: str) -> bool:
     return word.partition(" ")[0].replace("-", "_") in OPERATIONS
-
-
-def _is_file(word: str) -> bool:
-    return not _is_step(word)
 
 
 def _expanded(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
@@ -172,7 +167,7 @@ def _flags_of(operation: Operation) -> list[inspect.Parameter]:
 
 
 def _meaning_flags(operation: Operation | None) -> list[inspect.Parameter]:
-    alpha = typer.Option("--alpha/--no-alpha", help=MEANING["alpha"].help, show_default=False)
+    alpha = Option("--alpha/--no-alpha", help=MEANING["alpha"].help)
     return [
         _parameter(_MEANING + key, Annotated[bool | None, alpha], None)
         if key == "alpha"
@@ -185,25 +180,17 @@ def _meaning_flags(operation: Operation | None) -> list[inspect.Parameter]:
 def _flag(prefix: str, key: str, parameter: Parameter, default: Any) -> inspect.Parameter:
     flag = f"--{key.replace('_', '-')}"
     if isinstance(parameter, Switch):
-        option = typer.Option(flag, help=parameter.help)
+        option = Option(flag, help=parameter.help)
         return _parameter(prefix + key, Annotated[bool, option], False)
     note = "" if default is None else f"  [default: {default}]"
     help = parameter.help + ("  [required]" if default is REQUIRED else note)
-    option = typer.Option(flag, help=help, metavar=parameter.metavar, show_default=False)
+    option = Option(flag, help=help, metavar=parameter.metavar)
     return _parameter(prefix + key, Annotated[str | None, option], None)
 
 
 def _parameter(name: str, annotation: Any, default: Any) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
-    parameter = inspect.Parameter(name, kind, annotation=annotation, default=default)
-    info = _info(parameter)
-    if info and re.fullmatch(r"[a-z0-9]+(\|[a-z0-9]+)+", info.metavar or ""):  # a list of choices
-        info.autocompletion = lambda: info.metavar.split("|")
-    return parameter
-
-
-def _info(parameter: inspect.Parameter) -> Any:
-    return getattr(parameter.annotation, "__metadata__", (None,))[0]
+    return inspect.Parameter(name, kind, annotation=annotation, default=default)
 
 
 def _giving_way(parameter: inspect.Parameter, operation: Operation | None) -> inspect.Parameter:
@@ -213,9 +200,9 @@ def _giving_way(parameter: inspect.Parameter, operation: Operation | None) -> in
     """
     annotation = parameter.annotation
     if operation and parameter.name in operation.parameters:
-        info = _info(parameter)
+        info = info_of(parameter)
         side = "output" if parameter.name == "quality" else "input"
-        option = typer.Option(f"--{side}-{parameter.name}", help=info.help, metavar=info.metavar)
+        option = Option(f"--{side}-{parameter.name}", help=info.help, metavar=info.metavar)
         annotation = Annotated[annotation.__origin__, option]
     return _parameter(parameter.name, annotation, parameter.default)
 

@@ -3,9 +3,8 @@
 import json
 from dataclasses import asdict
 
-import typer
-
 from gpu_lab._backends.choice import resolve
+from gpu_lab._cli.declare import Exit
 from gpu_lab._cli.messages import FAILURE, announce_backend, inform, progress_bar, say
 from gpu_lab._cli.process import Invocation
 from gpu_lab._folders import FolderSummary, Outcome, explain, process_folder
@@ -44,7 +43,7 @@ def run(call: Invocation) -> None:
         record = {"output": str(call.out_path), **asdict(summary), "failed": failed}
         print(json.dumps({**record, "backend": resolve(call.options.backend)}))
     if summary.failed:
-        raise typer.Exit(FAILURE)
+        raise Exit(FAILURE)
 
 
 def _in_words(summary: FolderSummary, call: Invocation) -> str:

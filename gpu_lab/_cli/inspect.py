@@ -3,13 +3,12 @@
 import json
 from typing import Annotated
 
-from typer import Option
-
 import gpu_lab
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._backends.cuda.sources import path_of
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
+from gpu_lab._cli.declare import Option
 from gpu_lab._cli.flags import Request
 from gpu_lab._model.options import OPTIONS, Options
 

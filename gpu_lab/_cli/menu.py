@@ -1,20 +1,14 @@
 """A menu of commands, and how `--help` lays them and their flags out: common ones first."""
 
-import os
 import shlex
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import typer
-from typer.core import TyperCommand, TyperGroup
+import click
 
-from gpu_lab._base.deferred import deferred
 from gpu_lab._base.version import __version__
 from gpu_lab._runtime.operation import Operation
 
-completion = deferred("typer.completion")
-
-COMPLETING = "_GPULAB_COMPLETE"  # the variable by which a shell asks what may come next
 SETTINGS = {"help_option_names": ["--help", "-h"]}
 
 # What is not listed comes first. An operation's own flags are never listed, whatever their names.
@@ -33,54 +27,60 @@ FLAG_SECTIONS = {
     "What is printed": "quiet time as_json as_csv help",
 }
 
-Command = Any  # Click's, which Typer does not export
+Command = click.Command
 Row = tuple[str, str]
 
 
-class Menu(TyperGroup):
+class Menu(click.Group):
     """A group that builds only the command it is asked for, to start quickly."""
 
     def __init__(self, name: str, help: str, builders: Mapping[str, Callable[[], Command]]) -> None:
-        super().__init__(name=name, help=help, context_settings=SETTINGS, rich_markup_mode=None)
+        super().__init__(name=name, help=help, context_settings=SETTINGS)
         self.builders = builders
-        if COMPLETING in os.environ:
-            completion.completion_init()
+        self.summaries: Mapping[str, str] = {}  # of commands that are too slow to build for a list
         self.commands: Any = dict.fromkeys(builders)  # the names, for "did you mean"
 
     def list_commands(self, ctx: Any) -> list[str]:
         return list(self.builders)
 
-    def get_command(self, ctx: Any, cmd_name: str) -> Command:
+    def get_command(self, ctx: Any, cmd_name: str) -> Command | None:
         build = self.builders.get(cmd_name)
-        return build and build()
+        return build() if build else None
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         room = formatter.width - 6 - max(map(len, self.builders))
         rows = {
-            name: (name, make().get_short_help_str(room)) for name, make in self.builders.items()
+            name: (name, self.summaries.get(name) or make().get_short_help_str(room))
+            for name, make in self.builders.items()
         }
         write_sections(formatter, "Operations", rows, COMMAND_SECTIONS)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         if not args and not ctx.resilient_parsing:
-            typer.echo(ctx.get_help(), err=True)
-            raise typer.Exit(2)
+            click.echo(ctx.get_help(), err=True)
+            ctx.exit(2)
         if args == ["--version"]:
-            typer.echo(f"gpulab {__version__}")
-            raise typer.Exit
+            click.echo(f"gpulab {__version__}")
+            ctx.exit()
         return super().parse_args(ctx, args)
 
 
-class SectionedCommand(TyperCommand):
+class SectionedCommand(click.Command):
+    prepare: Callable[[list[str]], list[str]] = list  # sees the words before they are parsed
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, self.prepare(args))
+
+    def format_arguments(self, ctx: Any, formatter: Any) -> None:
+        """They come with the options, also in a Click that has no such method."""
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        arguments, flags = {}, {}
+        arguments: dict[str, Row] = {}
+        flags: dict[str, Row] = {}
         for parameter in self.get_params(ctx):
             if row := parameter.get_help_record(ctx):
                 name = str(parameter.name).removeprefix("meaning_").removeprefix("common_")
-                if parameter.param_type_name == "option":
-                    flags[name] = row
-                else:
-                    arguments[name] = parameter.metavar or name.upper(), row[1]
+                (flags if isinstance(parameter, click.Option) else arguments)[name] = row
         write_sections(formatter, "Arguments", arguments, {})
         write_sections(formatter, "Options", flags, FLAG_SECTIONS)
 

@@ -3,7 +3,6 @@
 import errno
 import logging
 import os
-import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -86,12 +85,9 @@ def explain(error: BaseException) -> str:
     """One sentence for any failure."""
     if isinstance(error, Error):
         return str(error)
-    if hasattr(error, "format_message"):  # a wrong call, as Typer found it
+    if hasattr(error, "format_message"):  # a wrong call, as Click found it
         command = getattr(getattr(error, "ctx", None), "command_path", "gpulab")
         message = " ".join(error.format_message().split()).rstrip(".")
-        message = re.sub(
-            "Input should be a valid (integer|number).*", r"it must be a valid \1", message
-        )
         if command.endswith(" chain") and message.startswith("No such option"):
             option = getattr(error, "option_name", "")
             return f'chain has no {option}; quote a step with its flags: "gaussian --sigma 1".'

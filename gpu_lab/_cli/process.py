@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._cli.declare import Argument, Option
 from gpu_lab._cli.flags import Request
 from gpu_lab._cli.pipes import PIPE, check_ends
 from gpu_lab._folders.listing import result_name

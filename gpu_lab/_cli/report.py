@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 import gpu_lab
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
+from gpu_lab._cli.declare import Argument, Option
 from gpu_lab._cli.flags import single
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._sweep import SWEEP_SECONDS
@@ -19,7 +18,7 @@ _OPS_HELP = (
 
 
 def report(
-    out_path: Annotated[Path, Argument(metavar="OUT.html", readable=False)],
+    out_path: Annotated[Path, Argument(metavar="OUT.html")],
     image: timing.ImageFlags,
     ops: Annotated[list[str] | None, Option(metavar="OP,...", help=_OPS_HELP)] = None,
     sizes: timing.Sizes = None,

@@ -5,13 +5,12 @@ import os
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from typer import Argument, Exit, Option
+from typing import Annotated, Literal
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.printable import printable
 from gpu_lab._base.storage import replacing
+from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import single
 from gpu_lab._cli.messages import say
 from gpu_lab._program.build import Sources
@@ -172,12 +171,12 @@ class _ProgressLine:
         print(text, end="", file=sys.stderr, flush=True)
 
 
-def _keeping_divider(context: Any, words: list[str]) -> list[str]:
+def _keeping_divider(words: list[str]) -> list[str]:
     if "--" in words:
         at = words.index("--") + 1
         words = [*words[:at], _DIVIDER, *words[at:]]
-    return _parse(context, words)
+    return words
 
 
 command = single(run)
-_parse, command.parse_args = command.parse_args, _keeping_divider
+command.prepare = _keeping_divider

@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 import gpu_lab
 from gpu_lab._backends.choice import resolve
 from gpu_lab._base.errors import BackendError
 from gpu_lab._bench.drawing import PLOT_FORMATS, check_target
 from gpu_lab._cli import timing
+from gpu_lab._cli.declare import Option
 from gpu_lab._cli.flags import Request
 from gpu_lab._cli.messages import announce_backend
 from gpu_lab._model.options import Options
@@ -35,7 +34,7 @@ def sweep(
     seconds: timing.Seconds = SWEEP_SECONDS,
     save: Annotated[bool, Option(help="Keep the best block shape as this GPU's default.")] = True,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw charts: .png, .svg or .pdf.", readable=False)
+        Path | None, Option(metavar="FILE", help="Draw charts: .png, .svg or .pdf.")
     ] = None,
     *,
     printer: timing.PrintFlags,

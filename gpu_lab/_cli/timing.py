@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
-
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._bench.results import Results
+from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import Request, builders_for, single
 from gpu_lab._cli.menu import Menu
 from gpu_lab._cli.messages import FAILURE
@@ -33,7 +32,7 @@ MaxPixels = Annotated[int, Option(metavar="N", help=OPTIONS["max_pixels"].help)]
 @dataclass
 class ImageFlags:
     in_path: Annotated[
-        Path | None, Argument(metavar="IN", help="An image. Default: a test card.", readable=False)
+        Path | None, Argument(metavar="IN", help="An image. Default: a test card.")
     ] = None
     channels: Annotated[
         int | None, Option(metavar="1..4", help="Of the test card. Default: 1.")

@@ -39,7 +39,7 @@ def run_checks() -> list[Verdict]:
 
 def surroundings() -> list[Verdict]:
     """What else a bug report needs."""
-    names = "llvmlite", "cuda-pathfinder", "tifffile", "imagecodecs", "typer"
+    names = "llvmlite", "cuda-pathfinder", "tifffile", "imagecodecs", "click"
     versions = ", ".join(f"{name} {version}" for name in names if (version := installed(name)))
     ours = "GPULAB_", "NUMBA_", "CUPY_", "CUDA_VISIBLE_DEVICES", "CUDA_LAUNCH_BLOCKING"
     variables = [f"{k}={v}" for k, v in sorted(os.environ.items()) if k.startswith(ours)]

@@ -214,7 +214,8 @@ def test_bash_completes_commands_flags_and_choices():
     Path("gpulab").chmod(0o755)
     script = """
         eval "$(./gpulab completion bash)"
-        tab() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _gpulab_completion ./gpulab
+        tab() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); COMPREPLY=()
+                _gpulab_completion ./gpulab
                 echo "${COMPREPLY[*]}"; }
         tab gpulab thu; tab gpulab box --rad; tab gpulab bench box --method s
     """
