@@ -17,7 +17,6 @@ INTERRUPTED = 130  # the exit status
 
 def start() -> None:
     """The command as a process of its own, which can skip what a longer life would need."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or NumPy starts a thread for each core
     gc.set_threshold(100_000)  # imports make many objects, and hardly any garbage
     status = main()
     gc.freeze()  # so that Python does not search them all again as it ends
@@ -42,8 +41,9 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
     # These take most of a short command's time, so Ctrl-C must be caught by now.
     import click
 
-    from gpu_lab._cli.app import application
-    from gpu_lab._cli.messages import FAILURE, WRONG_CALL, explain, plain_messages, say
+    with _one_blas_thread():
+        from gpu_lab._cli.app import application
+        from gpu_lab._cli.messages import FAILURE, WRONG_CALL, explain, plain_messages, say
 
     with plain_messages():
         try:
@@ -58,6 +58,19 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
                 return WRONG_CALL
             return getattr(error, "exit_code", FAILURE)  # Click's errors carry their own
     return status if isinstance(status, int) else 0
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """NumPy would start a thread for each core, which spin for a while and slow ours down."""
+    name = "OPENBLAS_NUM_THREADS"
+    is_ours = name not in os.environ
+    os.environ.setdefault(name, "1")
+    try:
+        yield
+    finally:
+        if is_ours:  # a user's program, under `run`, should not inherit it
+            del os.environ[name]
 
 
 @contextmanager

@@ -6,7 +6,7 @@ Typer does the same, but importing it takes as long as all else that a command o
 import inspect
 import re
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import click
 
@@ -16,8 +16,11 @@ Exit = click.exceptions.Exit
 class Option:
     """With no names it is called after its parameter, and a switch also gets `--no-NAME`."""
 
-    def __init__(self, *names: str, metavar: str | None = None, help: str = "") -> None:
+    def __init__(
+        self, *names: str, metavar: str | None = None, help: str = "", **limits: float
+    ) -> None:
         self.names, self.metavar, self.help = names, metavar, help
+        self.limits = limits  # a number's `min` and `max`
 
 
 class Argument(Option):
@@ -41,7 +44,7 @@ class _HelpedArgument(click.Argument):
 
 
 def declared(parameter: inspect.Parameter) -> click.Parameter:
-    """The type is str, int, float, bool, Path or a tuple, or a list of one; any may be `| None`."""
+    """The type is a plain one, a Path, a Literal or a tuple; or a list; any may be `| None`."""
     info, kind = info_of(parameter), parameter.annotation.__origin__
     if type(None) in get_args(kind):
         kind = get_args(kind)[0]
@@ -58,10 +61,7 @@ def declared(parameter: inspect.Parameter) -> click.Parameter:
         settings["shell_complete"] = lambda _c, _p, typed: [
             c for c in choices if c.startswith(typed)
         ]
-    is_name = kind is Path or (kind is str and isinstance(info, Argument))  # so that files complete
-    settings["type"] = (
-        click.Path(readable=False, path_type=kind) if is_name else get_args(kind) or kind
-    )
+    settings["type"] = _type(kind, info)
 
     if isinstance(info, Argument):
         argument = _HelpedArgument([parameter.name], nargs=-1 if is_list else 1, **settings)
@@ -73,3 +73,14 @@ def declared(parameter: inspect.Parameter) -> click.Parameter:
         return click.Option([parameter.name, *names], is_flag=True, help=info.help, **settings)
     names = [parameter.name, *(info.names or [f"--{flag}"])]
     return click.Option(names, multiple=is_list, help=info.help, show_default=True, **settings)
+
+
+def _type(kind: Any, info: Option) -> Any:
+    if kind is Path or (kind is str and isinstance(info, Argument)):  # so that files complete
+        return click.Path(readable=False, path_type=kind)
+    if get_origin(kind) is Literal:
+        return click.Choice(get_args(kind))
+    if info.limits:
+        ranged: Any = click.IntRange if kind is int else click.FloatRange
+        return ranged(**info.limits)
+    return get_args(kind) or kind

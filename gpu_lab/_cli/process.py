@@ -14,10 +14,9 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._cli.declare import Argument, Option
 from gpu_lab._cli.flags import Request
 from gpu_lab._cli.pipes import PIPE, check_ends
-from gpu_lab._folders.listing import result_name
 from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
 from gpu_lab._io.arrays import zarr
-from gpu_lab._io.destination import extension_of
+from gpu_lab._io.destination import extension_of, result_name
 from gpu_lab._io.options import COMPRESSIONS, METADATA, wants_as_stored
 from gpu_lab._io.targets import is_array_target
 from gpu_lab._model.options import Options

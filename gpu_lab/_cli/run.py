@@ -30,7 +30,6 @@ def run(
         Argument(
             metavar="FILE... [-- ARGUMENT...]",
             help="The .cu, .cpp and .c files, then the program's own arguments.",
-            show_default=False,
         ),
     ],
     includes: Annotated[

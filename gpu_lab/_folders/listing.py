@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpu_lab._base.errors import FileError
-from gpu_lab._io.formats import EXTENSIONS, READ
+from gpu_lab._io.destination import result_name
+from gpu_lab._io.formats import READ
 from gpu_lab._io.reading import is_image
 
 # These start as TIFF does, but their first page is only a preview.
@@ -114,15 +115,6 @@ def _is_wanted(path: Path) -> bool:
         return is_named_so and not path.exists()  # a broken link, but no pipe or device
     except OSError:
         return is_named_so
-
-
-def result_name(path: Path, extension: str | None, keep_format: bool) -> Path:
-    """Scripts rely on WebP becoming .png, so that takes `keep_format` to stop."""
-    own = path.suffix.lower()
-    if own in EXTENSIONS and (keep_format or own != ".webp"):
-        return path.with_suffix(extension) if extension else path
-    stem = path.stem if own in READ else path.name  # scan.001 keeps its number
-    return path.with_name(stem + (extension or ".png"))
 
 
 def refuse_clashes(images: list[Outcome], target: Path) -> None:

@@ -48,6 +48,15 @@ def extension_of(format: str) -> str:
     return extension
 
 
+def result_name(path: Path, extension: str | None, keep_format: bool) -> Path:
+    """Scripts rely on WebP becoming .png, so that takes `keep_format` to stop."""
+    own = path.suffix.lower()
+    if own in EXTENSIONS and (keep_format or own != ".webp"):
+        return path.with_suffix(extension) if extension else path
+    stem = path.stem if own in READ else path.name  # scan.001 keeps its number
+    return path.with_name(stem + (extension or ".png"))
+
+
 def check_writable(path: PathLike, *, as_folder: bool = False) -> None:
     """`check_output` for any kind of content."""
     name, target = os.fspath(path), Path(os.path.realpath(path))
