@@ -4,6 +4,7 @@ import json
 from typing import Annotated
 
 import gpu_lab
+from gpu_lab._backends.cuda.device import SIMULATED_MULTIPROCESSORS
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._backends.cuda.sources import path_of
 from gpu_lab._base.limits import MAX_PIXELS
@@ -20,6 +21,9 @@ def inspect(
     image: timing.ImageFlags,
     size: timing.Size = None,
     arch: Annotated[str, Option(metavar="sm_NN", help="The GPU to compile for.")] = DEFAULT_ARCH,
+    sms: Annotated[
+        int, Option(metavar="N", help="Its multiprocessors.")
+    ] = SIMULATED_MULTIPROCESSORS,
     threads: Annotated[
         str | None, Option(metavar="N|XxY", help="Threads per block. Default: the kernel's own.")
     ] = None,
@@ -40,6 +44,7 @@ def inspect(
         timing.named(request),
         input_size=size,
         arch=arch,
+        sms=sms,
         threads=options.threads,
         blocks=blocks,
         max_pixels=max_pixels,

@@ -8,14 +8,14 @@ from numpy.typing import DTypeLike
 
 from gpu_lab._backends.cuda import nvrtc
 from gpu_lab._backends.cuda.backend import GpuBackend
-from gpu_lab._backends.cuda.device import Launch
+from gpu_lab._backends.cuda.device import SIMULATED_MULTIPROCESSORS, Launch
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
 from gpu_lab._inspect.records import Inspection, KernelFacts
 from gpu_lab._model.options import Options
-from gpu_lab._model.parameters import Choice
+from gpu_lab._model.parameters import Choice, Integer
 from gpu_lab._ops.chain import StepLike
 from gpu_lab._ptxsim import Counts
 from gpu_lab._workloads.images import SIMULATED_SIZE, InputImage, size_of
@@ -30,6 +30,7 @@ def inspect(
     channels: int | None = None,
     dtype: DTypeLike | None = None,
     arch: str = DEFAULT_ARCH,
+    sms: int = SIMULATED_MULTIPROCESSORS,
     threads: int | tuple[int, int] | None = None,
     blocks: int | None = None,
     max_pixels: int = MAX_PIXELS,
@@ -43,6 +44,7 @@ def inspect(
     image: an array or a path. Default: a 512×256 test card, with `channels` (1) of `dtype`.
     input_size: (width, height) to crop or mirror the image to, as for `bench`
     arch: the GPU to compile for, such as "sm_86"
+    sms: the number of its multiprocessors
     parameters: the operation's own, such as `sigma=2`
     """
     options = Options.of({"threads": threads, "blocks": blocks, "max_pixels": max_pixels})
@@ -50,7 +52,7 @@ def inspect(
     subject = subject_of(operation, parameters)
     given = InputImage.of(image, channels, options.max_pixels, dtype, subject.pipeline)
     known = tuple(each for each in MULTIPROCESSORS if each in nvrtc.architectures())
-    device = SimulatedDevice(Choice(known).check("arch", arch))
+    device = SimulatedDevice(Choice(known).check("arch", arch), Integer(1, 4096).check("sms", sms))
     size = size or given.size or subject.moderate(given, [SIMULATED_SIZE], options.max_pixels)[0]
     subject.check_sizes(given, [size], options.max_pixels)
     images, shape = given.at(size), given.shape(size)

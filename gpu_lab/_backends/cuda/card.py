@@ -62,6 +62,10 @@ def explained(doing: str) -> Iterator[None]:
 class CudaDevice:
     """CuPy's current device and stream, whichever they are at each call."""
 
+    @property
+    def multiprocessors(self) -> int:
+        return _multiprocessors(cupy.cuda.runtime.getDevice())
+
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
         with explained("allocating"):
             return lend(cupy.empty(shape, dtype))
@@ -143,6 +147,11 @@ def _loadable(program: ForeignProgram, capability: int) -> bytes:
 def saved_threads_on(device: int, operation: str) -> tuple[int, int] | None:
     """Read once a process; a sweep clears this cache when it saves."""
     return saved.load(gpu_name(device), operation)
+
+
+@cache
+def _multiprocessors(device: int) -> int:
+    return int(cupy.cuda.runtime.getDeviceProperties(device)["multiProcessorCount"])
 
 
 def gpu_name(device: int) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from gpu_lab._backends.cuda import nvrtc
 
 Packed = np.generic | np.ndarray  # a scalar, or a struct as CuPy documents it: an array of one
+SIMULATED_MULTIPROCESSORS = 40  # as a Tesla T4 has
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,9 @@ class Launch(NamedTuple):
 
 class Device(Protocol):
     """Work is ordered on the current stream; only `download` waits for it."""
+
+    @property
+    def multiprocessors(self) -> int: ...
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
 

@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpu_lab._backends.cuda import nvrtc
-from gpu_lab._backends.cuda.device import DeviceArray, ForeignProgram, Handle, Launch, Sampling
+from gpu_lab._backends.cuda.device import (
+    SIMULATED_MULTIPROCESSORS,
+    DeviceArray,
+    ForeignProgram,
+    Handle,
+    Launch,
+    Sampling,
+)
 from gpu_lab._ptxsim import Counts, Label, Machine, Outcome, Texture, parse
 
 
@@ -35,9 +42,11 @@ def texture_of(texels: DeviceArray, sampling: Sampling) -> Texture:
 
 
 class SimulatedDevice:
-    def __init__(self, arch: str = nvrtc.DEFAULT_ARCH) -> None:
+    def __init__(
+        self, arch: str = nvrtc.DEFAULT_ARCH, multiprocessors: int = SIMULATED_MULTIPROCESSORS
+    ) -> None:
         nvrtc.version()  # fails now, with the remedy, if NVRTC is missing
-        self.arch = arch
+        self.arch, self.multiprocessors = arch, multiprocessors
         self.machine = Machine(budget=None)
         self.history: list[tuple[Launch, Counts]] = []
 
