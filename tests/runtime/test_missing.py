@@ -103,6 +103,7 @@ def test_a_masked_array_with_channels_first_or_out_or_nothing_masked():
     whole = gl.box(np.ma.MaskedArray(image.data))
     assert not whole.mask.any()
     assert_array_equal(whole.data, gl.box(image.data))
+    assert gl.compare(np.ma.MaskedArray(whole.data), whole, backend="numpy").mad == 0
 
 
 @pytest.mark.parametrize(

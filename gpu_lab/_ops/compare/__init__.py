@@ -59,7 +59,7 @@ def compare(
         raise ArgumentError("compare takes no border or fill; leave them out.")
     options = Options.of({name: value for name, value in keywords.items() if name not in MEANING})
     tolerance = Float(0, math.inf).check("tolerance", tolerance)
-    masks = [image.mask for image in (a, b) if is_masked(image)]
+    masks = [image.mask for image in (a, b) if is_masked(image) and np.ma.is_masked(image)]
     backend, (a, b) = accept({"a": a, "b": b}, options)
     samples, axis = _samples_of(a, b, meaning["nodata"]), meaning["channel_axis"]
     a, b, *masks = (each.transpose(channels_last(each.shape, axis)) for each in (a, b, *masks))
