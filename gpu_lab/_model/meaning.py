@@ -59,7 +59,13 @@ MEANING: dict[str, Parameter] = {
     "nodata": SampleValue(help="The value, or nan, of missing samples. Default: the file's own."),
     **BORDER,
 }
-DEFAULTS = {"channel_axis": None, "alpha": None, "nodata": None, "border": "nearest", "fill": 0}
+DEFAULTS: dict[str, Any] = {
+    "channel_axis": None,
+    "alpha": None,
+    "nodata": None,
+    "border": "nearest",
+    "fill": 0,
+}
 
 
 def meaning_of(keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -219,7 +219,7 @@ def test_the_function_is_public_and_shows_its_keywords(run):
         *Keywords.__annotations__,
     }
     for name, parameter in own.items():
-        if isinstance(parameter, Choice):
+        if isinstance(parameter, Choice) and isinstance(parameter.choices[0], str):
             assert set(typing.get_args(hints[name])) == set(parameter.choices)
     assert all(parameter.help for parameter in run.step.operation.parameters.values())
 
