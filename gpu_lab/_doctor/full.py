@@ -101,7 +101,7 @@ def _images(types: Types, grey: Shape, with_alpha: Shape) -> Iterator[np.ndarray
 def _faults(subject: Subject, images: np.ndarray, backend: str) -> Iterator[str]:
     case = Case(subject.workload(images), {})
     for (threads, blocks), launch in zip(LAUNCHES, launches_in_words(), strict=True):
-        options = Options(backend, threads, blocks)
+        options = Options.of({"backend": backend})._replace(threads=threads, blocks=blocks)
         on_card = backend == "cuda"
         gpu = (
             GpuBackend(WatchedDevice(UntunedDevice()), options) if on_card else backend_for(options)
