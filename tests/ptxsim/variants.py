@@ -39,7 +39,7 @@ FILTERS = [
     "sobel_direction",
     "roberts",
 ]
-# Those that take the generic kernels: a step, a sample type, and a no-data value, "mask" or "bands".
+# For the generic kernels: a step, a sample type, and a no-data value, "mask" or "bands".
 GENERIC = [
     ("sharpen --border wrap", "uint16", "mask"),
     ("sharpen", "uint8", "bands"),
