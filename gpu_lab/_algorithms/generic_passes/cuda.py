@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_lab._algorithms.samples import cell_rows, cuda_macros, nodata_of
+from gpu_lab._algorithms.samples import cuda_macros, nodata_of
 from gpu_lab._algorithms.window_sums.window import Window
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.samples import Samples
+
+CELL_ROWS = 4  # that a thread makes; with 8, the second kernel spills at some radii
 
 
 def launch_passes(
@@ -22,14 +24,13 @@ def launch_passes(
     vertical: Mapping[str, Any],
     horizontal: Mapping[str, Any],
 ) -> None:
-    """`macros` include the types SUM and TOTAL. Then come each kernel's own arguments."""
+    """`macros` include the type SUM. Then come each kernel's own arguments."""
     count, height, width, channels = images.shape
-    rows = cell_rows(macros["TOTAL"])
-    macros = {**macros, **cuda_macros(samples), "CHANNELS": channels, "CELL_ROWS": rows}
+    macros = {**macros, **cuda_macros(samples), "CHANNELS": channels, "CELL_ROWS": CELL_ROWS}
     macros |= {"RADIUS_X": window.radius_x, "RADIUS_Y": window.radius_y}
-    extended, strips = (width + 2 * window.radius_x) * channels, ceil_div(height, rows)
+    extended, strips = (width + 2 * window.radius_x) * channels, ceil_div(height, CELL_ROWS)
     planes = 1 + (samples.nodata is not None)
-    columns = gpu.empty((count * strips * planes, rows * extended), macros["SUM"])
+    columns = gpu.empty((count * strips * planes, CELL_ROWS * extended), macros["SUM"])
     both: dict[str, Any] = {"images": images, "columns": columns}
     first, second = (
         CudaKernel(file, f"generic_{name}", **macros) for name in ("vertical", "horizontal")

@@ -41,5 +41,5 @@ class GenericGaussian(NamedTuple):
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         weights = {"weights": self.vertical}, {"weights": self.horizontal}
-        macros = {"SUM": FLOAT32, "TOTAL": FLOAT32}
+        macros = {"SUM": FLOAT32}
         launch_passes(gpu, "gaussian", images, out, self.samples, self.window, macros, *weights)
