@@ -21,7 +21,7 @@ from gpu_lab._userkernel.diagnostics import (
     unset_totals,
 )
 from gpu_lab._userkernel.headers import HEADERS, PRELUDE, nvidia_folders
-from gpu_lab._userkernel.hostcode import code_of, without_host_code
+from gpu_lab._userkernel.hostcode import code_of, device_code, without_host_code
 from gpu_lab._userkernel.rendering import distinct, error_of
 from gpu_lab._userkernel.source import Source
 
@@ -77,7 +77,9 @@ class UserProgram:
 
     @property
     def _nvrtc_options(self) -> tuple[str, ...]:
-        folders = (self.source.path.parent, *nvidia_folders())
+        # A stand-in has no folder of its own, in which to find what it includes.
+        homes = (path.parent for path, _ in self.source.headers if self.stand_ins)
+        folders = dict.fromkeys((self.source.path.parent, *homes, *nvidia_folders()))
         return (*self.options, *(f"-I{each}" for each in folders), f"--pre-include={PRELUDE}")
 
     @property
@@ -130,9 +132,14 @@ def compile_file(given: Any, entries: Sequence[str] = (), options: Sequence[str]
         chosen = sorted(kernels, key=lambda each: (each.file == source.name, each.line or 0))
     if not chosen:
         raise _no_kernel(source)
-    own = [each for each in compile_warnings(optimised.log) if each.file in source.texts]
+    own = [each for each in compile_warnings(optimised.log) if _is_on_device(each, source)]
     own += [*unset_totals(source.texts), *_missing_headers(program)]
     return UserFile(program, tuple(chosen), variables, distinct(own))
+
+
+def _is_on_device(finding: Finding, source: Source) -> bool:
+    lines = device_code(source.texts.get(finding.file or "", "")).split("\n")
+    return any(line.strip() for line in lines[(finding.line or 1) - 1 : finding.line])
 
 
 def _compile(program: UserProgram) -> tuple[UserProgram, Output, Output]:
@@ -180,7 +187,7 @@ def _stand_ins(program: UserProgram, log: str) -> tuple[tuple[str, str], ...]:
         text = files.get(name, original)
         lines = {each.line for each in errors if each.file == name and each.line}
         if (rest := without_host_code(text, lines)) != text:
-            files[name] = rest
+            files |= dict.fromkeys([name, *program.source.spellings(name)], rest)
     return tuple(files.items())
 
 

@@ -7,7 +7,7 @@ from pathlib import PureWindowsPath
 
 from gpu_lab._ptxsim import Finding
 from gpu_lab._ptxsim.findings import Severity
-from gpu_lab._userkernel.hostcode import code_of
+from gpu_lab._userkernel.hostcode import device_code
 
 # NVIDIA's form, then the host compiler's.
 _DIAGNOSTIC = re.compile(
@@ -95,7 +95,7 @@ def unset_totals(texts: Mapping[str, str]) -> Iterator[Finding]:
     In a loop the compiler says nothing of it, and its optimiser leaves the simulator no trace.
     """
     for file, text in texts.items():
-        code = code_of(text)
+        code = device_code(text)
         for declared in _NUMBERS.finditer(code):
             names = [each.strip() for each in declared[1].split(",")]
             rest = _rest_of_block(code, declared.end())

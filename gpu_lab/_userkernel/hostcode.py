@@ -18,8 +18,22 @@ def code_of(text: str) -> str:
     return _OPAQUE.sub(lambda found: _blank(found[0]), text)
 
 
+def device_code(text: str) -> str:
+    """Likewise, and with blanks for the declarations that are the host's."""
+    if not _ON_DEVICE.search(text):
+        return _blank(text)
+    code, parts, at = code_of(text), [], 0
+    for start, end in _declarations(code):
+        if _ON_DEVICE.search(code, start, end):
+            parts += [_blank(code[at:start]), code[start:end]]
+            at = end
+    return "".join([*parts, _blank(code[at:])])
+
+
 def without_host_code(text: str, lines: set[int]) -> str:
     """Blank the declarations at these lines, unless they are for the device. Lines stay put."""
+    if not lines:
+        return text
     code, kept = code_of(text), text
     for start, end in _declarations(code):
         first = code.count("\n", 0, start) + 1
@@ -47,4 +61,4 @@ def _declarations(code: str) -> Iterator[tuple[int, int]]:
 
 
 def _blank(text: str) -> str:
-    return re.sub(r".", " ", text)
+    return "\n".join(" " * len(line) for line in text.split("\n"))

@@ -50,6 +50,11 @@ class Source(NamedTuple):
         """Each file's text by its bare name, which is what findings give."""
         return {path.name: text for path, text in self.headers} | {self.name: self.text}
 
+    def spellings(self, header: str) -> list[str]:
+        """How the header with this bare name is included, such as "../util/timer.h"."""
+        names = (name for text in self.texts.values() for name in _INCLUDE.findall(text))
+        return [name for name in names if Path(name).name == header]
+
 
 def _is_text(given: str) -> bool:
     is_code = not given.strip() or bool(re.search(r"[\n{;]|__global__", given))
