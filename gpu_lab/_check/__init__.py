@@ -44,7 +44,7 @@ def check(
     fill: float | None = None,
     tolerance: int | None = None,
     strict: bool = False,
-    budget: int = BUDGET,
+    budget: int | None = None,
     diff: Any = None,
     max_pixels: int = MAX_PIXELS,
     **parameters: Any,
@@ -88,7 +88,7 @@ def check(
     for sample in samples:
         result = step.stage(Shape.of(sample.pixels.shape)).result
         check_size("The result", result.width, result.height, options.max_pixels)
-    trials = _trials(binding, samples, options.threads, budget)
+    trials = _trials(binding, samples, options.threads, BUDGET if budget is None else budget)
     findings = distinct([*binding.file.warnings, *findings_of(binding, trials, tolerance)])
     # A kernel that is not safe could hang the card, or leave it unusable for this process.
     if not has_error(findings) and not cuda_obstacle():

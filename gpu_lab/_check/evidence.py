@@ -1,8 +1,10 @@
 """A wrong result, and the questions that can be asked of it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,14 @@ from gpu_lab._runtime.pipeline import Step
 _LEAST_PIXELS = 20  # fewer may fit a guess by chance
 _MOST_EQUATIONS = 4000
 _MOST_WEIGHTS = 400
+
+
+class Cause(NamedTuple):
+    pattern: str
+    remedy: str
+
+
+Causes = Iterator[Cause]
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_lab._check.causes import Cause, likely_cause
-from gpu_lab._check.evidence import Evidence
+from gpu_lab._check.causes import likely_cause
+from gpu_lab._check.evidence import Cause, Evidence
 from gpu_lab._check.tolerance import Judged, judge
 from gpu_lab._check.trial import Trial
 from gpu_lab._ops.compare.difference import bounds, interior, whereabouts

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import gpu_lab
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
-from gpu_lab._check import check as check_kernel
 from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import Request, builders_for
 from gpu_lab._cli.menu import Menu
@@ -19,7 +19,6 @@ from gpu_lab._io import read
 from gpu_lab._io.destination import check_new_output
 from gpu_lab._model.meaning import BORDER
 from gpu_lab._model.options import OPTIONS
-from gpu_lab._ptxsim import BUDGET
 
 
 @dataclass
@@ -64,8 +63,9 @@ def check(
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Fail on a warning too.")] = False,
     budget: Annotated[
-        int, Option(metavar="N", help="Instructions of one thread, past which it is endless.")
-    ] = BUDGET,
+        int | None,
+        Option(metavar="N", help="Instructions of one thread, past which it is endless."),
+    ] = None,
     diff: Annotated[
         Path | None,
         Option(metavar="FILE", help="Draw expected, actual and difference."),
@@ -86,7 +86,7 @@ def check(
     if diff:
         check_new_output(diff, [in_path])
     image = read(in_path, gray=True, max_pixels=max_pixels) if in_path and gray else in_path
-    result = check_kernel(
+    result = gpu_lab.check(
         request.operation.function,
         source,
         image,

@@ -20,7 +20,7 @@ from gpu_lab._userkernel.diagnostics import (
     compile_warnings,
     unset_totals,
 )
-from gpu_lab._userkernel.headers import HEADERS, PRELUDE, nvidia_folders
+from gpu_lab._userkernel.headers import ABSENT, HEADERS, PRELUDE, nvidia_folders
 from gpu_lab._userkernel.hostcode import code_of, device_code, without_host_code
 from gpu_lab._userkernel.rendering import distinct, error_of
 from gpu_lab._userkernel.source import Source
@@ -162,7 +162,7 @@ def _compile(program: UserProgram) -> tuple[UserProgram, Output, Output]:
         stand_ins = _stand_ins(program, log)
         if stand_ins != program.stand_ins:
             return _compile(replace(program, by_nvcc=False, stand_ins=stand_ins))
-    if absent := ", ".join(name for name, text in program.stand_ins if not text):
+    if absent := ", ".join(name for name, text in program.stand_ins if text == ABSENT):
         hint = f"Not found, and so left out: {absent}. Put your own headers beside the file."
         remedy = "" if _has_nvcc() else f"\nFor the host's headers, {nvcc.NVCC_REMEDY}."
         finding = replace(finding, hint=f"{finding.hint}\n{hint}{remedy}".strip())
@@ -177,10 +177,10 @@ def _has_nvcc() -> bool:
 
 
 def _stand_ins(program: UserProgram, log: str) -> tuple[tuple[str, str], ...]:
-    """One step further: an empty file for a missing header, or else less host code."""
+    """One step further: a stand-in for a missing header, or else less host code."""
     files = dict(program.stand_ins)
     if missing := _MISSING.search(log):
-        files.setdefault(missing[1] or missing[2], "")
+        files.setdefault(missing[1] or missing[2], ABSENT)
         return tuple(files.items())
     errors = compile_errors(log)
     for name, original in program.source.texts.items():
@@ -193,7 +193,7 @@ def _stand_ins(program: UserProgram, log: str) -> tuple[tuple[str, str], ...]:
 
 def _missing_headers(program: UserProgram) -> Iterator[Finding]:
     """Warnings for the user's own, whose macros might have changed the kernels."""
-    absent = [f'"{name}"' for name, text in program.stand_ins if not text]
+    absent = [f'"{name}"' for name, text in program.stand_ins if text == ABSENT]
     for file, text in program.source.texts.items():
         for number, line in enumerate(text.split("\n") if absent else (), 1):
             if (found := re.match(r'\s*#\s*include\s*(".*?")', line)) and found[1] in absent:

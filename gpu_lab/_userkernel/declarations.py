@@ -72,7 +72,8 @@ def declarations(debug_ptx: str) -> Declarations:
             kernels[symbol] = Kernel(demangle(symbol), symbol, parameters, file, entry.get(At.LINE))
         elif entry.tag == Tag.VARIABLE and symbol in on_device:
             variables[symbol] = Declared(demangle(symbol), _type(entry.get(At.TYPE)), symbol)
-    return Declarations(tuple(kernels.values()), tuple(variables.values()))
+    own = (x for x in variables.values() if not x.name.startswith(("cuda::", "std::")))
+    return Declarations(tuple(kernels.values()), tuple(own))
 
 
 def _type(entry: Entry | None, pointers: int = 0) -> CType:

@@ -71,6 +71,9 @@ def compile_error(log: str) -> Finding:
         said = [line.strip() for line in log.splitlines() if line.strip()] or ["It gave no reason."]
         message = next((line for line in said if re.search("error|fatal", line)), said[0])
         return Finding("compile", "error", None, None, message)
+    if re.search('"__global__" does not apply|incomplete type "void"', errors[0].message):
+        # So the compiler begins when it does not know the first parameter's type.
+        errors.sort(key=lambda each: "is undefined" not in each.message)
     message = errors[0].message
     hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, message)][:1]
     if more := len(errors) - 1:

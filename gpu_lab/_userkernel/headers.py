@@ -89,7 +89,10 @@ _PRELUDE = """#include <limits.h>
 #include <math.h>
 typedef unsigned int uint;
 typedef unsigned short ushort;
+typedef unsigned char u_char;
 """
+# In place of a header that is not there: the types that kernels take from <iostream> or OpenCV.
+ABSENT = "#include <stdint.h>\ntypedef unsigned char uchar;\n"
 
 HEADERS = tuple(
     (name, f"#pragma once\n{text}")

@@ -143,6 +143,20 @@ def test_a_header_that_only_the_host_needs_may_be_missing():
     assert result.passed and [(x.severity, x.line) for x in result.findings] == [("warning", 1)]
 
 
+def test_host_code_in_another_folder_and_its_faults_do_not_count(run, tmp_path, no_nvcc):
+    (tmp_path / "util").mkdir()
+    (tmp_path / "util/clock.h").write_text(
+        "#include <chrono>\nint now() { int t; t += 1; return t; }"
+    )
+    source = '#include "util/clock.h"\n' + SHARPEN.replace("unsigned char", "uint8_t")
+    assert run(source, "--strict")[0] == 0
+
+
+def test_an_unknown_type_of_a_parameter_is_named():
+    (finding,) = gl.check("sharpen", SHARPEN.replace("const unsigned char", "byte")).findings
+    assert '"byte" is undefined' in finding.message
+
+
 def test_a_total_that_is_set_first_is_not_suspected():
     source = SHARPEN.replace(
         "int sum = 0;", "struct S { int n; __device__ void f() { n++; } };\nint sum; sum = 0;"
