@@ -65,10 +65,11 @@ def whereabouts(marked: np.ndarray) -> str:
     columns, rows = _span("column", left, right), _span("row", top, bottom)
     if (right - left, bottom - top) == (1, 1):
         return f"at ({left}, {top})"
-    if right - left > width / 2 and bottom - top > height / 2:
-        for depth in range(1, min(_WIDEST_BORDER, min(width, height) // 3) + 1):
-            if not marked[depth:-depth, depth:-depth].any():
-                return _along_edges(marked, depth)
+    deepest = min(_WIDEST_BORDER, min(width, height) // 3)
+    if deepest and right - left > width / 2 and bottom - top > height / 2:
+        depths = range(1, deepest + 1)
+        if not marked[deepest:-deepest, deepest:-deepest].any():
+            return _along_edges(marked, next(d for d in depths if not marked[d:-d, d:-d].any()))
     if (right - left, bottom - top) == (width, height):
         return "all over the image"
     if right - left == width or bottom - top == height:
