@@ -86,6 +86,9 @@ def deep() -> Iterator[Case]:
         yield Case("unsharp", {"radius": 2}, dtype=dtype)
         yield Case("convolve", {"kernel": general_kernel(5)}, 0, dtype=dtype)
         yield from (Case(name, {}, dtype=dtype) for name in ("sobel", "roberts"))
+        yield Case("autocontrast", {}, dtype=dtype)
+        for name in ("bilinear", "lanczos"):
+            yield Case(name, {"factor": 4}, dtype=dtype).at((1920, 1080))
 
 
 def others() -> Iterator[Case]:

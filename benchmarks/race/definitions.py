@@ -58,7 +58,8 @@ def dct(image: np.ndarray) -> np.ndarray:
 
 def autocontrast(image: np.ndarray) -> np.ndarray:
     low, high = float(image.min()), float(image.max())
-    return (image - low) * 255 / (high - low)
+    white = 1 if image.dtype.kind == "f" else np.iinfo(image.dtype).max
+    return (image.astype(float) - low) * white / (high - low)
 
 
 def nearest(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:

@@ -27,6 +27,8 @@ def opencv(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any])
     size, spare = (out.shape[1], out.shape[0]), np.empty_like(out)
     x, y, length = (np.empty(image.shape, np.float32) for _ in range(3))
 
+    white = 1 if out.dtype == np.float32 else np.iinfo(out.dtype).max
+
     def magnitude(*derivatives: np.ndarray) -> np.ndarray:
         if out.dtype == np.float32:
             return cv2.magnitude(*derivatives, out)
@@ -62,7 +64,7 @@ def opencv(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any])
         "lanczos": resize(cv2.INTER_LANCZOS4),
         "bilinear": resize(cv2.INTER_LINEAR),
         "nearest": resize(cv2.INTER_NEAREST),
-        "autocontrast": lambda: cv2.normalize(image, out, 0, 255, cv2.NORM_MINMAX),
+        "autocontrast": lambda: cv2.normalize(image, out, 0, white, cv2.NORM_MINMAX),
     }.get(name)  # its Lanczos does not widen when it shrinks, so it has no `resize`
 
 

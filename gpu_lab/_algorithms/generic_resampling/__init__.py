@@ -21,7 +21,7 @@ from gpu_lab._runtime.plan import Plan
 MOST_FLOAT32_TAPS = 128  # of both passes; their rounding errors stay under half a 16-bit level
 LEAST_WEIGHT = 1 / 8  # half of what the nearest input has, when nothing shrinks
 ROWS = 16  # that the CPU makes together
-CHUNK_SAMPLES, LEAST_CHUNK = 1024, 64  # of those rows at a time; the second in the result's pixels
+CHUNK_SAMPLES, LEAST_CHUNK = 2048, 64  # of those rows at a time; the second in the result's pixels
 
 
 class GenericResampling:

@@ -40,30 +40,40 @@ def resample(dtype: str, missing: int, real_type: str) -> Band:
     if_missing, to_samples = missing_chooser(missing), rounder(dtype)
 
     @inline
+    def plane_at(samples: Memory, plane: int, nodata: float) -> Any:
+        values = convert(load_lanes(samples, 0, BLOCK), real)
+        return if_missing(values, nodata, 0, filled(values, 1) if missing and plane else values)
+
+    @inline
     def sum_down(
         line: Memory, inputs: InputRows, start: int, count: int, window: Window, of: Any
     ) -> None:
+        """Two taps at a time, so that the rows stream in and the loop holds nothing but sums."""
         (first, weights, taps), (plane, nodata) = window, of
-        for x in range(0, count, BLOCK):
-            total = filled(load_lanes(line, 0, BLOCK), 0)
-            for j in range(taps):
-                if weights[j] != 0:
-                    row = row_at(inputs, first + j) + start
-                    values = convert(load_lanes(row, x, BLOCK), real)
-                    kept = filled(values, 1) if missing and plane else values
-                    total += weights[j] * if_missing(values, nodata, 0, kept)
-            store(line, x, total)
+        for j in range(0, taps, 2):
+            w, v = weights[j], weights[j + 1] if j + 1 < taps else real(0)
+            upper, lower = row_at(inputs, first + j) + start, row_at(inputs, first + j + 1) + start
+            for x in range(0, count, BLOCK):
+                total = load_lanes(line, x, BLOCK)
+                total = total if j else filled(total, 0)
+                if w != 0:
+                    total += w * plane_at(upper + x, plane, nodata)
+                if v != 0:
+                    total += v * plane_at(lower + x, plane, nodata)
+                store(line, x, total)
 
     @inline
-    def sum_along(sums: Memory, columns: Memory, channels: int, window: Window) -> None:
-        first, weights, taps = window
+    def sum_along(sums: Memory, columns: Memory, channels: int, windows: Any, taps: int) -> None:
+        lefts, weights, count = windows
+        step, origin = channels * ROWS, lefts[0]
         for c in range(channels):
-            column = columns + (first * channels + c) * ROWS
-            total = filled(load_lanes(column, 0, ROWS), 0)
-            for i in range(taps):
-                if is_whole or weights[i] != 0:
-                    total += weights[i] * load_lanes(column, i * channels * ROWS, ROWS)
-            store(sums, c * ROWS, total)
+            for x in range(count):
+                column = columns + ((lefts[x] - origin) * step + c * ROWS)
+                total = filled(load_lanes(column, 0, ROWS), 0)
+                for i in range(taps):
+                    if is_whole or weights[x * taps + i] != 0:
+                        total += weights[x * taps + i] * load_lanes(column, i * step, ROWS)
+                store(sums, x * step + c * ROWS, total)
 
     @inline
     def to_columns(columns: Memory, lines: Memory, pitch: int, count: int) -> None:
@@ -131,9 +141,13 @@ def resample(dtype: str, missing: int, real_type: str) -> Band:
                     line = lines + r * pitch
                     sum_down(line, inputs, first * channels, count, window, (plane, nodata))
                 to_columns(columns, lines, pitch, count)
-                for x in range(left, right):
-                    along = lefts[x] - first, horizontal + x * taps_x, taps_x
-                    sum_along(sums + (x - left) * channels * ROWS, columns, channels, along)
+                windows = lefts + left, horizontal + left * taps_x, right - left
+                if taps_x == 2:  # a constant count unrolls; so short a loop would cost the most
+                    sum_along(sums, columns, channels, windows, 2)
+                elif taps_x == 4:
+                    sum_along(sums, columns, channels, windows, 4)
+                else:
+                    sum_along(sums, columns, channels, windows, taps_x)
                 to_lines(lines, sums, pitch, made)
 
             for r in range(rows):

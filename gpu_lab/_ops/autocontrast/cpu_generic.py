@@ -8,7 +8,7 @@ from gpu_lab._algorithms.samples.cpu import BLOCK
 from gpu_lab._ops.autocontrast.search import DIGITS
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import Bytes, Lanes, Memory, inline, pointer_at
-from gpu_lab._simd.lanes import convert, maximum, minimum, select
+from gpu_lab._simd.lanes import convert, maximum, minimum, multiply_high, select, view
 from gpu_lab._simd.memory import copy, load_lanes, store
 from gpu_lab._simd.wide import filled
 
@@ -87,7 +87,7 @@ def generic_ranges(dtype: str) -> Band:
 
 
 def count_digits(dtype: str) -> Band:
-    """`Search.counts`, for each part."""
+    """`Search.counts`, for each part. A third row takes all other samples, which saves a branch."""
     sample, is_float = np.dtype(dtype).type, dtype == "float32"
     lowest = 0 if is_float else int(np.iinfo(dtype).min)
 
@@ -116,7 +116,7 @@ def count_digits(dtype: str) -> Band:
     ) -> None:
         low, high, mark = prefixes[0] * DIGITS, prefixes[1] * DIGITS, np.float32(nodata)
         for part in range(first, last):
-            own = counts + 2 * DIGITS * part
+            own = counts + 3 * DIGITS * part
             for start in _runs_of(part, parts, pixels):
                 count = min(RUN, pixels * (part + 1) // parts - start)
                 run, size = image + start * channels, count * channels
@@ -126,31 +126,36 @@ def count_digits(dtype: str) -> Band:
                     )
                 for i in range(size):
                     key = key_at(run, i) >> shift
-                    if key ^ low < DIGITS or key ^ high < DIGITS:
-                        value = np.float32(run[i])
-                        if value != mark and (not is_float or abs(value) < np.inf):
-                            own[key ^ low if key ^ low < DIGITS else DIGITS + (key ^ high)] += 1
+                    value, other = np.float32(run[i]), 2 * DIGITS + (i & 63)
+                    place = DIGITS + (key ^ high) if key ^ high < DIGITS else other
+                    place = key ^ low if key ^ low < DIGITS else place
+                    counts_too = (value != mark) & ((not is_float) | (abs(value) < np.inf))
+                    own[place if counts_too else other] += 1
 
     return band
 
 
 def generic_stretch(dtype: str) -> Band:
-    """`terms` are the twin's `float_terms`; or for integers the range's ends and the scale."""
+    """`terms` are the twin's `float_terms`; or the range's ends and the scale's four digits."""
     sample, is_float = np.dtype(dtype).type, dtype == "float32"
     black = 0 if is_float else int(np.iinfo(dtype).min)
-    # A little more than a half outweighs the rounding errors, yet lifts no quotient past a half.
-    real, half = (np.float32, 0.5 + 2**-11) if dtype == "uint8" else (np.float64, 0.5 + 2**-20)
 
     @inline
-    def of_floats(values: Lanes, factor: float, start: float, span: float) -> Any:
+    def of_floats(values: Lanes, terms: Any) -> Any:
+        factor, start, span = terms[:3]
         part = minimum(maximum((values * factor - start) / span, 0), 1)
         return select(values == values, part, values) if span > 0 else values
 
     @inline
-    def of_integers(values: Lanes, low: float, high: float, scale: float) -> Any:
-        within = convert(minimum(maximum(values, np.int64(low)), np.int64(high)), np.int32)
-        levels = convert(convert(within - np.int64(low), real) * scale + half, np.int32)
-        return convert(levels + black, sample)
+    def of_integers(values: Lanes, terms: Any) -> Any:
+        """Long multiplication in base 2¹⁶, by a scale with three digits after the point."""
+        low, high, whole, first, second, third = terms
+        above = view(convert(minimum(maximum(values, low), high) - low, np.int16), np.uint16)
+        lowest, middle = above * second, multiply_high(above, second)
+        middle = select(lowest + multiply_high(above, third) < lowest, middle + 1, middle)
+        fraction = above * first + middle
+        levels = above * whole + multiply_high(above, first) + (fraction >> 15) + black
+        return convert(select(fraction < middle, levels + 1, levels), sample)
 
     stretched = of_floats if is_float else of_integers
 
@@ -164,15 +169,16 @@ def generic_stretch(dtype: str) -> Band:
         pixels: int,
         channels: int,
         parts: int,
-        terms: Memory[np.float64],
+        terms: Memory[Any],
     ) -> None:
         at, stop = pixels * first // parts * channels, pixels * last // parts * channels
-        own, rest = (terms[0], terms[1], terms[2]), pointer_at(scratch, sample)
+        own = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
+        rest = pointer_at(scratch, sample)
         while at + BLOCK <= stop:
-            store(out, at, stretched(load_lanes(image, at, BLOCK), *own))
+            store(out, at, stretched(load_lanes(image, at, BLOCK), own))
             at += BLOCK
         copy(rest, image + at, stop - at)
-        store(rest, 0, stretched(load_lanes(rest, 0, BLOCK), *own))
+        store(rest, 0, stretched(load_lanes(rest, 0, BLOCK), own))
         copy(out + at, rest, stop - at)
 
     return band

@@ -45,7 +45,7 @@ class GenericStretch:
             counted = {"seen": seen[0] if seen else images, "has_seen": bool(seen), **run}
             counted["nodata"] = math.nan if nodata is None else float(nodata)  # NaN equals nothing
             ranges = (self._cut_ranges if self.cutoff else self._whole_ranges)(cpu, counted)
-        terms = np.array([self._terms(*ends) for ends in ranges], np.float64)[:, None, None]
+        terms = np.array([self._terms(*ends) for ends in ranges])[:, None, None]
         kernel = CpuKernel(__package__, "generic_stretch", dtype=self.samples.dtype.name)
         cpu.launch(kernel, parts, out=out, terms=terms, **run)
 
@@ -59,7 +59,7 @@ class GenericStretch:
         searches = [Search.of(self.samples.dtype, self.cutoff)] * len(counted["image"])
         kernel = CpuKernel(__package__, "count_digits", dtype=self.samples.dtype.name)
         while searches[0].passes:
-            counts = np.zeros((len(searches), counted["parts"], 2, DIGITS), np.int64)
+            counts = np.zeros((len(searches), counted["parts"], 3, DIGITS), np.int64)
             prefixes = np.array([search.prefixes for search in searches], np.int64)[:, None, None]
             given = {"counts": counts, "prefixes": prefixes, "shift": searches[0].shift}
             cpu.launch(kernel, counted["parts"], cost=4, **given, **counted)
@@ -69,9 +69,12 @@ class GenericStretch:
     def _terms(self, low: float, high: float) -> tuple[float, ...]:
         """As the CPU kernel takes them."""
         if self.samples.is_float:
-            return twin.float_terms(low, high) if low < high else (1, 0, 0)
+            return *(twin.float_terms(low, high) if low < high else (1.0, 0, 0)), 0, 0, 0
         black, white = self.samples.range
-        return (low, high, (white - black) / (high - low)) if low < high else (black, white, 1)
+        low, high = (int(low), int(high)) if low < high else (black, white)
+        # Rounding it up adds under 2⁻³², and a quotient below a half is at least 2⁻¹⁷ below it.
+        scale = ceil_div(white - black << 48, high - low)
+        return low, high, *(scale >> shift & 0xFFFF for shift in (48, 32, 16, 0))
 
     def gpu(self, gpu: Gpu, images: DeviceArray, *others: DeviceArray) -> None:
         seen, keys = others[0] if len(others) > 1 else None, None
