@@ -70,7 +70,7 @@ def compare(
     allowed = (tolerance or 0) * level
     given = {"channel_axis": -1 if reading.as_stored else None, **options._asdict()}
     data_range = white if data_range is None else data_range
-    record = compare_images(*images, data_range, tolerance=allowed, **given)
+    record = compare_images(images[0], images[1], data_range, tolerance=allowed, **given)
     announce_backend(options)
     if diff:
         missing = np.logical_or(*map(np.ma.getmaskarray, images))

@@ -150,6 +150,15 @@ def test_generic_kernels_are_coalesced_and_within_budget(name, dtype):
     assert counts.instructions / samples <= GENERIC_BUDGETS[name]
 
 
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+def test_generic_resampling_is_coalesced_and_within_budget(dtype):
+    """The result's width is odd, so its rows start at every alignment."""
+    counts, samples = counted("bilinear", photograph()[None, :32, :, None].astype(dtype))
+    assert counts.load_bytes >= 32 * counts.load_sectors * 0.9
+    assert counts.store_bytes >= 32 * counts.store_sectors * 3 / 4
+    assert counts.instructions / samples <= 129 / 3
+
+
 @pytest.mark.parametrize("error", [-2, 2])
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_results_do_not_lean_on_the_last_bits_of_approximate_instructions(name, error):

@@ -42,7 +42,8 @@ def resample(
     for rows in strips(images.shape, out_height):
         quads = ceil_div(len(rows), 4)
         between = gpu.empty((count * quads, planes, width * channels, 4), real)
-        both = {"images": images, "between": between, "top": rows.start, "quads": quads}
+        both: dict[str, Any] = {"images": images, "between": between}
+        both |= {"top": rows.start, "quads": quads}
         cells = Cells(width * channels, ceil_div(quads, CELL_QUADS), count)
         gpu.launch(first, cells, nodata=nodata_of(samples), **both, **vertical)
         cells = cells._replace(columns=out_width * channels)

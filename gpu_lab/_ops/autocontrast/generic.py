@@ -61,8 +61,8 @@ class GenericStretch:
         while searches[0].passes:
             counts = np.zeros((len(searches), counted["parts"], 3, DIGITS), np.int64)
             prefixes = np.array([search.prefixes for search in searches], np.int64)[:, None, None]
-            given = {"counts": counts, "prefixes": prefixes, "shift": searches[0].shift}
-            cpu.launch(kernel, counted["parts"], cost=4, **given, **counted)
+            given = {"counts": counts, "prefixes": prefixes, "shift": searches[0].shift} | counted
+            cpu.launch(kernel, counted["parts"], cost=4, **given)
             searches = list(map(Search.narrowed, searches, counts))
         return [search.range for search in searches]
 

@@ -54,7 +54,7 @@ def compare(
     """
     if keywords.get("out") is not None:
         raise TypeError("compare returns a record, not an image; leave out the argument out.")
-    meaning = DEFAULTS | meaning_of(keywords)
+    meaning: dict[str, Any] = DEFAULTS | meaning_of(keywords)
     if meaning["border"] != "nearest" or meaning["fill"]:
         raise ArgumentError("compare takes no border or fill; leave them out.")
     options = Options.of({name: value for name, value in keywords.items() if name not in MEANING})

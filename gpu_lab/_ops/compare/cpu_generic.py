@@ -95,7 +95,7 @@ def generic_add_up() -> Band:
                     prefetch(other, at + x)
                 for x in range(read):
                     a, b = np.float64(image[at + x]), np.float64(other[at + x])
-                    a = np.nan if (a == nodata) | (b == nodata) else a
+                    a = np.float64(np.nan) if (a == nodata) | (b == nodata) else a
                     sums[y * pitch + x], differences[y * pitch + x] = a + b, a - b
                 for x in range(read, pitch):  # so that no window runs off the image
                     sums[y * pitch + x] = differences[y * pitch + x] = np.nan

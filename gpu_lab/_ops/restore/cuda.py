@@ -32,7 +32,7 @@ def restore(
     macros = {"CHANNELS": channels, "MIDDLE": MIDDLE, **_macros(weights)}
     planes, tiles = _planes(gpu, images.shape, real, halo)
     cells = Cells(math.prod(planes.shape[3:]) // 4, height, count)
-    both = {"images": images, "planes": planes, "lab_table": lab.TABLE.astype(real)}
+    both: dict[str, Any] = {"images": images, "planes": planes, "lab_table": lab.TABLE.astype(real)}
     gpu.launch(CudaKernel("restore", "restore_levels", **macros), cells, **both)
     _sweep(gpu, macros, planes, weights, tiles)
     kernel = CudaKernel("restore", "restore_sum", **macros)

@@ -23,7 +23,7 @@ def inverse_root(values: Lanes, n: int, real: Any) -> Lanes:
         for _ in range(n):
             product = product * root
         root = root + root * ((1 - product) * (1 / n))
-    return root  # type: ignore[no-any-return]
+    return root
 
 
 @inline
