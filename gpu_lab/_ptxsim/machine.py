@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from gpu_lab._ptxsim.findings import Outcome
 from gpu_lab._ptxsim.launch import Launch
-from gpu_lab._ptxsim.limits import MAX_SHARED_BYTES, Dimensions, check_launch
+from gpu_lab._ptxsim.limits import EVERY_DEVICE, Dimensions, check_launch
 from gpu_lab._ptxsim.memory import Memory
 from gpu_lab._ptxsim.ptx.linker import link
 from gpu_lab._ptxsim.ptx.parser import Module
@@ -26,7 +26,7 @@ class Machine(Memory):
         self.approximation_error = approximation_error
         self.budget = budget
         self._executed: Counter[str] = Counter()
-        self.max_shared_bytes = MAX_SHARED_BYTES
+        self.capacity = EVERY_DEVICE
         self.put_labels: Callable[[], None] = lambda: None  # called only if findings need them
         self.cut_short: Outcome | None = None  # how far a launch got that an exception ended
         self._clock = 0
@@ -46,7 +46,7 @@ class Machine(Memory):
 
         `progress` is told now and then how many blocks are done, and how many there are.
         """
-        check_launch(module, name, grid, block, args, shared_bytes, self.max_shared_bytes)
+        check_launch(module, name, grid, block, args, shared_bytes, self.capacity)
         launch = Launch(self, link(module, name), grid, block, args, shared_bytes)
         try:
             launch.start(self._clock, self.budget, self.approximation_error)

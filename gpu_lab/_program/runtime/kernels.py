@@ -21,6 +21,7 @@ _FAULTS = {
     "endless": Code.LaunchTimeout,
 }
 _MAX_DYNAMIC_SHARED = 8  # a cudaFuncAttribute
+_PARAMETER_BYTES = 32764  # where a card takes fewer, the compiler has refused the kernel
 _ALWAYS_FITS = 256  # threads, however many registers each one takes
 
 
@@ -45,6 +46,7 @@ def launch(
     sizes = [each.size for each in module.functions[kernel.name].parameters]
     addresses = context.host.get(pointers, f"{len(sizes)}Q")
     args = [context.host.read(*each).tobytes() for each in zip(addresses, sizes, strict=True)]
+    context.machine.capacity = limits.Capacity(_most_shared(context, kernel), _PARAMETER_BYTES)
     _check(context, kernel, grid, block, args, shared_bytes)
     if context.fault:  # an earlier kernel's, which the program has yet to hear of
         return
@@ -66,7 +68,6 @@ def launch(
         _report(context, outcome.findings, strays)
 
     machine, blocks = context.machine, math.prod(grid)
-    machine.max_shared_bytes = context.most_shared
     machine.put_labels = partial(_label_arguments, context, kernel, args)
     call = module, kernel.name, grid, block, tuple(args), shared_bytes
     try:
@@ -152,10 +153,10 @@ def _check(
     args: list[bytes],
     shared_bytes: int,
 ) -> None:
-    threads, most_shared = math.prod(block), _most_shared(context, kernel)
+    threads, capacity = math.prod(block), context.machine.capacity
     try:
         limits.check_launch(
-            kernel.binary.module, kernel.name, grid, block, args, shared_bytes, most_shared
+            kernel.binary.module, kernel.name, grid, block, args, shared_bytes, capacity
         )
     except LaunchRefused as refusal:
         sides = zip((*grid, *block), (*limits.MAX_GRID, *limits.MAX_BLOCK), strict=True)

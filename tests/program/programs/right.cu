@@ -45,6 +45,11 @@ __global__ void roomy(int last, int* out) {
     free(heaped);
 }
 
+struct Table {
+    int values[2000];
+};
+__global__ void last_of(Table table, int* out) { *out = table.values[1999]; }
+
 static void limits() {
     int* out;
     size_t heap;
@@ -56,6 +61,10 @@ static void limits() {
     OK(cudaFuncSetAttribute(roomy, cudaFuncAttributeMaxDynamicSharedMemorySize, 65536));
     roomy<<<1, 1, 65536>>>(16383, out);
     EXPECT(!cudaDeviceSynchronize() && *out == 6);
+    Table table = {};
+    table.values[1999] = 7;
+    last_of<<<1, 1>>>(table, out);
+    EXPECT(!cudaDeviceSynchronize() && *out == 7);
 }
 
 static void memory() {
