@@ -303,7 +303,10 @@ def test_the_environment_can_ask_for_it(gpulab, monkeypatch):
     assert "1 or 0" in gpulab("box in.tif out.tif", status=2)
 
 
-def test_chain_folder_and_a_cards_streams(tmp_path, backend):
+@pytest.mark.parametrize("backend", ["cpu", "cuda"])
+def test_chain_folder_and_a_cards_streams(tmp_path, request, backend):
+    if backend == "cuda":
+        request.getfixturevalue("cupy")  # the double, where there is no card
     (tmp_path / "in").mkdir()
     images = {"one.tif": GREY[:5], "stack.tif": np.stack([GREY[:5]] * 2), "two.tif": DEEP[:5]}
     for name, image in images.items():
