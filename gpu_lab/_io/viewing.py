@@ -63,7 +63,8 @@ class Narrowing:
         else:
             return
         text += " before they were filtered" * is_forced + (lost and f", and of which {lost}")
-        note(f"has {text}{REMEDY}" + " for operations that take them" * is_forced)
+        is_rare = self.dtype.itemsize > 2 and self.dtype != np.float32  # only nearest takes these
+        note(f"has {text}{REMEDY}" + " for operations that take them" * (is_forced or is_rare))
 
 
 def needs_whole_image(dtype: np.dtype, photometric: Photometric) -> bool:

@@ -135,7 +135,7 @@ def test_only_a_zarr_array_is_ever_replaced(gpulab, kind):
         ("in.npy out.tif --cluster tcp://127.0.0.1:port", 2, "tcp://HOST:PORT"),
         ("in.npy out.xyz", 2, "extension"),
         ("in.npy missing/out.zarr", 1, "No such folder"),
-        ("in.npy folder.tif", 2, "not an ordinary file"),
+        ("in.npy pipe.tif", 2, "not an ordinary file"),
         ("in.npy out.png --tile 16 --max-pixels 1000", 1, "write .tif"),
         ("missing.zarr out.tif", 1, "No such file"),
         ("folder.tif out.tif --tile 16", 2, "no Zarr store"),
@@ -158,6 +158,7 @@ def test_bad_calls(gpulab, words, status, cause):
     Path("short.npy").write_bytes(Path("in.npy").read_bytes()[:-1])
     Path("text.npy").write_text("1 2 3")
     Path("folder.tif").mkdir()
+    os.mkfifo("pipe.tif")
     zarr.create_group("group.zarr").create_array("scene", data=picture())
     zarr.create_array("damaged.zarr", data=picture())
     Path("damaged.zarr/c/0/0").write_text("not a chunk")

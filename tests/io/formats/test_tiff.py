@@ -13,7 +13,7 @@ from PIL import Image
 from gpu_lab._base.errors import FileError, GpuLabWarning
 from tests.io.builders import noise, packed, scaled, tiff
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*scaled to 8 bits")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(scaled to|became) 8 bits")
 
 
 @pytest.fixture(autouse=True)
