@@ -234,10 +234,11 @@ def _into_jpeg(data: bytes, parts: list[Part]) -> bytes:
 def _into_tga(data: bytes, parts: list[Part]) -> bytes:
     identity = _joined([part for part in parts if part.name == _ID_FIELD])
     fields = _joined([part for part in parts if part.name != _ID_FIELD])
-    has_area = data.endswith(_TGA_SIGNATURE)
-    end = int.from_bytes(data[-26:-22], "little") if has_area else len(data)
+    has_footer = data.endswith(_TGA_SIGNATURE)
+    area_at = int.from_bytes(data[-26:-22], "little") if has_footer else 0  # 0 if there is none
+    end = area_at or len(data) - 26 * has_footer
     image = bytes([len(identity)]) + data[1:18] + identity + data[18:end]
-    if not (fields or has_area):
+    if not (fields or area_at):
         return image
     attribute_type = 3 if data[17] & 15 else 0  # straight alpha, or none
     area = struct.pack("<H492sB", 495, fields, attribute_type)

@@ -198,6 +198,20 @@ def test_a_pnm_written_as_text(routed):
     assert Path("a.pgm").read_bytes() == b"P5\n3 1\n200\n" + bytes([10, 40, 70])
 
 
+@pytest.mark.parametrize(
+    ("mode", "pixels"), [("P", RGB), ("RGB", RGB), ("RGBA", np.dstack([RGB, 0 * GREY]))]
+)
+def test_a_tga_is_whole_once_its_fields_are_put_back(gpulab, mode, pixels):
+    data = saved("TGA", pixels, mode, id_section=b"Frame 9")[:-26]
+    area = struct.pack("<H41s451xB", 495, b"The author", 3 * (mode == "RGBA"))
+    footer = struct.pack("<II18s", len(data), 0, b"TRUEVISION-XFILE.")
+    (path := Path("a.tga")).write_bytes(data + area + footer)
+    before = np.asarray(Image.open(path))
+    assert not gpulab("resize a.tga a.tga --size 37x21 --filter nearest")
+    same(np.asarray(Image.open(path)), before)
+    assert path.read_bytes().endswith(area + footer) and b"Frame 9" in path.read_bytes()
+
+
 def test_a_pngs_texts(routed):
     Path("a.png").write_bytes(png_texts())
     routed("box a.png a.png")
