@@ -21,7 +21,7 @@ from gpu_lab._ptxsim import Finding
 from gpu_lab._userkernel import rendering
 
 _QUIET_SECONDS = 1.0  # a run this short shows no progress
-_DIVIDER = "\0"  # stands for --, which the parser drops; no argument can hold it
+_DIVIDER = os.urandom(16).hex()  # stands for --, which the parser drops
 
 
 def run(
