@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_lab as gl
+from gpu_lab._cli import main
 from tests.harness import GPU_BACKENDS, everywhere, noise
 from tests.ops.any_type import KINDS, Kind
 
@@ -164,3 +165,10 @@ def test_nothing_leaves_the_gpu(cupy, double):
 def test_a_cutoff_that_leaves_nothing_is_refused(cutoff):
     with pytest.raises(gl.ArgumentError, match=r"cutoff must be .*below 50"):
         gl.autocontrast(noise(3, 3), cutoff)
+
+
+def test_a_file_in_tiles_has_the_cutoff_of_the_whole(tmp_path):
+    image, paths = dim(Kind("float32"), 70, 90), [str(tmp_path / f"{name}.npy") for name in "ab"]
+    np.save(paths[0], image)
+    assert main(["autocontrast", *paths, "--cutoff", "3", "--as-stored", "--tile", "32"]) == 0
+    assert_stretched(np.load(paths[1]), image, Kind("float32"), 3)

@@ -52,7 +52,7 @@ class Autocontrast(Plan):
         return GenericStretch(self.samples, self.cutoff, self.known_range)
 
     def seeing_alpha(self) -> GenericStretch:
-        return self.generic()
+        return replace(self.generic(), fast=self if self.is_fast else None)
 
     def twin(self, images: np.ndarray) -> np.ndarray:
         return self.generic().twin(images)

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_lab._algorithms.samples.cpu import BLOCK
 from gpu_lab._ops.autocontrast.search import DIGITS
 from gpu_lab._simd.kernel import Band, kernel
-from gpu_lab._simd.kinds import Bytes, Lanes, Memory, inline, pointer_at
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, maximum, minimum, multiply_high, select, view
 from gpu_lab._simd.memory import copy, load_lanes, store
 from gpu_lab._simd.wide import filled
@@ -41,8 +41,9 @@ def _spare_bytes(channels: int) -> int:
 
 
 def generic_ranges(dtype: str) -> Band:
-    """A part in which nothing has a say gets (∞, −∞)."""
+    """A part in which nothing has a say gets the type's greatest value, and its least."""
     sample, is_float = np.dtype(dtype).type, dtype == "float32"
+    least, most = (-np.inf, np.inf) if is_float else (np.iinfo(dtype).min, np.iinfo(dtype).max)
 
     @kernel(scratch=_spare_bytes)
     def band(
@@ -58,29 +59,31 @@ def generic_ranges(dtype: str) -> Band:
         nodata: float,
         ranges: Memory[np.float32],
     ) -> None:
-        ends, spare = pointer_at(scratch, np.float32), pointer_at(scratch, sample)
+        spare = pointer_at(scratch, sample)
         for part in range(first, last):
-            lows = filled(load_lanes(ends, 0, BLOCK), np.inf)
-            highs, low, high = filled(lows, -np.inf), np.inf, -np.inf
+            lows = filled(load_lanes(spare, 0, BLOCK), most)
+            highs, low, high = filled(lows, least), np.inf, -np.inf
             for start in _runs_of(part, parts, pixels):
                 count = min(RUN, pixels * (part + 1) // parts - start)
                 run, size = image + start * channels, count * channels
                 if has_seen:
                     run, size = _shown(run, seen + start, count, channels, spare)
                 for i in range(0, size - BLOCK + 1, BLOCK):
-                    values = convert(load_lanes(run, i, BLOCK), np.float32)
+                    values = load_lanes(run, i, BLOCK)
                     if is_float:
                         values += values * 0  # ∞ becomes NaN, which wins no comparison
                     if nodata == nodata:
-                        values = select(values == nodata, np.nan, values)
-                    lows, highs = minimum(values, lows), maximum(values, highs)
+                        lows = minimum(select(values == nodata, most, values), lows)
+                        highs = maximum(select(values == nodata, least, values), highs)
+                    else:
+                        lows, highs = minimum(values, lows), maximum(values, highs)
                 for i in range(size - size % BLOCK, size):
                     if run[i] != nodata and abs(np.float32(run[i])) < np.inf:
                         low, high = min(low, run[i]), max(high, run[i])
-            store(ends, 0, lows)
-            store(ends, BLOCK, highs)
+            store(spare, 0, lows)
+            store(spare, BLOCK, highs)
             for i in range(BLOCK):
-                low, high = min(low, ends[i]), max(high, ends[BLOCK + i])
+                low, high = min(low, spare[i]), max(high, spare[BLOCK + i])
             ranges[2 * part], ranges[2 * part + 1] = low, high
 
     return band
@@ -157,7 +160,7 @@ def generic_stretch(dtype: str) -> Band:
         levels = above * whole + multiply_high(above, first) + (fraction >> 15) + black
         return convert(select(fraction < middle, levels + 1, levels), sample)
 
-    stretched = of_floats if is_float else of_integers
+    stretched, lanes = (of_floats, BLOCK) if is_float else (of_integers, VECTOR_BYTES // 2)
 
     @kernel(scratch=lambda: 4 * BLOCK)
     def band(
@@ -174,11 +177,11 @@ def generic_stretch(dtype: str) -> Band:
         at, stop = pixels * first // parts * channels, pixels * last // parts * channels
         own = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
         rest = pointer_at(scratch, sample)
-        while at + BLOCK <= stop:
-            store(out, at, stretched(load_lanes(image, at, BLOCK), own))
-            at += BLOCK
+        while at + lanes <= stop:
+            store(out, at, stretched(load_lanes(image, at, lanes), own))
+            at += lanes
         copy(rest, image + at, stop - at)
-        store(rest, 0, stretched(load_lanes(rest, 0, BLOCK), own))
+        store(rest, 0, stretched(load_lanes(rest, 0, lanes), own))
         copy(out + at, rest, stop - at)
 
     return band

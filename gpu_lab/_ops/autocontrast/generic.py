@@ -14,6 +14,7 @@ from gpu_lab._model.samples import Samples
 from gpu_lab._ops.autocontrast import cuda, twin
 from gpu_lab._ops.autocontrast.search import DIGITS, Search, keys_of
 from gpu_lab._ops.autocontrast.twin import Range
+from gpu_lab._runtime.plan import Work
 
 PART_PIXELS, MOST_PARTS = 1 << 16, 16  # on the CPU
 
@@ -25,6 +26,7 @@ class GenericStretch:
     samples: Samples
     cutoff: float
     known_range: Range | None
+    fast: Work | None = None  # the 8-bit path, which the CPU takes if every pixel is seen
 
     def twin(self, images: np.ndarray, seen: np.ndarray | None = None) -> np.ndarray:
         out = np.empty_like(images)
@@ -36,6 +38,8 @@ class GenericStretch:
 
     def cpu(self, cpu: Cpu, images: np.ndarray, *others: np.ndarray) -> None:
         *seen, out = others
+        if self.fast and seen[0].min():
+            return self.fast.cpu(cpu, images, out)
         pixels, nodata = math.prod(images.shape[1:3]), self.samples.nodata
         parts = min(ceil_div(pixels, PART_PIXELS), MOST_PARTS)
         run: dict[str, Any] = {"image": images, "pixels": pixels, "parts": parts}
