@@ -5,7 +5,6 @@ Zarr is used through its public interface and its published formats alone.
 """
 
 import ast
-import inspect
 import io
 import re
 import threading
