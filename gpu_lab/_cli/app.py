@@ -22,6 +22,7 @@ HELP = with_examples(
 # quickly. A tool's has its `command`. Those that `mode_of` names
 # have `run(call)`.
 TOOLS = {
+    "new": "Write a starter for a kernel of your own, or a lesson.",
     "check": "Check your own kernel: right, safe, and at what cost.",
     "run": "Build a whole CUDA program and run it, with or without a GPU.",
     "inspect": "Count a kernel's instructions and memory traffic.",

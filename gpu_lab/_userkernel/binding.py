@@ -32,6 +32,7 @@ from gpu_lab._userkernel.textures import is_texture
 from gpu_lab._userkernel.values import elements, packed, variable_bytes
 
 LEAST_SCRATCH = 1024  # elements: room for a histogram, however small the image
+_SUFFIXES = "", "x", "y", "width", "height"  # of an operation's parameter: a pair, or a matrix
 DEFAULT_THREADS = {1: (256, 1), 2: (16, 16)}  # by the grid's dimensions
 
 
@@ -71,7 +72,7 @@ class Binding:
         self.file, self.step, self.grid, self.shared_bytes = file, step, grid, shared_bytes
         self.given = {key(name): value for name, value in given.items()}
         self.variables = dict(self._variables(given))
-        own = [key(name) + axis for name in step.operation.parameters for axis in ("", "x", "y")]
+        own = [key(name) + axis for name in step.operation.parameters for axis in _SUFFIXES]
         taken, last = {*self.given, *own}, file.kernels[-1]
         self.roles = {each: roles_of(each, taken, each is last) for each in file.kernels}
 

@@ -62,7 +62,14 @@ class UserProgram:
     def compile(self, flag: str, arch: str = DEFAULT_ARCH) -> Output:
         if not self.by_nvcc:
             options = (*self._nvrtc_options, flag)
-            return nvrtc.compile_unit(self._text, options, self._unit, arch)
+            try:
+                return nvrtc.compile_unit(self._text, options, self._unit, arch)
+            except nvrtc.CompileError as error:
+                if flag != "-G" or "unsupported operation" not in error.log:
+                    raise
+            # NVRTC 13.5 has no debugging build of these. That build is only read, and never run.
+            blanks = (f"-D{name}(...)=0" for name in ("__dp4a", "__dp2a_lo", "__dp2a_hi"))
+            return nvrtc.compile_unit(self._text, (*options, *blanks), self._unit, arch)
 
         def compile() -> Output:
             ptx, log = self._nvcc("-ptx", flag, f"-arch={arch.replace('sm_', 'compute_')}")

@@ -43,6 +43,8 @@ def operation_values(step: Step, plan: Plan) -> dict[str, Any]:
         if isinstance(kind, Pair) and value is not None:
             values |= {f"{key(name)}x": value[0], f"{key(name)}y": value[1]}
             value = value[0] if value[0] == value[1] else value
+        if name == "kernel":
+            values |= {"kernelwidth": len(value[0]), "kernelheight": len(value)}
         if isinstance(value, int | float | tuple) and name != "size":
             values[key(name)] = value
     return values
