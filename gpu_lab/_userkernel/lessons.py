@@ -35,7 +35,8 @@ def starter(operation: Operation) -> str:
     for name, parameter in operation.parameters.items():
         each = parameter.each if isinstance(parameter, Pair) else parameter
         resizes |= isinstance(each, Size) or name == "factor"
-        if isinstance(each, Integer) and name not in ("block", "cutoff"):  # these are optional
+        has_value = operation.defaults[name] is not None or name == "radius"  # sigma sets that
+        if isinstance(each, Integer) and has_value:
             numbers.append(f"{'float' if isinstance(each, Float) else 'int'} {name}")
     if "kernel" in operation.parameters:
         numbers.append("const float* kernel, int kernel_width, int kernel_height")

@@ -7,11 +7,10 @@ import gpu_lab as gl
 from gpu_lab._backends.cuda.sources import FOLDER
 from gpu_lab._cli import main
 from gpu_lab._ops.catalogue import COMMANDS
-from tests.harness import needs_sim
+from tests.ptxsim.running import needs_nvrtc
 
 LESSONS = sorted(FOLDER.glob("lessons/*.cu"))
-ROOT = Path(__file__).parents[2]
-pytestmark = needs_sim
+pytestmark = needs_nvrtc
 
 
 @pytest.fixture(autouse=True)
