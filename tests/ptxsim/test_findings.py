@@ -217,6 +217,17 @@ def test_a_last_block_reduction_needs_its_fence(kind, ticket, is_sound):
     assert summary(result) == ([] if is_sound else ["error race 4"])
 
 
+@pytest.mark.parametrize(
+    ("condition", "is_sound"),
+    [("last && t == 7", True), ("blockIdx.x == 2 && t == 0", False), ("t == 0", False)],
+)
+def test_only_the_last_block_may_reset_the_counter(condition, is_sound):
+    body = LAST_BLOCK.format(kind="", ticket=f"__threadfence(); {TICKET}")
+    kernel = compiled(f"{body} if ({condition}) data[0] = 0;")
+    findings = outcome(kernel, np.zeros(7, np.int32), grid=5, block=64).findings
+    assert [(f.severity, f.kind) for f in findings] == ([] if is_sound else [("error", "race")])
+
+
 def test_memory_from_malloc_can_race_too():
     body = """__shared__ int* p; if (!t) p = (int*)malloc(4); __syncthreads();
         *p = t;"""

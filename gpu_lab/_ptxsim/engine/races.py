@@ -53,7 +53,10 @@ def record_accesses(state: Any, warp: Any, region: Any, op: Any, lanes: int, cha
                             fault = layout.SAME_VALUE
                         report(state, op, fault, thread, region.base + (at << grain), other)
                     if not in_block:
-                        stamp = seen  # another block's access races with all that this one's would
+                        # Another block's access races with all that this one's would. But a ticket
+                        # has seen those before it, so the last block may reset the counter.
+                        is_ticket = op.kind == layout.ATOMIC and state.signals != 0
+                        stamp = mine if is_ticket else seen
                     elif earlier == kind:
                         rivals[at] = other
                         is_near = (seen ^ mine) & STAMP_THREAD < WARP
