@@ -49,7 +49,8 @@ def _page(
     scene: Scene, options: ReadOptions, nodata: float | None, deep: bool, note: Note
 ) -> Measured:
     region, photometric = scene.layout.region, scene.layout.photometric
-    pixels, nodata = scene.read(region), photometric.nodata if nodata is None else nodata
+    pixels = scene.read(region)
+    nodata = photometric.nodata if nodata is None else Samples(pixels.dtype).value("nodata", nodata)
     missing = Samples(pixels.dtype, nodata).missing(pixels)
     if scene.read_mask:
         missing |= scene.read_mask(region) == 0

@@ -172,3 +172,11 @@ def test_the_command_computes_at_the_files_depth(tmp_path, monkeypatch, capsys):
     assert figures("a.tif", "b.tif", "--data-range", "1000")["psnr"] == pytest.approx(60)
     assert figures("a.tif", "b.tif", "--data-range", "1000", "--nodata", "1001")["mad"] == 991
     assert figures("a.tif", "c.png")["mad"] == 1
+    assert main(["compare", "a.tif", "b.tif", "--nodata", "-4"]) == 2
+
+
+def test_images_too_large_for_the_card_are_compared_in_pieces(double):
+    a, b = (Kind("uint16").picture(75, 40, seed=seed) for seed in (0, 1))
+    double.memory = 70_000
+    expected = gl.compare(a, b, backend="numpy")
+    assert gl.compare(a, b, backend="cuda") == pytest.approx(expected, rel=1e-10)

@@ -209,7 +209,7 @@ def test_a_checkerboard_keeps_its_brightness_in_linear_light():
     board = (np.indices((64, 64)).sum(axis=0) % 2 * 255).astype(np.uint8)
     assert set(resize(board, (8, 8)).flat) <= {127, 128}
     assert set(resize(board, (8, 8), "area", linear=True).flat) == {188}
-    assert set(resize(board, (8, 8), linear=True)[1:-1, 1:-1].flat) <= {187, 188}
+    assert set(resize(board, (8, 8), linear=True)[1:-1, 1:-1].flat) == {188}  # 187.4 at corners
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16"])
