@@ -11,7 +11,6 @@ from gpu_lab._backends.choice import resolve
 from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import single
 from gpu_lab._cli.messages import FAILURE, announce_backend
-from gpu_lab._cli.samples import read_samples
 from gpu_lab._io import write
 from gpu_lab._io.destination import check_new_output
 from gpu_lab._io.options import ReadOptions, wants_as_stored
@@ -22,6 +21,7 @@ from gpu_lab._model.samples import Samples
 from gpu_lab._ops.compare import DATA_RANGE
 from gpu_lab._ops.compare import compare as compare_images
 from gpu_lab._ops.compare.difference import picture_of
+from gpu_lab._transfer.measured import read_samples
 
 _DIFFERENCE = ("wrong_pixels", "max_error", "where")
 _TEXT = """\

@@ -12,13 +12,13 @@ from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli.declare import Argument, Option
 from gpu_lab._cli.flags import single
-from gpu_lab._cli.samples import read_samples
 from gpu_lab._io.options import ReadOptions
 from gpu_lab._io.reading import is_image
 from gpu_lab._model.options import OPTIONS
 from gpu_lab._ops.restore.fitting.blur import gaussian_blur_of, noise_of
 from gpu_lab._ops.restore.fitting.fit import DEFAULT_NOISE, fit_with_examples, mean_squared_error
 from gpu_lab._ops.restore.fitting.spectra import modelled_errors
+from gpu_lab._transfer.measured import read_samples
 
 
 def _whole_pairs(words: list[str]) -> list[str]:

@@ -65,8 +65,8 @@ class GenericStretch:
         while searches[0].passes:
             counts = np.zeros((len(searches), counted["parts"], 3, DIGITS), np.int64)
             prefixes = np.array([search.prefixes for search in searches], np.int64)[:, None, None]
-            given = {"counts": counts, "prefixes": prefixes, "shift": searches[0].shift} | counted
-            cpu.launch(kernel, counted["parts"], cost=4, **given)
+            given: dict[str, Any] = {"counts": counts, "prefixes": prefixes, **counted}
+            cpu.launch(kernel, counted["parts"], cost=4, shift=searches[0].shift, **given)
             searches = list(map(Search.narrowed, searches, counts))
         return [search.range for search in searches]
 

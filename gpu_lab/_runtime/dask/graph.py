@@ -71,7 +71,7 @@ class _Graph:
 
     def _add_group(self, group: int, count: int) -> None:
         """The images of one chunk along K. The task `planned` gives the stages for each."""
-        planned = (f"plan-{self.name}", group, -1)
+        planned: Key = (f"plan-{self.name}", group, -1)
         self.tasks[planned] = (partial(chunks.repeated, self.stages, count),)
         for depth, stage in enumerate(self.stages):
             for turn in range(stage.plan.statistics_passes):
