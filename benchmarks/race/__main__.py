@@ -14,7 +14,7 @@ import PIL
 import pyvips
 
 import gpu_lab as gl
-from benchmarks.race import costs, definitions, gpu
+from benchmarks.race import calls, costs, definitions, gpu
 from benchmarks.race.cases import HEADLINE, LEVEL, MEAN_TARGET, Case, deep, others
 from benchmarks.race.clock import Call, medians
 from benchmarks.race.peers import PEERS
@@ -42,15 +42,15 @@ def race(case: Case) -> float:
     if not close or (out != operation(image, **case.given, backend="numpy")).any():
         sys.exit(f"{case}: our result is wrong.")
 
-    calls: dict[str, Call] = {
+    racers: dict[str, Call] = {
         "gpulab": partial(operation, image, **case.given, out=out, backend="cpu")
     }
     for peer, prepare in PEERS.items():
         takes_type = case.dtype == "uint8" or peer == case.rival  # the others are set up for 8 bits
         if takes_type and (call := prepare(case.name, image, np.empty_like(out), case.given)):
-            calls[peer] = call
-    errors = {name: error(call(), definition).max() for name, call in calls.items()}
-    times = medians(calls | {"copy": partial(np.copyto, out, out.copy())})
+            racers[peer] = call
+    errors = {name: error(call(), definition).max() for name, call in racers.items()}
+    times = medians(racers | {"copy": partial(np.copyto, out, out.copy())})
 
     ratio = times[case.rival] / times["gpulab"]
     cells = [
@@ -86,6 +86,8 @@ def main(words: list[str]) -> int:
         race_all(rest)
     if rest := [case for case in deep() if wanted(f"deep {case}")]:
         race_all(rest)
+    if wanted("calls"):
+        calls.main()
     if wanted("costs"):
         costs.main()
     if obstacle := cuda_obstacle():

@@ -1,11 +1,7 @@
-"""Costs that need no peer: a small call, growth with the pixels, and the whole command."""
+"""Costs that need no peer: a small call, and growth with the pixels."""
 
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import gpu_lab as gl
 from benchmarks.race.cases import DEEP, HEADLINE, Case
@@ -59,9 +55,3 @@ def main() -> None:
     halftone = Case("binarize", {}, size=(3180, 2700))
     gain = ratio(call_of(halftone, "numpy"), call_of(halftone))
     print(f"binarize 3180x2700, twin over CPU: {gain:.0f}x", at_least("binarize", gain, 20))
-
-    with tempfile.TemporaryDirectory() as folder:
-        gl.write(file := Path(folder, "image.tga"), HEADLINE[0].image())
-        words = [sys.executable, "-m", "gpu_lab", "sharpen", file, file, "--backend", "cpu"]
-        seconds = medians({"": partial(subprocess.run, words, check=True)})[""] / 1000
-    print(f"gpulab sharpen on a grey 1080p TGA: {seconds:.2f} s", at_most("command", seconds, 1))

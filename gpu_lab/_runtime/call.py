@@ -1,7 +1,7 @@
 """One call: from the caller's image to a backend, and back to the result or `out`."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from gpu_lab._runtime.memory import apply_within_memory, run_in_tiles
 from gpu_lab._runtime.pillow import call_on_pillow, is_pillow
 from gpu_lab._runtime.pipeline import Pipeline
 from gpu_lab._runtime.stage import run_stages
+from gpu_lab._runtime.strips import Strips
 
 _MEANING = frozenset(MEANING)
 
@@ -54,7 +55,9 @@ def call_eagerly(pipeline: Pipeline, image: Any, options: Options, out: Any = No
         and not backend.overlap(image, target)
     )
     result = target if direct else backend.new_array(work.shape, work.dtype)
-    if not backend.repeat(work, image, result):
+    if work.strips and backend.strip_bytes:
+        work.strips(backend.strip_bytes).run(backend, work.batch(image), work.batch(result))
+    elif not backend.repeat(work, image, result):
         batches = [work.batch(image)], [work.batch(result)]
         apply_within_memory(backend, work.whole, work.in_tiles, *batches, key=work)
     if out is None:
@@ -89,6 +92,7 @@ class Prepared:
             stages = pipeline.stages(source.with_channels(1), dtype)
         self.is_plain = self.in_planes or (dtype.isnative and self.order[-1] == len(axes) - 1)
         self.stages = stages
+        self.strips = cache(partial(Strips, stages)) if len(stages) > 1 else None
         self.whole, self.in_tiles = partial(run_stages, stages), partial(run_in_tiles, stages)
 
     def batch(self, array: Any) -> Any:

@@ -11,12 +11,15 @@ from gpu_lab._backends.cpu.launcher import Cpu
 from gpu_lab._backends.cpu.replay import KEPT, Recorder
 from gpu_lab._model.options import usable_cores
 
+STRIP_BYTES = 1 << 20  # for each thread; with less, launching would take as long as filtering
+
 
 class CpuBackend(Backend):
     name = "cpu"
 
     def __init__(self, workers: int | None) -> None:
         self.workers = workers or usable_cores()
+        self.strip_bytes = STRIP_BYTES * self.workers
 
     @cached_property
     def cpu(self) -> Cpu:
