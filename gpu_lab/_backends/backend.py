@@ -40,7 +40,11 @@ class Streams(Protocol):
 class Backend(ABC):
     name: str
     runs_cuda_kernels = False  # so `threads` and `blocks` have an effect
-    strip_bytes = 0  # if a chain is quicker in strips that fit a cache: their size
+
+    @property
+    def strip_bytes(self) -> int:
+        """If a chain is quicker in strips that fit a cache: their size."""
+        return 0
 
     # On the backend's own arrays, which are contiguous.
 

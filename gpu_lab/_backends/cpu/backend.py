@@ -18,12 +18,15 @@ class CpuBackend(Backend):
     name = "cpu"
 
     def __init__(self, workers: int | None) -> None:
-        self.workers = workers or usable_cores()
-        self.strip_bytes = STRIP_BYTES * self.workers
+        self.workers = workers
 
     @cached_property
     def cpu(self) -> Cpu:
-        return Cpu(self.workers)
+        return Cpu(self.workers or usable_cores())  # a tenth of a small call, which a replay skips
+
+    @property
+    def strip_bytes(self) -> int:
+        return STRIP_BYTES * self.cpu.workers
 
     def run(self, work: Any, inputs: Arrays, outputs: Arrays) -> None:
         recorder = self.cpu.recorder
