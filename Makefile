@@ -15,7 +15,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 demo: $(VENV)/has-base
 	$(BIN)/gpulab sharpen samples/astronaut.png sharpened.png --threads 256
-	@echo "Wrote sharpened.png. Next, try: $(BIN)/gpulab bench sharpen"
+	$(if $(filter Darwin,$(shell uname -s)),,$(BIN)/gpulab check sharpen kernels_cu/lessons/sharpen.cu)
+	@echo "Wrote sharpened.png. Next, read docs/tutorial.md, or try: $(BIN)/gpulab bench sharpen"
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup
@@ -59,7 +60,7 @@ check-install:
 clean:
 	rm -rf $(VENV) $(VENV)-cuda12 .test_cache sharpened.png
 
-EXTRAS_base := $(CUDA)
+EXTRAS_base := $(or $(CUDA),sim)
 EXTRAS_test := test$(if $(TEST_CUDA),$(comma)$(TEST_CUDA))
 EXTRAS_lint := lint,$(EXTRAS_test)
 EXTRAS_bench := bench$(if $(CUDA),$(comma)$(CUDA))

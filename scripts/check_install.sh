@@ -24,6 +24,8 @@ cmp twin.tga cpu.tga
 venv/bin/pip install --no-compile "./${wheel}[sim]"
 sharpen wheel sim
 cmp twin.tga wheel.tga
+venv/bin/gpulab new sharpen lesson.cu --lesson 4
+venv/bin/gpulab check sharpen lesson.cu --strict >/dev/null
 
 venv/bin/pip uninstall --yes gpu-lab
 venv/bin/pip install --no-compile "git+file://$repo"
