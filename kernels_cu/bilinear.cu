@@ -6,7 +6,7 @@
 // two dp2a, one for each input row, and a multiplication in place of the division by factor^2.
 //
 // CHANNELS  1 or 3.
-// ROWS      rows that a thread makes.
+// GROUP     rows whose loads are in flight together.
 #include "common.cuh"
 
 #ifdef SAMPLE
@@ -19,11 +19,12 @@ constexpr int WORDS = CHANNELS == 1 ? 1 : 2;
 
 // `reciprocal` is 2^32 / factor^2, rounded up, which is exact for sums below 2^20.
 KERNEL bilinear(Cells cells, const u8* images, u8* results, int row_bytes, int height,
-                int out_row_bytes, int out_height, u32 factor, u32 reciprocal) {
+                int out_row_bytes, int out_height, int cell_rows, u32 factor, u32 reciprocal) {
     const u8* end = images + i64(cells.images) * height * row_bytes;
     for_each_cell(cells, [&](int column, int row, int image) {
         u8* result = results + i64(image) * out_height * out_row_bytes;
-        AlignedColumn<ROWS> out(result, out_row_bytes, out_height, column, row, 4 * factor);
+        AlignedColumn<GROUP> out(result, out_row_bytes, out_height, column, row, cell_rows,
+                                 4 * factor);
         if (out.count == 0) return;
         const u32 y = out.y / factor, below = out.y - y * factor;
 

@@ -2,17 +2,19 @@
 //
 // A thread gathers four bytes and stores them as one aligned word, in each of several rows. It
 // looks its columns up once, so a row costs little more than four loads and a store; and the loads
-// of all its rows are in flight together. The table is by byte, so channels need no code.
+// of several rows are in flight together. The table is by byte, so channels need no code.
 //
-// ROWS, PERIOD  rows that a thread makes, and how far apart they are.
-// OVERHANG      spare entries at each end of `offsets`, for the words that overhang a row.
+// PERIOD    how far apart a thread's rows are.
+// GROUP     rows whose loads are in flight together.
+// OVERHANG  spare entries at each end of `offsets`, for the words that overhang a row.
 #include "words.cuh"
 
 KERNEL nearest(Cells cells, const u8* images, u8* results, u32 row_bytes, int height,
-               int out_row_bytes, int out_height, const u32* offsets, const u32* rows) {
+               int out_row_bytes, int out_height, int cell_rows, const u32* offsets,
+               const u32* rows) {
     for_each_cell(cells, [&](int column, int row, int image) {
         u8* result = results + i64(image) * out_height * out_row_bytes;
-        AlignedColumn<ROWS> out(result, out_row_bytes, out_height, column, row, PERIOD);
+        AlignedColumn<GROUP> out(result, out_row_bytes, out_height, column, row, cell_rows, PERIOD);
         if (out.count == 0) return;
         const u8* in = images + i64(image) * height * row_bytes;
         const u32* offset = offsets + OVERHANG + out.x;

@@ -4,8 +4,9 @@
 #ifndef SAMPLE
 #include "stencil.cuh"
 
-KERNEL roberts(Cells cells, const u8* images, u8* results, int row_bytes, int height) {
-    stencil(cells, images, results, row_bytes, height, [](Window window) {
+KERNEL roberts(Cells cells, const u8* images, u8* results, int row_bytes, int height,
+               int cell_rows) {
+    stencil(cells, images, results, row_bytes, height, cell_rows, [](Window window) {
         return rounded_length({window.weighted({{0, 0, 0}, {0, 1, 0}, {0, 0, -1}}),
                                window.weighted({{0, 0, 0}, {0, 0, 1}, {0, -1, 0}})});
     });

@@ -4,8 +4,9 @@
 #ifndef SAMPLE
 #include "stencil.cuh"
 
-KERNEL sharpen(Cells cells, const u8* images, u8* results, int row_bytes, int height) {
-    stencil(cells, images, results, row_bytes, height, [](Window window) {
+KERNEL sharpen(Cells cells, const u8* images, u8* results, int row_bytes, int height,
+               int cell_rows) {
+    stencil(cells, images, results, row_bytes, height, cell_rows, [](Window window) {
         return window.weighted({{-1, -1, -1}, {-1, 9, -1}, {-1, -1, -1}});
     });
 }

@@ -10,8 +10,8 @@ INLINE int2 sobel_gradient(Window window) {
             window.weighted({{-1, -2, -1}, {0, 0, 0}, {1, 2, 1}})};
 }
 
-KERNEL sobel(Cells cells, const u8* images, u8* results, int row_bytes, int height) {
-    stencil(cells, images, results, row_bytes, height,
+KERNEL sobel(Cells cells, const u8* images, u8* results, int row_bytes, int height, int cell_rows) {
+    stencil(cells, images, results, row_bytes, height, cell_rows,
             [](Window window) { return rounded_length(sobel_gradient(window)); });
 }
 
@@ -27,8 +27,8 @@ INLINE float small_quotient(float a, float b) {
 // A polynomial gives the angle within the first octant, and reflections give the rest. Libraries'
 // atan2 differ in the last bit; these few float operations are the same on every processor.
 KERNEL sobel_direction(Cells cells, const u8* images, u8* results, int row_bytes, int height,
-                       Values<float, 3> arctangent) {
-    stencil(cells, images, results, row_bytes, height, [&](Window window) {
+                       int cell_rows, Values<float, 3> arctangent) {
+    stencil(cells, images, results, row_bytes, height, cell_rows, [&](Window window) {
         const int2 gradient = sobel_gradient(window);
         const int horizontal = abs(gradient.x), vertical = abs(gradient.y);
         const float t =

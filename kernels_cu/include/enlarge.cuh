@@ -7,7 +7,6 @@
 //
 // CHANNELS     1 or 3.
 // TAPS         2 or 6.
-// ROWS         rows that a thread makes.
 // ALIGNED      whether the result's rows start on whole words.
 // INTERLEAVED  cells whose entries in `columns` lie side by side.
 // WEIGHT_BITS, FRACTION_BITS, BIAS  see gpu_lab/_algorithms/resampling/weights.py.
@@ -92,19 +91,19 @@ INLINE void put(u8* to, int room, u32 word) {
         if (!ALIGNED && i < room) to[i] = word >> 8 * i;
 }
 
-// `spans` has the first and the last input row of each stripe of ROWS result rows.
+// `spans` has the first and the last input row of each stripe of `cell_rows` result rows.
 INLINE void enlarge_cells(Cells cells, const u8* images, u8* results, int row_bytes, int height,
-                          int out_row_bytes, int out_height, const int* columns, const int* rows,
-                          const int* spans) {
+                          int out_row_bytes, int out_height, int cell_rows, const int* columns,
+                          const int* rows, const int* spans) {
     const u8* end = images + i64(cells.images) * height * row_bytes;
     for_each_cell(cells, [&](int cell, int stripe, int image) {
         const Column column(columns, cell);
-        const Row* row = reinterpret_cast<const Row*>(rows) + stripe * ROWS;
+        const Row* row = reinterpret_cast<const Row*>(rows) + stripe * cell_rows;
         const int2 span = __ldg(reinterpret_cast<const int2*>(spans) + stripe);
         const u8* from = Rows(images, image, row_bytes, height)[span.x] + column.start;
         const bool inside =
             Window<WORDS>(from).lies_in(images, end, i64(span.y - span.x) * row_bytes + 3);
-        u8* to = Rows(results, image, out_row_bytes, out_height)[stripe * ROWS] + 4 * cell;
+        u8* to = Rows(results, image, out_row_bytes, out_height)[stripe * cell_rows] + 4 * cell;
 
         int ring[TAPS][4];
         const auto take_row = [&](int slot) {

@@ -4,8 +4,7 @@
 // Both make four rows at once. Between them, the four sums of a sample lie side by side, so one
 // load fetches a horizontal tap for all, and they share its weight.
 //
-// Real        float, or double for so many taps that float would round too much.
-// CELL_QUADS  how many times four rows a thread makes.
+// Real  float, or double for so many taps that float would round too much.
 #pragma once
 #include "samples.cuh"
 
@@ -20,13 +19,15 @@ INLINE void add_tap(Real& sum, Real weight, Real value) {
     if (!IS_FLOAT || weight != 0) sum += weight * value;
 }
 
-// Makes `quads` times four rows from `top` on. The weights are by [four rows][tap][row].
+// Makes `quads` times four rows from `top` on, `cell_quads` of them a thread. The weights are by
+// [four rows][tap][row].
 KERNEL generic_vertical(Cells cells, const SAMPLE* __restrict__ images, Real* __restrict__ between,
-                        int row_bytes, int height, int top, int quads, const int* __restrict__ tops,
-                        const Real* __restrict__ weights, int taps, float nodata) {
+                        int row_bytes, int height, int top, int quads, int cell_quads,
+                        const int* __restrict__ tops, const Real* __restrict__ weights, int taps,
+                        float nodata) {
     for_each_cell(cells, [&](int x, int row, int image) {
         const InputColumn column(images, image, x, row_bytes, height);
-        const int start = row * CELL_QUADS, stop = min(start + CELL_QUADS, quads);
+        const int start = row * cell_quads, stop = min(start + cell_quads, quads);
         const Quad* weight = reinterpret_cast<const Quad*>(weights) + i64(top / 4 + start) * taps;
         const int4* firsts = reinterpret_cast<const int4*>(tops + top);
         Quad* to = reinterpret_cast<Quad*>(between) + x;
@@ -58,13 +59,13 @@ KERNEL generic_vertical(Cells cells, const SAMPLE* __restrict__ images, Real* __
 KERNEL generic_horizontal(Cells cells, const SAMPLE* __restrict__ images,
                           const Real* __restrict__ between, SAMPLE* __restrict__ results, int width,
                           int height, u32 channels, int row_bytes, int out_width, int out_height,
-                          int out_row_bytes, int top, int quads, const int* __restrict__ lefts,
-                          const Real* __restrict__ weights, int taps, float least,
-                          const int* nearest_columns, const int* nearest_rows) {
+                          int out_row_bytes, int top, int quads, int cell_quads,
+                          const int* __restrict__ lefts, const Real* __restrict__ weights, int taps,
+                          float least, const int* nearest_columns, const int* nearest_rows) {
     for_each_cell(cells, [&](int sample, int row, int image) {
         const u32 x = sample / channels, channel = sample - x * channels, pitch = width * channels;
         const OutputColumn out(results, image, sample, out_row_bytes, out_height);
-        const int start = row * CELL_QUADS, stop = min(start + CELL_QUADS, quads);
+        const int start = row * cell_quads, stop = min(start + cell_quads, quads);
         const Quad* first = reinterpret_cast<const Quad*>(between) + lefts[x] * channels + channel;
         first += (i64(image) * quads + start) * PLANES * pitch;
 #pragma unroll 1

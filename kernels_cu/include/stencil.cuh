@@ -1,7 +1,6 @@
 // The loop of every 3x3 filter. A thread makes a few words of each of a few rows. It loads each row
 // with one wide load, and they slide through its registers, so no shared memory is needed.
 //
-// STENCIL_ROWS   how many rows a thread makes.
 // STENCIL_WORDS  4, or fewer for a filter that needs many registers for each byte.
 #pragma once
 #include "rows.cuh"
@@ -37,16 +36,16 @@ struct Window {
 // Writes filter(window), clamped to 0..255, for every byte.
 template <typename Filter>
 INLINE void stencil(Cells cells, const u8* images, u8* results, int bytes, int height,
-                    Filter filter) {
+                    int cell_rows, Filter filter) {
     for_each_cell(cells, [&](int column, int row, int image) {
         const Rows in(images, image, bytes, height);
         const Rows out(results, image, bytes, height);
-        const int x = 4 * STENCIL_WORDS * column, top = STENCIL_ROWS * row;
+        const int x = 4 * STENCIL_WORDS * column, top = cell_rows * row;
         StencilRow rows[3];
         rows[1] = StencilRow(in.clamped(top - 1), x, bytes);
         rows[2] = StencilRow(in[top], x, bytes);
 #pragma unroll 1
-        for (int y = top; y < min(top + STENCIL_ROWS, height); ++y) {
+        for (int y = top; y < min(top + cell_rows, height); ++y) {
             rows[0] = rows[1], rows[1] = rows[2];
             rows[2] = StencilRow(in[min(y + 1, height - 1)], x, bytes);
             const auto at = [&](int byte) { return filter(Window{rows, byte}); };

@@ -2,45 +2,47 @@
 #pragma once
 #include "common.cuh"
 
-// A thread's outputs: one aligned word in each of up to COUNT rows, `period` rows apart. With a
+// A thread's outputs: one aligned word in each of up to `rows` rows, `period` rows apart. With a
 // period that is a multiple of 4, these rows are misaligned alike whatever the width. So the thread
 // makes the same four columns in all of them, and a warp stores 128 bytes in a row.
-template <int COUNT>
+template <int AT_ONCE>
 struct AlignedColumn {
     int x, y, count;  // x, in bytes, is as low as -3 in a row's first word
     int bytes;
     u8* to;
     i64 step;
 
-    INLINE AlignedColumn(u8* image, int bytes, int height, int column, u32 row, u32 period)
+    INLINE AlignedColumn(u8* image, int bytes, int height, int column, u32 row, u32 rows,
+                         u32 period)
         : bytes(bytes), step(i64(period) * bytes) {
-        y = row + row / period * period * (COUNT - 1);
+        y = row + row / period * period * (rows - 1);
         to = image + i64(y) * bytes;
         x = 4 * column - int(reinterpret_cast<u64>(to) & 3);
         to += x;
-        count = x < bytes ? min(max(height - y + int(period) - 1, 0) / period, COUNT) : 0;
+        count = x < bytes ? min(max(height - y + int(period) - 1, 0) / period, rows) : 0;
     }
 
-    // Stores next(with_care) in each row. If it can, it makes all the words before it stores any,
+    // Stores next(with_care) in each row. If it can, it makes AT_ONCE words before it stores any,
     // so that their loads are in flight together.
     template <typename Next>
     INLINE void fill(bool with_care, Next next) {
         const bool whole = x >= 0 && x + 4 <= bytes;
-        if (with_care || count < COUNT) {
+        int left = count;
 #pragma unroll 1
-            for (int i = 0; i < count; ++i) put(next(with_care), whole);
-            return;
+        for (; !with_care && left >= AT_ONCE; left -= AT_ONCE) {
+            u32 words[AT_ONCE];
+#pragma unroll
+            for (u32& word : words) word = next(false);
+            if (whole) {
+#pragma unroll
+                for (u32 word : words) put(word, true);
+            } else {
+#pragma unroll
+                for (u32 word : words) put(word, false);
+            }
         }
-        u32 words[COUNT];
-#pragma unroll
-        for (u32& word : words) word = next(false);
-        if (whole) {
-#pragma unroll
-            for (u32 word : words) put(word, true);
-        } else {
-#pragma unroll
-            for (u32 word : words) put(word, false);
-        }
+#pragma unroll 1
+        for (; left > 0; --left) put(next(with_care), whole);
     }
 
     // At the ends of a row, part of the word belongs to another row.

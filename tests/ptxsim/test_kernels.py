@@ -13,16 +13,13 @@ import numpy as np
 import pytest
 
 from gpu_lab._backends.cuda import nvrtc, sources
-from gpu_lab._backends.cuda.backend import GpuBackend
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
 from gpu_lab._inspect.occupancy import occupancy
 from gpu_lab._model.geometry import Shape
-from gpu_lab._model.options import Options
 from gpu_lab._ptxsim import Counts
-from gpu_lab._workloads.workload import Case
 from tests.harness import noise, noise_of, photograph
 from tests.ptxsim.running import needs_nvrtc
-from tests.ptxsim.variants import DEFAULTS, GENERIC, VARIANTS, launches, run, workload
+from tests.ptxsim.variants import DEFAULTS, GENERIC, VARIANTS, launches, run, verify
 
 pytestmark = needs_nvrtc
 
@@ -70,12 +67,9 @@ else:  # unaligned colour on the newest cards takes the most registers
     PROGRAMS += [(*variant, "odd RGB", "sm_120") for variant in GENERIC]
 
 
-def verify(step, images, device, nodata=None):
-    Case(workload(step, images, nodata), {}).verify(GpuBackend(device, Options()), "The simulator")
-
-
 def counted(step, images):
-    device = SimulatedDevice()
+    """On a card that these small images fill, as 1920×1080 does one of 40 multiprocessors."""
+    device = SimulatedDevice(multiprocessors=1)
     samples = run(step, np.ascontiguousarray(images), device)
     return sum((counts for _, counts in device.history), Counts()), samples
 
@@ -114,7 +108,8 @@ def test_no_spills_outside_the_operations(name, arch):
 
 @pytest.mark.parametrize(("step", "dtype", "nodata", "frame", "arch"), PROGRAMS)
 def test_the_code_for_other_cards_gives_the_twins_bytes(step, dtype, nodata, frame, arch):
-    verify(step, noise_of(dtype, *FRAMES[frame].batch(1)), SimulatedDevice(arch), nodata)
+    device = SimulatedDevice(arch, multiprocessors=1)  # so that each thread does the most
+    verify(step, noise_of(dtype, *FRAMES[frame].batch(1)), device, nodata)
 
 
 @pytest.mark.parametrize("step", [step for step in VARIANTS if step not in DEFAULTS])

@@ -9,7 +9,7 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._model.options import Options
 from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._workloads.naming import subject_of
-from tests.harness import noise_of
+from gpu_lab._workloads.workload import Case
 
 DEFAULTS = [*OPERATIONS, "compare"]
 VARIANTS = [
@@ -71,18 +71,23 @@ def workload(step, images, nodata=None):
     return subject_of(step, {} if nodata is None else meaning).workload(images)
 
 
-def run(step, images, device, nodata=None):
+def run(step, images, device, nodata=None, threads=None):
     """The size of the result."""
     work = workload(step, images, nodata)
     outputs = work.new_outputs()
-    work.run_on_host(GpuBackend(device, Options()), work.inputs, outputs)
+    work.run_on_host(GpuBackend(device, Options(threads=threads)), work.inputs, outputs)
     return outputs[0].size
+
+
+def verify(step, images, device, nodata=None):
+    Case(workload(step, images, nodata), {}).verify(GpuBackend(device, Options()), "The simulator")
 
 
 class _Recorder:
     """A device that only notes its launches."""
 
-    def __init__(self):
+    def __init__(self, multiprocessors):
+        self.multiprocessors = multiprocessors
         self.launches = []
         self.launch = self.launches.append
 
@@ -101,7 +106,7 @@ class _Recorder:
         return None
 
 
-def launches(step, frame, dtype="uint8", nodata=None):
-    device = _Recorder()
-    run(step, noise_of(dtype, *frame.batch(1)), device, nodata)
+def launches(step, frame, dtype="uint8", nodata=None, multiprocessors=40, threads=None):
+    device = _Recorder(multiprocessors)
+    run(step, np.zeros(frame.batch(1), dtype), device, nodata, threads)
     return device.launches

@@ -9,7 +9,6 @@ from gpu_lab._algorithms.resampling import windows
 from gpu_lab._algorithms.resampling.weights import WEIGHT_BITS, Weights
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 
-ROWS = 32  # that a CUDA thread makes
 INTERLEAVED = 32  # cells whose entries in `columns` lie side by side: a warp's
 
 
@@ -19,6 +18,7 @@ class Enlarge:
     def __init__(self, horizontal: Weights, vertical: Weights, channels: int) -> None:
         self.horizontal, self.vertical, self.channels = horizontal, vertical, channels
         self.taps = 2 if max(horizontal.count, vertical.count) <= 2 else 6
+        self._for_gpu: dict[int, dict[str, Any]] = {}
 
     def cpu(self, cpu: Cpu, package: str, images: np.ndarray, out: np.ndarray) -> None:
         kernel, height = CpuKernel(package, "enlarge", taps=self.taps), out.shape[1]
@@ -55,8 +55,13 @@ class Enlarge:
             "rows": np.ascontiguousarray(rows, np.int32),
         }
 
-    @cached_property
-    def for_gpu(self) -> dict[str, Any]:
+    def for_gpu(self, cell_rows: int) -> dict[str, Any]:
+        """For threads that make so many rows each."""
+        if cell_rows not in self._for_gpu:
+            self._for_gpu[cell_rows] = self._gpu_tables(cell_rows)
+        return self._for_gpu[cell_rows]
+
+    def _gpu_tables(self, cell_rows: int) -> dict[str, Any]:
         offsets, pairs = self._columns(4 * INTERLEAVED)
         starts, places = windows.windows(offsets, 4)
         selectors = 0x4040 + places[:, 0::2] * 0x11 + places[:, 1::2] * 0x1100
@@ -65,8 +70,8 @@ class Enlarge:
         columns = entries.reshape(-1, INTERLEAVED, *entries.shape[1:]).swapaxes(1, 2).ravel()
         first = self.vertical.first
         advance = np.append(np.diff(first), -1)
-        advance[ROWS - 1 :: ROWS] = -1
+        advance[cell_rows - 1 :: cell_rows] = -1
         rows = np.column_stack([advance, self._is_copy, self.vertical.padded(self.taps)])
-        stripes = windows.padded(first, ROWS).reshape(-1, ROWS)
+        stripes = windows.padded(first, cell_rows).reshape(-1, cell_rows)
         spans = np.column_stack([stripes[:, 0], stripes[:, -1] + self.taps - 1])
         return {"columns": columns, "rows": rows.astype(np.int32), "spans": spans.astype(np.int32)}

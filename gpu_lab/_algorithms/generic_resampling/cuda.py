@@ -11,7 +11,7 @@ from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.samples import Samples
 from gpu_lab._runtime.plan import Taps
 
-CELL_QUADS = 4  # times four rows, that a thread makes
+MOST_QUADS = 4  # times four rows, that a thread makes
 
 
 def vertical_tables(taps: Taps) -> dict[str, Any]:
@@ -37,14 +37,17 @@ def resample(
 ) -> None:
     (count, _, width, channels), (_, out_height, out_width, _) = images.shape, out.shape
     real, planes = vertical["weights"].dtype, 1 + (samples.nodata is not None)
-    macros = {"Real": real, "CELL_QUADS": CELL_QUADS, **cuda_macros(samples)}
+    macros = {"Real": real, **cuda_macros(samples)}
     first, second = (CudaKernel(file, f"generic_{n}", **macros) for n in ("vertical", "horizontal"))
     for rows in strips(images.shape, out_height):
         quads = ceil_div(len(rows), 4)
         between = gpu.empty((count * quads, planes, width * channels, 4), real)
         both: dict[str, Any] = {"images": images, "between": between}
         both |= {"top": rows.start, "quads": quads}
-        cells = Cells(width * channels, ceil_div(quads, CELL_QUADS), count)
-        gpu.launch(first, cells, nodata=nodata_of(samples), **both, **vertical)
-        cells = cells._replace(columns=out_width * channels)
-        gpu.launch(second, cells, results=out, **both, **horizontal)
+        for kernel, columns, given in (
+            (first, width, {"nodata": nodata_of(samples), **vertical}),
+            (second, out_width, {"results": out, **horizontal}),
+        ):
+            cells = Cells(columns * channels, quads, count)
+            each = gpu.cell_rows(cells, MOST_QUADS)
+            gpu.launch(kernel, cells.joined(each), cell_quads=each, **both, **given)

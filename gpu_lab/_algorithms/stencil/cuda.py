@@ -6,7 +6,7 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu, aligned
 from gpu_lab._base.arithmetic import ceil_div
 
-ROWS = 4  # that a thread makes
+MOST_ROWS = 4  # that a thread makes
 
 
 def launch_stencil(
@@ -21,6 +21,7 @@ def launch_stencil(
     """A thread makes so many 32-bit `words` of each of its rows."""
     count, height, width, channels = images.shape
     layout = {"CHANNELS": channels, "ALIGNED": aligned(images, out, to=4 * words)}
-    kernel = CudaKernel(file, name, STENCIL_WORDS=words, STENCIL_ROWS=ROWS, **layout)
-    cells = Cells(ceil_div(width * channels, 4 * words), ceil_div(height, ROWS), count)
-    gpu.launch(kernel, cells, images=images, results=out, **extra)
+    kernel = CudaKernel(file, name, STENCIL_WORDS=words, **layout)
+    cells = Cells(ceil_div(width * channels, 4 * words), height, count)
+    rows = gpu.cell_rows(cells, MOST_ROWS)
+    gpu.launch(kernel, cells.joined(rows), images=images, results=out, cell_rows=rows, **extra)

@@ -6,11 +6,9 @@ import numpy as np
 from gpu_lab._algorithms.samples import cuda_macros, nodata_of
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
-from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.samples import Samples
 
-BYTES_PER_THREAD, MOST_PARTS = 128, 1024
-SAMPLES_PER_THREAD = 32
+BYTES_PER_THREAD, SAMPLES_PER_THREAD = 128, 32  # at most
 BLOCK = (128, 1)
 SEARCH_WORDS = 4 + 2 * 256  # `Search` in autocontrast.cu; without a cutoff, only its first two
 
@@ -19,7 +17,7 @@ def autocontrast(
     gpu: Gpu, images: DeviceArray, out: DeviceArray, known_ranges: np.ndarray | None
 ) -> None:
     count, size = images.shape[0], math.prod(images.shape[1:])
-    parts = min(ceil_div(size, BYTES_PER_THREAD * math.prod(gpu.block(BLOCK))), MOST_PARTS)
+    parts = gpu.parts(images, BYTES_PER_THREAD, BLOCK)
     tasks = count * parts
     run: dict[str, Any] = {"images": images, "size": size, "parts": parts, "tasks": tasks}
     ranges = images if known_ranges is None else known_ranges
@@ -41,7 +39,7 @@ def generic(
     known_keys: np.ndarray | None,
 ) -> None:
     count, size = images.shape[0], math.prod(images.shape[1:])
-    parts = min(ceil_div(size, SAMPLES_PER_THREAD * math.prod(gpu.block(BLOCK))), MOST_PARTS)
+    parts = gpu.parts(images, SAMPLES_PER_THREAD, BLOCK)
     macros = {"SEEN_CHANNELS": 0 if seen is None else images.shape[3], **cuda_macros(samples)}
     words = SEARCH_WORDS if cutoff and known_keys is None else 2
     searches = gpu.empty((count, words), np.uint64) if known_keys is None else known_keys

@@ -1,12 +1,13 @@
-from gpu_lab._algorithms.resampling.cuda import aligned_cells
+from typing import Any
+
+from gpu_lab._algorithms.resampling.cuda import GROUP, aligned_cells
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div
 
-ROWS = 16  # that a thread makes
-
 
 def bilinear(gpu: Gpu, images: DeviceArray, out: DeviceArray, factor: int) -> None:
-    kernel = CudaKernel("bilinear", "bilinear", CHANNELS=out.shape[3], ROWS=ROWS)
-    cells, reciprocal = aligned_cells(out, 4 * factor, ROWS), ceil_div(2**32, factor**2)
-    gpu.launch(kernel, cells, images=images, results=out, factor=factor, reciprocal=reciprocal)
+    kernel = CudaKernel("bilinear", "bilinear", CHANNELS=out.shape[3], GROUP=GROUP)
+    cells, rows = aligned_cells(gpu, out, 4 * factor)
+    given: dict[str, Any] = {"factor": factor, "reciprocal": ceil_div(2**32, factor**2)}
+    gpu.launch(kernel, cells, images=images, results=out, cell_rows=rows, **given)

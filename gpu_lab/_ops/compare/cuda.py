@@ -20,7 +20,7 @@ from gpu_lab._ops.compare.twin import (
 
 BLOCK = (128, 1)
 TILE_WIDTH, TILE_HEIGHT = 116, 4  # in windows
-BYTES_PER_THREAD, MAX_PARTS = 128, 1024
+BYTES_PER_THREAD = 128  # at most
 
 _MACROS = {"TOTALS": TOTALS, "TILE_WIDTH": TILE_WIDTH, "TILE_HEIGHT": TILE_HEIGHT, "RADIUS": RADIUS}
 
@@ -33,7 +33,7 @@ def add_up(gpu: Gpu, a: DeviceArray, b: DeviceArray, totals: DeviceArray) -> Non
     count, height, width, channels = a.shape
     size, threads = height * width * channels, math.prod(gpu.block(BLOCK))
     launch("clear_totals", ceil_div(count * TOTALS, threads), count=count * TOTALS)
-    parts = min(ceil_div(size, BYTES_PER_THREAD * threads), MAX_PARTS)
+    parts = gpu.parts(a, BYTES_PER_THREAD, BLOCK)
     tasks = count * parts
     launch("add_moments", tasks, images=a, others=b, size=size, parts=parts, tasks=tasks)
     if min(width, height) > HALO:

@@ -2,19 +2,19 @@ from typing import Any
 
 import numpy as np
 
-from gpu_lab._algorithms.resampling.cuda import aligned_cells
+from gpu_lab._algorithms.resampling.cuda import GROUP, aligned_cells
 from gpu_lab._algorithms.resampling.windows import byte_offsets
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import CudaKernel, Gpu
 
-ROWS = 16  # that a thread makes
 PERIOD = 4  # rows so far apart are aligned alike
 OVERHANG = 3  # bytes by which an aligned word may stick out of its row
 
 
 def nearest(gpu: Gpu, images: DeviceArray, out: DeviceArray, tables: dict[str, Any]) -> None:
-    kernel = CudaKernel("nearest", "nearest", ROWS=ROWS, PERIOD=PERIOD, OVERHANG=OVERHANG)
-    gpu.launch(kernel, aligned_cells(out, PERIOD, ROWS), images=images, results=out, **tables)
+    kernel = CudaKernel("nearest", "nearest", GROUP=GROUP, PERIOD=PERIOD, OVERHANG=OVERHANG)
+    cells, rows = aligned_cells(gpu, out, PERIOD)
+    gpu.launch(kernel, cells, images=images, results=out, cell_rows=rows, **tables)
 
 
 def arranged(columns: np.ndarray, rows: np.ndarray, channels: int) -> dict[str, Any]:

@@ -5,13 +5,12 @@ import numpy as np
 
 from gpu_lab._algorithms.samples import cuda_macros, nodata_of
 from gpu_lab._backends.cuda.device import DeviceArray
-from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu
+from gpu_lab._backends.cuda.launcher import WARP, Cells, CudaKernel, Gpu
 from gpu_lab._base.arithmetic import ceil_div, round_up
 from gpu_lab._model.samples import Samples
 from gpu_lab._ops.restore.filter import lab
 from gpu_lab._ops.restore.weights import MIDDLE
 
-WARP = 32
 ENOUGH_WARPS = 2048  # to fill a large GPU; past that, taller tiles waste less on halos
 SWEEP_BLOCK = (WARP, 2)  # an image has only hundreds of warps, so small blocks spread them best
 RUNS = {4: 8, 8: 2}  # a lane's columns, by a number's bytes: as many as 64 registers allow
@@ -81,10 +80,14 @@ def _sweep(
 ) -> None:
     tasks = 4 * tiles.images * tiles.tiles_x * tiles.tiles_y
     seams = gpu.empty((tasks, tiles.seam_rows, 4), weights.dtype)
-    blocks = ceil_div(tasks, max(math.prod(gpu.block(SWEEP_BLOCK)) // WARP, 1))
+
+    def blocks(x: int, y: int) -> int:
+        return ceil_div(tasks, max(x * y // WARP, 1))
+
+    block = gpu.filling_block(SWEEP_BLOCK, blocks)
     kernel = CudaKernel("restore", "restore_sweep", **macros)
     sweep: dict[str, Any] = {"weights": weights, "size": tiles, "seams": seams}
-    gpu.launch_blocks(kernel, blocks, planes=planes, block=SWEEP_BLOCK, **sweep)
+    gpu.launch_blocks(kernel, blocks(*block), planes=planes, block=block, **sweep)
 
 
 class Tiles(NamedTuple):
@@ -103,7 +106,10 @@ class Tiles(NamedTuple):
 
 
 def _tiles(shape: tuple[int, ...], halo: tuple[int, int], run: int) -> Tiles:
-    """Smaller tiles than the CPU's, since there are many warps to keep busy."""
+    """Smaller tiles than the CPU's, since there are many warps to keep busy.
+
+    They do not follow the card, because where they start shows in the last bits of the sums.
+    """
     images, height, width, _ = shape
     runs = ceil_div(round_up(width, 4), run)  # the kernels before and after move four columns
     halo_runs, halo_rows = ceil_div(halo[0], run), halo[1]
