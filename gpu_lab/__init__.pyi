@@ -44,6 +44,7 @@ from ._ops.sharpen import sharpen as sharpen
 from ._ops.sobel import sobel as sobel
 from ._ops.sobel import sobel_direction as sobel_direction
 from ._ops.unsharp import unsharp as unsharp
+from ._profile.advice import Advice as Advice
 from ._report import report as report
 from ._sweep import Sweep as Sweep
 from ._sweep import sweep as sweep

@@ -1,6 +1,6 @@
 """What a bench's figures support. A lead within the noise is never called a win."""
 
-from gpu_lab._bench.rows import Row
+from gpu_lab._bench.rows import Counted, Row
 from gpu_lab._bench.statistics import Timing, is_faster, speedup
 from gpu_lab._bench.tables import number
 
@@ -37,6 +37,27 @@ def conclusions_of_bench(
         f"It moves {_beside_copy(kernel, copy_gb_per_s['cuda'])}." + _near_floor(kernel, floor),
         " ".join(found),
     ]
+
+
+def beside_ours(yours: list[Row], ours: list[Row], where: str = "") -> str:
+    """Each list has a kernel's row and then a total's. Those of `yours` know the CPU's timing."""
+    (kernel, total), (our_kernel, our_total) = yours[:2], ours[:2]
+    return (
+        f"Your kernel alone{where} is {against(kernel.timing, our_kernel.timing, 'ours')}. "
+        f"With transfers it is {against(total.timing, our_total.timing, 'ours')}, "
+        f"and {against(total.timing, total.over['cpu'], 'the CPU')}."
+    )
+
+
+def counted_beside_ours(yours: Counted, ours: Counted, where: str = "") -> str:
+    ratios = [
+        number(yours.counts["instructions"] / ours.counts["instructions"], 2),
+        number(yours.sectors / ours.sectors, 2),
+    ]
+    return (
+        f"By the simulator's counts, your kernel{where} has {ratios[0]} times the instructions of "
+        f"ours and {ratios[1]} times the memory traffic. Only a GPU can time it."
+    )
 
 
 def _beside_copy(row: Row, copy: float) -> str:

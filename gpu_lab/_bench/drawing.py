@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpu_lab._base import markup
 from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import ArgumentError, BackendError, install
@@ -77,10 +78,19 @@ def check_target(path: PathLike, formats: tuple[str, ...]) -> None:
     }
     for code in filter(problems.get, problems):
         raise OSError(code, os.strerror(code), os.fspath(path))
+    _require_matplotlib()
+
+
+def can_draw() -> bool:
     try:
-        figures.Figure  # noqa: B018 (imports it)
+        return bool(figures.Figure)  # imports it
     except ImportError:
-        raise BackendError(f"Charts need Matplotlib; {install('report')}.") from None
+        return False
+
+
+def _require_matplotlib() -> None:
+    if not can_draw():
+        raise BackendError(f"Charts need Matplotlib; {install('report')}.")
 
 
 @contextmanager
@@ -106,8 +116,16 @@ def as_svg(chart: Chart) -> bytes:
     return data.getvalue()
 
 
-def save_plot(path: PathLike, title: str, machine: dict[str, Any], charts: list[Chart]) -> None:
-    check_target(path, PLOT_FORMATS)
+def as_html(charts: list[Chart]) -> str:
+    images = (markup.image("svg+xml", as_svg(chart), chart.title) for chart in charts)
+    return f'<div class="charts">{"".join(images)}</div>'
+
+
+def plot(path: PathLike | None, title: str, machine: dict[str, Any], charts: list[Chart]) -> Any:
+    """With no `path`, the figure is returned."""
+    if path is not None:
+        check_target(path, PLOT_FORMATS)
+    _require_matplotlib()
     if not charts:
         raise BackendError("There is nothing to plot, because every configuration was refused.")
     columns = len(charts) if len(charts) < 4 else ceil_div(len(charts), 2)
@@ -121,5 +139,10 @@ def save_plot(path: PathLike, title: str, machine: dict[str, Any], charts: list[
         panels = figure.subfigures(rows, columns, squeeze=False, hspace=0.04).flat
         for chart, panel in zip(charts, panels, strict=False):
             _draw(chart, panel)
+        if path is None:  # a notebook knows how to show a figure only once pyplot has drawn one
+            figure.savefig(data := io.BytesIO(), format="png", dpi=100)
+            figure._repr_png_ = data.getvalue
+            return figure
         with replacing(path) as temporary:
             figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=130)
+    return None

@@ -22,19 +22,25 @@ GPU_ROWS = {  # by part and host memory
     ("download", "pinned"): "Pinned download",
     ("total", "pinned"): "GPU pinned total",
 }
+USER_ROWS = {
+    ("kernel", None): "Your kernel only",
+    ("total", "pageable"): "Your total",
+    ("total", "pinned"): "Your pinned total",
+}
 
 
 def gpu_setting(case: Case, part: str, memory: str | None, options: Options) -> Setting:
-    return Setting.of(case, GPU_ROWS[part, memory], "cuda", options, part=part, memory=memory)
+    name = (USER_ROWS if case.source else GPU_ROWS)[part, memory]
+    return Setting.of(case, name, "cuda", options, part=part, memory=memory)
 
 
 class GpuRuns:
     """The things to time for one case. They share their buffers."""
 
-    def __init__(self, case: Case, device: CudaDevice) -> None:
+    def __init__(self, case: Case, device: CudaDevice, stopwatch: Stopwatch | None = None) -> None:
         self.case = case
         self.device = device
-        self.stopwatch = Stopwatch()
+        self.stopwatch = stopwatch or Stopwatch()
         self.inputs = [device.upload(array) for array in case.workload.inputs]
         self.outputs = [WatchedDevice(device).empty(o.shape, o.dtype) for o in case.outputs]
 
@@ -50,7 +56,9 @@ class GpuRuns:
         device, workload = self.device, self.case.workload
         backend = GpuBackend(device, options)
         if part == "kernel":
-            return self.stopwatch.timed(lambda: workload.run(backend, self.inputs, self.outputs))
+            return self.stopwatch.timed_after(
+                lambda: workload.prepared(backend, self.inputs, self.outputs)
+            )
         pageable = workload.inputs, self.case.outputs
         inputs, outputs = self._pinned_arrays if memory == "pinned" else pageable
         if part == "upload":

@@ -1,4 +1,6 @@
-"""What `bench` and `sweep` return, and its forms: text, JSON and CSV."""
+"""What `bench` and `sweep` return, and its forms: text, JSON, CSV, HTML and charts."""
+
+from __future__ import annotations
 
 import csv
 import io
@@ -7,13 +9,19 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from gpu_lab._base import markup
 from gpu_lab._base.errors import GpuLabWarning
+from gpu_lab._base.storage import PathLike
+from gpu_lab._bench.drawing import Chart, as_html, can_draw, plot
 from gpu_lab._bench.machine import cpu_line, describe_machine, gpu_line
 from gpu_lab._bench.rows import Counted, Row, Skipped, size_text
 from gpu_lab._bench.tables import NOISY_MARK, Table, paragraph
 from gpu_lab._workloads.subjects import Subject, as_text
+
+if TYPE_CHECKING:
+    from gpu_lab._workloads.user import UserSubject
 
 VERSION = 1
 
@@ -23,8 +31,9 @@ class Results(ABC):
 
     _format: str
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
+    def __init__(self, subject: Subject, user: UserSubject | None = None) -> None:
+        self._subject, self._source = subject, user.name if user else None
+        self._subject_text = f"{user.name} as {subject.title}" if user else subject.title
         self._skipped: list[Skipped] = []
         self._notes: list[str] = []
         self._is_cut_short = False
@@ -54,6 +63,7 @@ class Results(ABC):
             "date": self._date,
             "operation": self._subject.name,
             "parameters": fixed,
+            "source": self._source,
             "machine": self.machine,
             "rows": self.rows,
             "skipped": self.skipped,
@@ -77,15 +87,16 @@ class Results(ABC):
         writer.writerows({key: _cell(value) for key, value in r.items()} for r in records)
         return text.getvalue()
 
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw the charts in a .png, .svg or .pdf file. This needs the extra `report`.
+
+        With no `path` it returns Matplotlib's `Figure`, which a notebook shows.
+        """
+        return plot(path, self._title(), self.machine, self._charts())
+
     def __repr__(self) -> str:
-        gpu = self.machine["gpu"]
-        heading = [
-            paragraph(self._title()),
-            paragraph(cpu_line(self.machine), "CPU: "),
-            paragraph(
-                gpu_line(gpu) if gpu else f"none ({self.machine['no_gpu_because']})", "GPU: "
-            ),
-        ]
+        heading = [paragraph(self._title())]
+        heading += [paragraph(text, label) for label, text in self._processors().items()]
         parts = [
             "\n".join(heading),
             *map(str, self._tables()),
@@ -93,6 +104,30 @@ class Results(ABC):
             paragraph(" ".join(self._all_notes())),
         ]
         return "\n\n".join(filter(None, parts))
+
+    def _repr_html_(self) -> str:
+        processors = "; ".join(label + text for label, text in self._processors().items())
+        return markup.for_notebook(
+            f"<p>{markup.tag('b', self._title())}</p>",
+            markup.tag("p", processors, "quiet"),
+            self._tables_html(),
+            markup.bullets(self.conclusions),
+            as_html(self._charts()) if can_draw() else "",
+        )
+
+    def _tables_html(self) -> str:
+        notes = markup.tag("p", " ".join(self._all_notes()), "quiet")
+        return "".join(table.html() for table in self._tables()) + notes
+
+    def _processors(self) -> dict[str, str]:
+        gpu, why_none = self.machine["gpu"], self.machine["no_gpu_because"]
+        return {
+            "CPU: ": cpu_line(self.machine),
+            "GPU: ": gpu_line(gpu) if gpu else f"none ({why_none})",
+        }
+
+    @abstractmethod
+    def _charts(self) -> list[Chart]: ...
 
     @abstractmethod
     def _title(self) -> str: ...

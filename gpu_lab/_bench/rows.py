@@ -17,6 +17,7 @@ class Setting:
     """What was run. `part` is "total", "upload", "kernel" or "download".
 
     `threads` is None where each kernel had its own shape, and `blocks` where there was no limit.
+    `source` is None but for a user's kernel.
     """
 
     name: str
@@ -29,13 +30,14 @@ class Setting:
     threads: Block | None = None
     blocks: int | None = None
     workers: int | None = None
+    source: str | None = None
 
     @classmethod
     def of(
         cls, case: Case, name: str, backend: str, launch: Options | None = None, **more: Any
     ) -> "Setting":
         more |= {"threads": launch.threads, "blocks": launch.blocks} if launch else {}
-        more["dtype"] = case.workload.inputs[0].dtype.name
+        more |= {"dtype": case.workload.inputs[0].dtype.name, "source": case.source}
         return cls(name=name, backend=backend, shape=case.shape, parameters=case.parameters, **more)
 
     @property

@@ -1,16 +1,18 @@
-"""Tables and numbers as plain text, to fit 80 columns."""
+"""Tables and numbers as plain text, to fit 80 columns, and as HTML."""
 
 import math
 import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gpu_lab._base import markup
 from gpu_lab._base.printable import printable
 from gpu_lab._bench.rows import Counted, block_text
 from gpu_lab._bench.statistics import Ratio, Timing
 
 WIDTH = 80
 NOISY_MARK = "~"
+_LONG_TABLE = 14  # rows; in HTML a longer one starts folded
 
 
 class Table(NamedTuple):
@@ -39,6 +41,13 @@ class Table(NamedTuple):
             texts.append(gap.join(padded + row[len(cells) :]).rstrip())
         texts.insert(1, "-" * (sum(widths) + len(gap) * (columns - 1)))
         return "\n".join([paragraph(self.title), *texts] if self.title else texts)
+
+    def html(self) -> str:
+        html = markup.table(self.headings, self.rows, self.labels, NOISY_MARK)
+        if not self.title:
+            return html
+        state = " open" * (len(self.rows) <= _LONG_TABLE)
+        return f"<details{state}>{markup.tag('summary', self.title)}{html}</details>"
 
 
 def paragraph(text: str, bullet: str = "") -> str:
@@ -84,6 +93,21 @@ def listing(items: Sequence[str], most: int = 4) -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} others"]
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def rivals_table(suffix: str, counted: list[Counted]) -> Table:
+    """A user's kernel and ours."""
+    rows = [
+        [
+            "yours" if row.setting.source else "ours",
+            row.setting.launch,
+            *(f"{row.counts[name]:,}" for name in ("instructions", "warp_instructions")),
+            *(f"{n:,}" for n in (row.sectors, row.counts["bank_conflicts"], row.work)),
+        ]
+        for row in counted
+    ]
+    headings = ("kernel", "threads", "instructions", "by warp", "sectors", "conflicts", "work")
+    return Table(f"Yours and ours{suffix}: counts, not times", headings, rows, labels=2)
 
 
 def counts_table(suffix: str, counted: list[Counted]) -> Table:

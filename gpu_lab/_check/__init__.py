@@ -11,10 +11,10 @@ from typing import Any
 from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._base.errors import ArgumentError, GpuLabWarning, KernelError
 from gpu_lab._base.limits import MAX_PIXELS, check_size
-from gpu_lab._check.images import RESULT_SIZE, Sample, given_samples, standard_samples
+from gpu_lab._check.images import RESULT_SIZE, given_samples, standard_samples
 from gpu_lab._check.record import Check as Check
 from gpu_lab._check.tolerance import default_tolerance
-from gpu_lab._check.trial import Trial, on_card, simulate
+from gpu_lab._check.trial import on_card, simulate_all
 from gpu_lab._check.verdict import findings_of
 from gpu_lab._io import write
 from gpu_lab._io.destination import check_new_output
@@ -24,7 +24,7 @@ from gpu_lab._model.parameters import Integer, Switch
 from gpu_lab._ops.chain import StepLike, pipeline_of
 from gpu_lab._ptxsim import BUDGET
 from gpu_lab._runtime.pipeline import Step
-from gpu_lab._userkernel.binding import Binding, bind
+from gpu_lab._userkernel.binding import bind
 from gpu_lab._userkernel.rendering import distinct, has_error
 from gpu_lab._userkernel.source import Source
 
@@ -88,7 +88,7 @@ def check(
     for sample in samples:
         result = step.stage(Shape.of(sample.pixels.shape)).result
         check_size("The result", result.width, result.height, options.max_pixels)
-    trials = _trials(binding, samples, options.threads, BUDGET if budget is None else budget)
+    trials = simulate_all(binding, samples, options.threads, BUDGET if budget is None else budget)
     findings = distinct([*binding.file.warnings, *findings_of(binding, trials, tolerance)])
     # A kernel that is not safe could hang the card, or leave it unusable for this process.
     if not has_error(findings) and not cuda_obstacle():
@@ -113,13 +113,3 @@ def _step(operation: Any, parameters: dict[str, Any], border: dict[str, Any]) ->
     if "size" in step.operation.parameters and "size" not in given and is_bare:
         given["size"] = RESULT_SIZE  # the operation's own example is large
     return pipeline_of([(named, given)], examples=True).given(border).steps[0]
-
-
-def _trials(binding: Binding, samples: list[Sample], threads: Any, budget: int) -> list[Trial]:
-    """Up to the first that is stopped: the others would only say the same again."""
-    trials = []
-    for sample in samples:
-        trials.append(simulate(binding, sample, threads, budget))
-        if trials[-1].actual is None:
-            break
-    return trials

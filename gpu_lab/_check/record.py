@@ -1,23 +1,24 @@
 """What `check` returns, as a record, as text, as JSON and in a notebook."""
 
-import base64
-import io
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import Any
 
 import numpy as np
 
+from gpu_lab._backends.cuda.device import SIMULATED_MULTIPROCESSORS
+from gpu_lab._base.markup import for_notebook, picture
 from gpu_lab._base.printable import printable
 from gpu_lab._check.tolerance import Judged, judge
 from gpu_lab._check.trial import Trial
-from gpu_lab._io import write
 from gpu_lab._ops.compare.difference import panels, side_by_side
+from gpu_lab._profile.advice import Advice, advice_as_html, advice_as_text, advice_for
+from gpu_lab._profile.totals import Profile
 from gpu_lab._ptxsim import Counts, Finding, demangle
 from gpu_lab._runtime.pipeline import Step
 from gpu_lab._userkernel.binding import Binding
-from gpu_lab._userkernel.rendering import as_dict, as_html, as_text
+from gpu_lab._userkernel.rendering import as_dict, as_html, as_text, has_error
 from gpu_lab._userkernel.source import Source
 
 _OF_THE_RESULT = ("wrong-result", "unwritten")
@@ -36,7 +37,7 @@ class Check:
 
     `wrong_pixels`, which counts the unwritten ones too, and `max_error` are over all the `images`,
     and None if no run finished. `output`, from `printf`, is for the first image that failed, or
-    else the first of all.
+    else the first of all. A kernel with no error gets `advice` on its speed.
     """
 
     operation: str
@@ -51,6 +52,7 @@ class Check:
     images: tuple[str, ...]
     backends: tuple[str, ...]
     output: str
+    advice: tuple[Advice, ...]
     _texts: dict[str, str] = field(compare=False)
     _rows: tuple[tuple[str, str], ...] = field(compare=False)
     _shown: Judged | None = field(compare=False)
@@ -76,7 +78,7 @@ class Check:
         worst = max((int(each.errors.max()) for each in judged), default=None)
         costed = _costed(trials)
         instructions = _counts(costed).instructions / _pixels(costed) if costed else None
-        rows = []
+        is_sound, rows = not has_error(findings), []
         if binding and trials:
             rows += [("Launch", each) for each in _launches(binding, trials[0])]
             rows += [("Images", ", ".join(each.sample.name for each in last))]
@@ -96,6 +98,7 @@ class Check:
             images=tuple(each.sample.name for each in last),
             backends=backends,
             output=telling.output if telling else "",
+            advice=_advice(binding, costed) if binding and costed and is_sound else (),
             _texts=source.texts,
             _rows=tuple(rows),
             _shown=shown,
@@ -111,13 +114,16 @@ class Check:
         """Fit for JSON."""
         values = {name: getattr(self, name) for name in _JSON}
         lists = {name: list(x) for name, x in values.items() if isinstance(x, tuple)}
-        return values | lists | {"findings": [as_dict(each) for each in self.findings]}
+        findings, advice = [*map(as_dict, self.findings)], [*map(asdict, self.advice)]
+        return values | lists | {"findings": findings, "advice": advice}
 
     def to_text(self, colour: bool = False) -> str:
         parts = [self._printed(), *(as_text(x, self._texts, colour) for x in self.findings)]
         rows = [f"{name:<7} {text}" for name, text in self._rows]
         summary = "\n".join(map(printable, [*rows, self._headline()]))
-        return "\n\n".join(filter(None, [*parts, summary]))
+        return "\n\n".join(
+            filter(None, [*parts, summary, advice_as_text(self.advice, self._texts)])
+        )
 
     def diff(self) -> np.ndarray | None:
         """Expected, actual and difference side by side, as RGB. None if no run finished."""
@@ -137,7 +143,7 @@ class Check:
             )
         if self.output:
             parts.append(f"<pre>{escape(self._printed())}</pre>")
-        return "".join(parts)
+        return for_notebook(*parts, advice_as_html(self.advice, self._texts))
 
     def _headline(self) -> str:
         return f"{self.file} {'passed' if self.passed else 'failed'} as {self.operation}."
@@ -194,6 +200,13 @@ def _costed(trials: Sequence[Trial]) -> Trial | None:
     return min(finished, key=lambda each: each.sample.kind != "whole blocks", default=None)
 
 
+def _advice(binding: Binding, trial: Trial) -> tuple[Advice, ...]:
+    """A grid that follows the image is small only because these images are."""
+    multiprocessors = SIMULATED_MULTIPROCESSORS if binding.grid else None
+    kernels = Profile(trial.launches, trial.outcomes).kernels
+    return advice_for(kernels, binding.file.source.texts, multiprocessors)
+
+
 def _counts(trial: Trial) -> Counts:
     return sum((each.counts for each in trial.outcomes), Counts())
 
@@ -211,8 +224,6 @@ def _cost(trial: Trial) -> str:
     )
 
 
-def _image_tag(picture: np.ndarray) -> str:
-    every = -(-max(picture.shape) // _MOST_SHOWN_SIDE)
-    file = io.BytesIO()
-    write(file, picture[::every, ::every], format="png")
-    return f'<img alt="" src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
+def _image_tag(pixels: np.ndarray) -> str:
+    every = -(-max(pixels.shape) // _MOST_SHOWN_SIDE)
+    return picture(pixels[::every, ::every], "")

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_lab._backends.cuda.card import CudaDevice
 from gpu_lab._backends.cuda.device import Launch
+from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._backends.twin import TwinBackend
 from gpu_lab._base.errors import KernelError
 from gpu_lab._check.images import Sample
@@ -33,6 +34,7 @@ class Trial:
     output: str
     launches: tuple[Launch, ...] = ()  # these two are the simulator's
     outcomes: tuple[Outcome, ...] = ()
+    was_simulated: bool = True
 
 
 def definition(step: Step, image: np.ndarray) -> np.ndarray:
@@ -44,9 +46,23 @@ def definition(step: Step, image: np.ndarray) -> np.ndarray:
     return result
 
 
-def simulate(binding: Binding, sample: Sample, threads: Threads, budget: int) -> Trial:
+def simulate_all(
+    binding: Binding, samples: list[Sample], threads: Threads, budget: int
+) -> list[Trial]:
+    """Up to the first that is stopped: the others would only say the same again."""
+    trials = []
+    for sample in samples:
+        trials.append(simulate(binding, sample, threads, budget))
+        if trials[-1].actual is None:
+            break
+    return trials
+
+
+def simulate(
+    binding: Binding, sample: Sample, threads: Threads, budget: int, arch: str = DEFAULT_ARCH
+) -> Trial:
     expected = definition(binding.step, sample.pixels)
-    device = CheckedDevice(binding.file.source.texts, budget=budget)
+    device = CheckedDevice(binding.file.source.texts, arch, budget)
     images, out = device.upload(sample.pixels[None]), device.empty((1, *expected.shape), np.uint8)
     try:
         binding.run(device, images, out, threads)
@@ -58,6 +74,16 @@ def simulate(binding: Binding, sample: Sample, threads: Threads, budget: int) ->
     return Trial(
         sample, "sim", expected, actual, unwritten, found, device.output, launches, outcomes
     )
+
+
+def unrun(sample: Sample, backend: str, expected: np.ndarray) -> Trial:
+    return Trial(sample, backend, expected, None, np.zeros(expected.shape, bool), (), "")
+
+
+def run_on_card(binding: Binding, sample: Sample, threads: Threads) -> Trial:
+    """With no run on the simulator before it."""
+    trial = unrun(sample, "cuda", definition(binding.step, sample.pixels))
+    return replace(on_card(binding, trial, threads), was_simulated=False)
 
 
 def on_card(binding: Binding, simulated: Trial, threads: Threads) -> Trial:

@@ -125,7 +125,7 @@ def _wrong(binding: Binding, first: Judged, judged: list[Judged], tolerance: int
         f"{first.errors[y, x]}{allowed}; {_lying(marked)}. "
         f"Pixel ({x}, {y}) is {actual} and should be {expected}."
     )
-    if trial.backend == "cuda":
+    if trial.backend == "cuda" and trial.was_simulated:
         cause: Cause | None = _ON_CARD_ONLY
     else:
         cause = likely_cause(Evidence(binding.step, first, tolerance), judged)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 from typing import Any
 
-from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.errors import ArgumentError, KernelError
 
 INTERRUPTED = 130  # the exit status
 
@@ -43,7 +43,14 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
 
     with _one_blas_thread():
         from gpu_lab._cli.app import application
-        from gpu_lab._cli.messages import FAILURE, WRONG_CALL, explain, plain_messages, say
+        from gpu_lab._cli.messages import (
+            FAILURE,
+            WRONG_CALL,
+            explain,
+            plain_messages,
+            say,
+            show_output,
+        )
 
     with plain_messages():
         try:
@@ -53,7 +60,10 @@ def _run(arguments: Sequence[str] | None, signals: list[int]) -> int:
         except Exception as error:
             if signals or os.environ.get("GPULAB_DEBUG"):
                 raise
-            say(explain(error))
+            if isinstance(error, KernelError):  # it quotes source lines
+                show_output(f"{error.output}\n{error}".lstrip("\n"), sys.stderr)
+            else:
+                say(explain(error))
             if isinstance(error, ArgumentError):
                 return WRONG_CALL
             return getattr(error, "exit_code", FAILURE)  # Click's errors carry their own

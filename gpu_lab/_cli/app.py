@@ -50,7 +50,10 @@ def _tool(name: str) -> Command:
 def _process(call: Invocation) -> None:
     if call.quiet:
         be_quiet()
-    _module(mode_of(call)).run(call)
+    mode = mode_of(call)
+    if any(call.kernel.keywords().values()):
+        call.compute = _module("check").stand_in(call)
+    _module(mode).run(call)
 
 
 def _module(name: str) -> ModuleType:

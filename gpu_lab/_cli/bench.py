@@ -3,7 +3,7 @@
 import gpu_lab
 from gpu_lab._bench import BENCH_SECONDS
 from gpu_lab._cli import timing
-from gpu_lab._cli.flags import Request
+from gpu_lab._cli.flags import Request, SourceFlags
 from gpu_lab._cli.messages import announce_backend
 from gpu_lab._model.options import Options
 
@@ -16,6 +16,7 @@ def bench(
     runs: timing.Runs = None,
     seconds: timing.Seconds = BENCH_SECONDS,
     *,
+    kernel: SourceFlags,
     printer: timing.PrintFlags,
 ) -> None:
     """Time an operation: twin, CPU, and GPU with and without copies.
@@ -28,10 +29,11 @@ def bench(
         runs=runs,
         seconds=seconds,
         **image.keywords(),
+        **kernel.keywords(),
         **options._asdict(),
         **(request.values() if request else {}),
     )
-    if options.threads or options.blocks:
+    if (options.threads or options.blocks) and not kernel.source:
         announce_backend(options)
     printer.show(results)
 

@@ -4,42 +4,27 @@ import inspect
 import json
 import os
 import sys
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
+
+import numpy as np
 
 import gpu_lab
+from gpu_lab._backends.cuda.probe import cuda_obstacle
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli.declare import Argument, Exit, Option
-from gpu_lab._cli.flags import Request, builders_for
+from gpu_lab._cli.flags import KernelFlags, Request, builders_for
 from gpu_lab._cli.menu import Menu
-from gpu_lab._cli.messages import FAILURE
+from gpu_lab._cli.messages import FAILURE, inform, show_output
+from gpu_lab._cli.process import Invocation
 from gpu_lab._io import read
 from gpu_lab._io.destination import check_new_output
 from gpu_lab._model.meaning import BORDER
-from gpu_lab._model.options import OPTIONS
-
-
-@dataclass
-class KernelFlags:
-    """How to launch a user's file."""
-
-    entry: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="A kernel to run; repeat it for more. Default: all, in order."),
-    ] = None
-    arg: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=VALUE", help="A parameter or a __constant__; 1,2,1 is an array."),
-    ] = None
-    grid: Annotated[
-        str | None, Option(metavar="N|XxY", help="Blocks. Default: a thread for every pixel.")
-    ] = None
-    shared: Annotated[int, Option(metavar="BYTES", help="For extern __shared__.")] = 0
-
-    def keywords(self) -> dict[str, Any]:
-        return dict(vars(self))
+from gpu_lab._model.options import OPTIONS, Options
+from gpu_lab._runtime.pipeline import Pipeline
+from gpu_lab._transfer import Compute
+from gpu_lab._workloads.source import backend_of, user_kernel
 
 
 def check(
@@ -104,6 +89,26 @@ def check(
     print(json.dumps(result.to_dict()) if as_json else result.to_text(colour))
     if not result.passed:
         raise Exit(FAILURE)
+
+
+def stand_in(call: Invocation) -> Compute:
+    """For `gpulab OP IN OUT --source`. It settles the call's backend."""
+    user = user_kernel(call.pipeline, **call.kernel.keywords())
+    assert user
+    was_auto = call.options.backend == "auto"
+    call.options = call.options._replace(backend=backend_of(call.options.backend))
+    if was_auto and call.options.backend == "sim":
+        inform(f"Running on the simulator: {cuda_obstacle()}.")
+
+    def compute(pipeline: Pipeline, image: np.ndarray, options: Options) -> np.ndarray:
+        trial = user.filter(pipeline, image, options)
+        show_output(trial.output, sys.stderr if call.writes_pipe or call.as_json else sys.stdout)
+        assert trial.actual is not None
+        return (
+            trial.actual if image.ndim == 3 or trial.actual.shape[2] > 1 else trial.actual[..., 0]
+        )
+
+    return compute
 
 
 _builders = {name: build for name, build in builders_for(check).items() if name != "chain"}

@@ -28,18 +28,20 @@ def run(call: Invocation) -> None:
     notes: list[str] = []
     output = nullcontext(named) if named else pipes.piped_out(_extension(call, source), notes)
     with output as target:
+        may_reduce = not call.time and not call.compute
         transfer = Transfer(
-            call.pipeline, source, target, call.reading, call.writing, may_reduce=not call.time
+            call.pipeline, source, target, call.reading, call.writing, may_reduce=may_reduce
         )
         assert transfer.first
         shape, timed = transfer.first.layout.shape, transfer.first if call.time else None
-        notes += transfer.write_whole(call.options)
+        notes += transfer.write_whole(call.options, call.compute)
     for note in notes:
         warnings.warn(note, GpuLabWarning, stacklevel=1)
     announce_backend(call.options)  # last, so that a failure is the only line
     if timed:
         pipeline: Any = timed.pipeline  # private, so not in the signature
-        bench = gpu_lab.bench(pipeline, pixels_of(timed), **call.options._asdict())  # loads it now
+        keywords = call.options._asdict() | call.kernel.keywords()
+        bench = gpu_lab.bench(pipeline, pixels_of(timed), **keywords)  # loads it now
         print(bench.to_json() if call.as_json else bench)
     elif call.as_json:
         print(json.dumps({"output": str(call.out_path), **shape._asdict(), "backend": backend}))

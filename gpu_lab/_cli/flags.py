@@ -60,6 +60,39 @@ class Request:
         return _parsed(self.operation.parameters, self.flags) if self.operation else {}
 
 
+@dataclass
+class KernelFlags:
+    """How to launch a user's file."""
+
+    entry: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A kernel to run; repeat it for more. Default: all, in order."),
+    ] = None
+    arg: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A parameter or a __constant__; 1,2,1 is an array."),
+    ] = None
+    grid: Annotated[
+        str | None, Option(metavar="N|XxY", help="Blocks. Default: a thread for every pixel.")
+    ] = None
+    shared: Annotated[int, Option(metavar="BYTES", help="For extern __shared__.")] = 0
+
+    def keywords(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+@dataclass
+class SourceFlags(KernelFlags):
+    source: Annotated[
+        Path | None,
+        Option(metavar="FILE.cu", help="Your own kernel. With no GPU it runs on the simulator."),
+    ] = None
+    budget: Annotated[
+        int | None,
+        Option(metavar="N", help="Instructions of one thread, past which it is endless."),
+    ] = None
+
+
 def builders_for(function: Function) -> dict[str, Callable[[], Command]]:
     return {name: partial(single, function, name) for name in (*COMMANDS, "chain")}
 

@@ -33,6 +33,7 @@ def run(call: Invocation) -> None:
             writing=call.writing,
             **vars(call.folder),
             keep_format=call.to is not None,
+            compute=call.compute,
             on_note=lambda note: say(f"Warning: {note}"),
             on_start=start,
             on_file=report,

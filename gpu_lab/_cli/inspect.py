@@ -6,14 +6,11 @@ from typing import Annotated
 import gpu_lab
 from gpu_lab._backends.cuda.device import SIMULATED_MULTIPROCESSORS
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
-from gpu_lab._backends.cuda.sources import path_of
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
 from gpu_lab._cli.declare import Option
-from gpu_lab._cli.flags import Request
+from gpu_lab._cli.flags import Request, SourceFlags
 from gpu_lab._model.options import OPTIONS, Options
-
-BUSIEST_LINES = 12
 
 
 def inspect(
@@ -31,8 +28,10 @@ def inspect(
     max_pixels: timing.MaxPixels = MAX_PIXELS,
     lines: Annotated[bool, Option("--lines", help="Also show the busiest source lines.")] = False,
     as_json: timing.Json = False,
+    *,
+    kernel: SourceFlags,
 ) -> None:
-    """Show the registers, occupancy, instructions and memory traffic of the kernels.
+    """Show the registers, occupancy, instructions and memory traffic of the kernels, with advice.
 
     These are counts from NVIDIA's compiler and from the simulator, never times. No GPU is needed.
 
@@ -49,23 +48,10 @@ def inspect(
         blocks=blocks,
         max_pixels=max_pixels,
         **image.keywords(),
+        **kernel.keywords(),
         **(request.values() if request else {}),
     )
-    if as_json:
-        print(json.dumps(inspection.to_dict()))
-    else:
-        print(f"{inspection}\n\n{_busiest_lines(inspection)}" if lines else inspection)
-
-
-def _busiest_lines(inspection: "gpu_lab.Inspection") -> str:
-    rows = ["a pixel  line"]
-    for place, count in list(inspection.lines.items())[:BUSIEST_LINES]:
-        name, _, number = place.rpartition(":")
-        text = ""
-        if path := path_of(name):
-            text = path.read_text("utf-8").splitlines()[int(number) - 1].strip()
-        rows.append(f"{count / inspection.pixels:7.2f}  {place:<22} {text}".rstrip())
-    return "\n".join(rows)
+    print(json.dumps(inspection.to_dict()) if as_json else inspection.to_text(lines))
 
 
 command = timing.menu(inspect)

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import TextIO
 
 from gpu_lab._backends.choice import backend_for
 from gpu_lab._backends.cuda.probe import cuda_obstacle
@@ -33,6 +34,11 @@ _REMEDIES = {
 def say(text: str) -> None:
     """One line, in which no file name can act on the terminal."""
     print(f"gpulab: {printable(text)}", file=sys.stderr)
+
+
+def show_output(text: str, stream: TextIO) -> None:
+    """Several lines, such as what a kernel printed."""
+    stream.writelines(f"{printable(line)}\n" for line in text.expandtabs().splitlines())
 
 
 def inform(text: str) -> None:

@@ -8,11 +8,11 @@ import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from gpu_lab._base.errors import ArgumentError
 from gpu_lab._cli.declare import Argument, Option
-from gpu_lab._cli.flags import Request
+from gpu_lab._cli.flags import Request, SourceFlags
 from gpu_lab._cli.pipes import PIPE, check_ends
 from gpu_lab._io import JPEG_QUALITY, ReadOptions, WriteOptions
 from gpu_lab._io.arrays import zarr
@@ -93,11 +93,13 @@ class Invocation:
     quiet: Annotated[bool, Option("--quiet", "-q", help="Only warnings and failures.")] = False
     folder: FolderFlags
     tiles: TileFlags
+    kernel: SourceFlags
 
     def __post_init__(self) -> None:
         self.reading = ReadOptions(max_pixels=self.options.max_pixels, **vars(self.read))
         self.writing = WriteOptions(**vars(self.write))
         self.pipeline = self.request.pipeline()
+        self.compute: Any = None  # a user's kernel, in place of the pipeline
         words = _checked(self.paths or [], self.to)
         self.reads_pipe, self.writes_pipe = words[0] == PIPE, words[-1] == PIPE
         self.sources = [
@@ -157,7 +159,9 @@ def mode_of(call: Invocation) -> str:
     is_array = not call.to and (_is_array(call.in_path) or is_array_target(call.out_path))
     if call.to or (call.is_many and not is_array and not call.out_path.suffix):
         _refuse("a folder", **vars(call.tiles))
-    if call.tiles != TileFlags() or is_array:
+    if call.kernel.source:  # how far it reads is not known
+        _refuse("a kernel of your own", **vars(call.tiles))
+    elif call.tiles != TileFlags() or is_array:
         _refuse("an image in tiles", time=call.time, **vars(call.folder))
         return "tiles"
     if call.is_many:

@@ -7,7 +7,7 @@ import gpu_lab
 from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli import timing
 from gpu_lab._cli.declare import Argument, Option
-from gpu_lab._cli.flags import single
+from gpu_lab._cli.flags import SourceFlags, single
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._sweep import SWEEP_SECONDS
 
@@ -28,6 +28,11 @@ def report(
         str, Option(metavar=OPTIONS["backend"].metavar, help="cuda insists on a GPU.")
     ] = "auto",
     max_pixels: timing.MaxPixels = MAX_PIXELS,
+    threads: Annotated[
+        str | None, Option(metavar="N|XxY", help="Threads per block, for --source.")
+    ] = None,
+    *,
+    kernel: SourceFlags,
 ) -> None:
     """Write an HTML page of pictures, timings, charts and conclusions.
 
@@ -42,7 +47,9 @@ def report(
         max_pixels=max_pixels,
         runs=runs,
         seconds=seconds,
+        threads=None if threads is None else OPTIONS["threads"].parse("threads", threads),
         **image.keywords(),
+        **kernel.keywords(),
     )
 
 

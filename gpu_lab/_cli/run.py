@@ -117,7 +117,8 @@ def run(
     sys.stdout.flush()
     outcome.perform()
     if profile and (outcome.kernels or outcome.program_status is not None):
-        print(f"\n{as_text(outcome.kernels, outcome.arch)}", file=sys.stderr)
+        texts = outcome.texts(*(each.file for each in outcome.advice))
+        print(f"\n{as_text(outcome.kernels, outcome.arch, outcome.advice, texts)}", file=sys.stderr)
     if report:
         with replacing(report) as temporary:
             temporary.write_text(json.dumps(outcome.to_dict(), indent=2) + "\n")

@@ -9,7 +9,7 @@ from gpu_lab._base.errors import BackendError
 from gpu_lab._bench.drawing import PLOT_FORMATS, check_target
 from gpu_lab._cli import timing
 from gpu_lab._cli.declare import Option
-from gpu_lab._cli.flags import Request
+from gpu_lab._cli.flags import Request, SourceFlags
 from gpu_lab._cli.messages import announce_backend
 from gpu_lab._model.options import Options
 from gpu_lab._sweep import SWEEP_SECONDS
@@ -37,6 +37,7 @@ def sweep(
         Path | None, Option(metavar="FILE", help="Draw charts: .png, .svg or .pdf.")
     ] = None,
     *,
+    kernel: SourceFlags,
     printer: timing.PrintFlags,
 ) -> None:
     """Find the best block shape, workers or method, and when the GPU wins.
@@ -59,12 +60,16 @@ def sweep(
         seconds=seconds,
         save=save,
         **image.keywords(),
+        **kernel.keywords(),
         **({**request.flags, **request.meaning} if request else {}),
     )
-    if threads or blocks:
+    if (threads or blocks) and not kernel.source:
         announce_backend(options._replace(threads=(1, 1) if threads else None, blocks=bool(blocks)))
     printer.show(results)
-    if not any(row["backend"] == resolve(options.backend) for row in results.rows):
+    backend = resolve(options.backend)
+    if not any(
+        row["source"] if kernel.source else row["backend"] == backend for row in results.rows
+    ):
         raise BackendError(f"No configuration worked: {results.skipped[-1]['reason']}")
     if plot:
         results.plot(plot)

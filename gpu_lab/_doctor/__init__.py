@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gpu_lab._backends.choice import resolve
+from gpu_lab._base import markup
 from gpu_lab._bench.tables import listing, paragraph
 from gpu_lab._doctor.checks import OK, Verdict, run_checks, surroundings
 from gpu_lab._doctor.full import launches_in_words, try_everything
@@ -50,6 +51,15 @@ class Diagnosis:
             return "\n\n".join(parts)
         return _without_home("\n\n".join([*parts, *self._full_report(self._operations)]))
 
+    def _repr_html_(self) -> str:
+        where = "GPU" if self.backend == "cuda" else "CPU"
+        parts = [_html_table(self._checks), markup.tag("p", f"Operations run on the {where}.")]
+        if self._operations is not None:
+            first, *rest = self._full_report(self._operations)
+            parts.append(markup.tag("p", " ".join(first.split())))
+            parts += [_html_table(self._operations), markup.tag("p", rest[-1])] if rest else []
+        return _without_home(markup.for_notebook(*parts))
+
     def _full_report(self, operations: list[Verdict]) -> list[str]:
         if not operations:
             return ["No operation was tried: that needs a GPU, or NVRTC for the simulator."]
@@ -71,6 +81,11 @@ def _table(checks: list[Verdict]) -> str:
         lines.append(paragraph(detail, start))
         lines += [paragraph(f"Remedy: {remedy}", " " * len(start))] * bool(remedy)
     return "\n".join(lines)
+
+
+def _html_table(checks: list[Verdict]) -> str:
+    rows = [[*words, remedy or ""] for *words, remedy in checks]
+    return markup.table(("", "status", "detail", "remedy"), rows, labels=4)
 
 
 def _without_home(report: str) -> str:

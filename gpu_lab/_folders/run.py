@@ -14,6 +14,7 @@ from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._io.destination import extension_of
 from gpu_lab._model.options import Options
 from gpu_lab._runtime.pipeline import Pipeline
+from gpu_lab._transfer import Compute
 
 
 @dataclass
@@ -38,6 +39,7 @@ def process_folder(
     recursive: bool = False,
     skip_existing: bool = False,
     keep_format: bool = False,
+    compute: Compute | None = None,
     on_note: Callable[[str], None] = lambda note: None,
     on_start: Callable[[int], None] = lambda count: None,
     on_file: Callable[[Outcome], None] = lambda outcome: None,
@@ -77,7 +79,7 @@ def process_folder(
             account_for(image)
         else:
             waiting.append(image)
-    with closing(scheduler.run(waiting)) as outcomes:
+    with closing(scheduler.run(waiting, compute)) as outcomes:
         for outcome in outcomes:
             account_for(outcome)
     return summary

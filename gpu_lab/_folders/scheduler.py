@@ -19,16 +19,17 @@ import numpy as np
 
 from gpu_lab._backends.backend import Streams
 from gpu_lab._backends.choice import backend_for
-from gpu_lab._base.errors import BackendError, Error, LimitError
+from gpu_lab._base.errors import BackendError, Error, KernelError, LimitError
 from gpu_lab._folders.listing import Outcome
 from gpu_lab._io import ReadOptions, WriteOptions
 from gpu_lab._model.options import Options, usable_cores
 from gpu_lab._runtime.call import call_eagerly, prepare
 from gpu_lab._runtime.layout import as_batch
 from gpu_lab._runtime.pipeline import Pipeline
-from gpu_lab._transfer import Transfer, pixels_of
+from gpu_lab._transfer import Compute, Transfer, pixels_of
 
 BYTES_IN_PROGRESS = 256 << 20  # of pixels; large images are worked on fewer at a time
+_FOR_ALL = (BackendError, KernelError)
 _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 Item = TypeVar("Item")
@@ -61,7 +62,7 @@ class FileInHand:
         try:
             yield
         except (Error, OSError, MemoryError) as error:
-            if isinstance(error, BackendError) or getattr(error, "errno", 0) in _DISK_IS_FULL:
+            if isinstance(error, _FOR_ALL) or getattr(error, "errno", 0) in _DISK_IS_FULL:
                 raise
             self.transfer = self.pixels = None
             if isinstance(error, MemoryError):
@@ -83,12 +84,16 @@ class Scheduler:
         self.threads = options.workers or usable_cores()
         self.largest = 0  # bytes of any input or result so far
 
-    def run(self, outcomes: list[Outcome]) -> Generator[Outcome, None, None]:
+    def run(
+        self, outcomes: list[Outcome], compute: Compute | None = None
+    ) -> Generator[Outcome, None, None]:
         """Fill in each outcome, in order. Closing this lets the files in hand finish."""
         files = map(FileInHand, outcomes)
         pool = ThreadPoolExecutor(self.threads, "gpulab-folder")
         try:
-            if streams := self.backend.streams():
+            if compute:  # a user's kernel, which gets the device to itself
+                yield from (self._alone(file, compute) for file in files)
+            elif streams := self.backend.streams():
                 yield from self._streamed(streams, pool, files)
             else:
                 yield from self._overlapped(
@@ -146,14 +151,25 @@ class Scheduler:
                 file.pixels = call_eagerly(file.pipeline, file.pixels, options)
         return self._encode(file)
 
+    def _alone(self, file: FileInHand, compute: Compute) -> Outcome:
+        with file.attempt():
+            transfer = self._transfer(file.outcome, may_reduce=False)
+            file.outcome.notes += tuple(transfer.write_whole(self.options, compute))
+        return file.outcome
+
+    def _transfer(self, outcome: Outcome, may_reduce: bool = True) -> Transfer:
+        source, target = outcome.source, Path(outcome.target)
+        if not target.parent.is_dir():
+            target.parent.mkdir(parents=True, exist_ok=True)
+        return Transfer(
+            self.pipeline, source, target, self.reading, self.writing, may_reduce=may_reduce
+        )
+
     def _decode(
         self, file: FileInHand, place: Callable[[np.ndarray], np.ndarray] = np.asarray
     ) -> FileInHand:
         with file.attempt():
-            source, target = file.outcome.source, Path(file.outcome.target)
-            if not target.parent.is_dir():
-                target.parent.mkdir(parents=True, exist_ok=True)
-            file.transfer = Transfer(self.pipeline, source, target, self.reading, self.writing)
+            file.transfer = self._transfer(file.outcome)
             page = file.transfer.first
             assert page
             layout = page.scene.layout

@@ -13,14 +13,17 @@ from typing import Any
 from gpu_lab._backends.cuda import nvcc
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._base.errors import ArgumentError, BackendError, Error
-from gpu_lab._inspect.occupancy import MULTIPROCESSORS
 from gpu_lab._model.parameters import Choice
+from gpu_lab._profile.advice import Advice, advice_for
+from gpu_lab._profile.facts import facts_of
+from gpu_lab._profile.occupancy import MULTIPROCESSORS
+from gpu_lab._profile.totals import Profile
 from gpu_lab._program import cache, card
 from gpu_lab._program.build import Build, Sources, failure
 from gpu_lab._program.channel import Channel, Ended
 from gpu_lab._program.lines import Lines
 from gpu_lab._program.process import TimedOut, started
-from gpu_lab._program.profile import Profile, Profiled
+from gpu_lab._program.profile import Profiled
 from gpu_lab._program.runtime import serve
 from gpu_lab._program.runtime.allocations import MIB, Allocations
 from gpu_lab._program.runtime.calls import forwarders
@@ -62,6 +65,7 @@ class Run:
     program_status: int | None = None
     findings: list[Finding] = field(default_factory=list)
     kernels: tuple[Profiled, ...] = ()
+    advice: tuple[Advice, ...] = ()
     _inputs: Sequence[str] = ()
     _context: Context | None = None
 
@@ -84,6 +88,7 @@ class Run:
             "ending": self.ending,
             "findings": [rendering.as_dict(each) for each in self.findings],
             "kernels": [asdict(each.facts) for each in self.kernels],
+            "advice": [asdict(each) for each in self.advice],
         }
 
     def perform(self) -> None:
@@ -111,7 +116,17 @@ class Run:
                 with suppress(OSError):
                     os.write(1, context.output)  # for which the program never waited
                 if self.settings.counts:
-                    self.kernels = context.profile.kernels(context.build)
+                    self._count(context)
+
+    def _count(self, context: Context) -> None:
+        kernels, build, sms = context.profile.kernels, context.build, self.settings.multiprocessors
+        facts = [
+            facts_of(each, build.resources(each.program, each.symbol), build.arch, sms)
+            for each in kernels
+        ]
+        self.kernels = tuple(map(Profiled, facts, (each.lines for each in kernels)))
+        texts = self.texts(*{file for file, _ in context.profile.lines})
+        self.advice = advice_for(kernels, texts, sms, facts)
 
     def texts(self, *names: str | None) -> rendering.Texts:
         """The sources that have these bare names."""

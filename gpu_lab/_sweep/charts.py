@@ -49,6 +49,12 @@ def _shapes(points: list[Point], kind: str, axes: Axes) -> None:
         ]
         values, errors = _apart([speedup(row.timing, row.over["cpu"]) for row in members])
         axes.bar(places, values, width, yerr=errors, label=printable(label), error_kw={"lw": 0.7})
+    for point in points:
+        for row in (row for row in point.ours if row.setting.part == kind):
+            label = printable(", ".join(filter(None, ("ours", point.variant))))
+            axes.axhline(
+                speedup(row.timing, row.over["cpu"]).value, color=GREY, ls="--", label=label
+            )
     _slanted(axes, range(len(shapes)), [*map(block_text, shapes)])
     axes.set(xlabel="threads in a block", ylabel="speed-up over the CPU")
     axes.set_ylim(bottom=0)
@@ -67,10 +73,11 @@ def _counts(point: Point, axes: Axes) -> None:
     for label, counts in parts.items():
         axes.bar(range(len(rows)), counts, 0.7, tops, label=label)
         tops = tops + counts
+    for ours in point.ours_counted:
+        axes.axhline(ours.work, color="black", ls="--", lw=1, label="ours")
+    highest = max(row.work for row in (*rows, *point.ours_counted))
     _slanted(axes, range(len(rows)), [row.setting.launch for row in rows])
-    axes.set(
-        xlabel="threads in a block", ylabel="work (less is better)", ylim=(0, 1.05 * max(tops))
-    )
+    axes.set(xlabel="threads in a block", ylabel="work (less is better)", ylim=(0, 1.05 * highest))
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.grid(False, axis="x")
     add_legend(axes)

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
-from gpu_lab._bench.conclusions import against
+from gpu_lab._bench.conclusions import against, beside_ours, counted_beside_ours
 from gpu_lab._bench.rows import fastest, level_with_fastest, size_text
 from gpu_lab._bench.statistics import is_faster
 from gpu_lab._bench.tables import listing, number
@@ -15,11 +15,17 @@ def conclusions_of_sweep(points: list[Point]) -> list[str]:
     found = [*_variants(points, "kernel", "GPU"), *_variants(points, "cpu", "CPU")]
     for point in largest_with(points, "kernel"):
         found += [_best_launch(point, kind) for kind in ("kernel", "total")]
+        if point.ours:
+            best = [fastest(point.kernel), fastest(point.total)]
+            found.append(beside_ours(best, point.ours, f", at its best on {point.title},"))
     for variant, series in by_variant([point for point in points if point.total]).items():
         kinds = ("total",) if variant else ("total", "pinned", "kernel")
         found += [_crossover(series, kind, variant) for kind in kinds]
     found += _scaling([point for point in largest_with(points, "cpu") if len(point.cpu) > 1])
     found += map(_least_work, largest_with(points, "counted"))
+    for point in largest_with(points, "counted"):
+        where = f" with {point.counted[0].setting.launch}"
+        found += [counted_beside_ours(point.counted[0], ours, where) for ours in point.ours_counted]
     return [text for text in found if text]
 
 

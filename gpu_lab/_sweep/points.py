@@ -24,6 +24,9 @@ class Point:
     pinned: list[Row] = field(default_factory=list)  # of the best configuration alone
     counted: list[Counted] = field(default_factory=list)  # most blocks, then least work, first
     own: Block | None = None  # the `threads` of the rows for the kernels' own shapes
+    # Where the others are a user's: our kernel alone and then its total, or else its counts.
+    ours: list[Row] = field(default_factory=list)
+    ours_counted: list[Counted] = field(default_factory=list)
 
     @property
     def variant(self) -> str:

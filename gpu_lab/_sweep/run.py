@@ -1,15 +1,17 @@
 """Trying block shapes, block counts, workers, sizes and parameters."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Any
 
 from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda import saved
 from gpu_lab._backends.cuda.card import saved_threads_on
 from gpu_lab._base.errors import GpuLabWarning
-from gpu_lab._base.storage import PathLike
-from gpu_lab._bench.drawing import save_plot
+from gpu_lab._bench.drawing import Chart
 from gpu_lab._bench.measure import Rules
 from gpu_lab._bench.results import Results
 from gpu_lab._bench.rows import (
@@ -32,14 +34,18 @@ from gpu_lab._sweep.space import SearchSpace
 from gpu_lab._sweep.tables import tables_of
 from gpu_lab._sweep.trials import TRIALS
 from gpu_lab._workloads.images import InputImage, Size, area
+from gpu_lab._workloads.source import backend_of
 from gpu_lab._workloads.subjects import Subject
+
+if TYPE_CHECKING:
+    from gpu_lab._workloads.user import UserSubject
 
 
 class Sweep(Results):
     _format = "gpulab-sweep-results"
 
-    def __init__(self, subject: Subject) -> None:
-        super().__init__(subject)
+    def __init__(self, subject: Subject, user: UserSubject | None = None) -> None:
+        super().__init__(subject, user)
         self._points: list[Point] = []
         self._kind = ""
         self._tuned_name: str | None = None
@@ -84,16 +90,15 @@ class Sweep(Results):
             found.append({"parameters": series[0].parameters, **sizes})
         return found
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the charts in a .png, .svg or .pdf file. This needs the extra `report`."""
-        save_plot(path, self._title(), self.machine, charts_of_sweep(self._points))
+    def _charts(self) -> list[Chart]:
+        return charts_of_sweep(self._points)
 
     def _title(self) -> str:
-        return f"Sweep of {self._subject.title} on {self._kind} images"
+        return f"Sweep of {self._subject_text} on {self._kind} images"
 
     def _rows(self) -> Sequence[Row | Counted]:
-        groups = [(p.cpu, p.kernel, p.total, p.pinned, p.counted) for p in self._points]
-        return [row for group in groups for rows in group for row in rows]
+        kinds = ("cpu", "kernel", "total", "pinned", "counted", "ours", "ours_counted")
+        return [row for point in self._points for kind in kinds for row in getattr(point, kind)]
 
     def _tables(self) -> list[Table]:
         return tables_of(self._points, self._skipped)
@@ -114,28 +119,32 @@ def run_sweep(
     rules: Rules,
     save: bool = True,
     progress: Progress = silent,
+    users: Sequence[UserSubject] = (),
 ) -> Sweep:
-    method = TRIALS[resolve(options.backend)]
+    """`users`, if any, has a user's kernel for each subject. It is swept in place of ours."""
+    method = TRIALS[(backend_of if users else resolve)(options.backend)]
     plans = [
         (space.sizes, []) if space.sizes else method.default_sizes(each, image, options.max_pixels)
         for each in subjects
     ]
     for subject, (sizes, _) in zip(subjects, plans, strict=True):
         subject.check_sizes(image, sizes, options.max_pixels)
-    sweep = Sweep(subjects[0])
+    sweep = Sweep(subjects[0], *users[:1])
     count = sum(len(sizes) for sizes, _ in plans)
     left_out: set[Size] = set()
-    wrong, hid_overhead = 0, True
-    for subject, (sizes, optional) in zip(subjects, plans, strict=True):
+    wrong, hid_overhead, fault = 0, True, None
+    for subject, (sizes, optional), user in zip_longest(subjects, plans, users):
         progress("running the twin", len(sweep._points) / count)
         untried = set(sizes)
         for case in subject.cases(image, sizes, optional):
-            trials = method(case, space, rules, part_of(progress, len(sweep._points), count))
+            swept = user.beside(case) if user else case
+            part = part_of(progress, len(sweep._points), count)
+            trials = method(case, swept, space, rules, part)
             sweep._points.append(trials.run())
             sweep._skipped += trials.skipped
             sweep._kind, sweep._tuned_name = case.kind, case.workload.tuned_name
             untried.remove(case.shape[:2])
-            wrong += trials.wrong
+            wrong, fault = wrong + trials.wrong, fault or swept.fault
             hid_overhead &= trials.hid_overhead
             if trials.lost:
                 sweep._cut_short(trials.lost)
@@ -144,11 +153,13 @@ def run_sweep(
             break
         left_out |= untried
 
+    if fault and not any(point.kernel or point.counted for point in sweep._points):
+        raise fault
+
     sweep._notes += method.notes(space)
     if options.backend == "auto" and not sweep.machine["gpu"]:
-        sweep._notes.append(
-            "With no GPU, no block shape was timed; --backend sim ranks them by counts."
-        )
+        remedy = "" if users else "; --backend sim ranks them by counts"
+        sweep._notes.append(f"With no GPU, no block shape was timed{remedy}.")
     if left_out:
         slow = listing([*map(size_text, sorted(left_out, key=area))])
         sweep._notes.append(f"The twin is slow, so {slow} had to be left out; --sizes insists.")
@@ -156,7 +167,12 @@ def run_sweep(
     if wrong:
         message = f"{wrong} of the configurations gave a wrong result; run gpulab doctor."
         warnings.warn(message, GpuLabWarning, stacklevel=3)
-    if save and not sweep._is_cut_short and any(point.kernel for point in sweep._points):
+    if (
+        save
+        and not users
+        and not sweep._is_cut_short
+        and any(point.kernel for point in sweep._points)
+    ):
         _save(sweep)
     sweep._warn_of_noise()
     return sweep

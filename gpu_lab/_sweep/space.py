@@ -7,9 +7,11 @@ from gpu_lab._model.options import OPTIONS, usable_cores
 from gpu_lab._model.parameters import Integer
 from gpu_lab._workloads.axes import Block, blocks_of, values_of
 from gpu_lab._workloads.images import SIZE, Size
+from gpu_lab._workloads.workload import Case
 
 BLOCK_SHAPES = [(32, 1), (64, 1), (128, 1), (256, 1), (512, 1), (1024, 1)]
 BLOCK_SHAPES += [(32, 4), (32, 8), (64, 4), (16, 16), (32, 32)]
+SMALL_SQUARE = (8, 8)  # many a user's kernel for `dct` works with no other
 # Idle lanes and narrow rows show in the counts.
 WASTEFUL = [(16, 1), (48, 1), (8, 8), (4, 32)]
 BLOCKS_PER_MULTIPROCESSOR = (4, 16)
@@ -40,10 +42,12 @@ class SearchSpace:
             [] if sizes is None else values_of("sizes", SIZE, sizes),
         )
 
-    def block_shapes(self, own: Block | None, simulated: bool = False) -> list[Block | None]:
+    def block_shapes(
+        self, case: Case, own: Block | None, simulated: bool = False
+    ) -> list[Block | None]:
         """By default the kernels' `own` choice takes part."""
-        usual = [*BLOCK_SHAPES, *WASTEFUL * simulated, own]
-        return [*self.threads] or list(dict.fromkeys(usual))
+        usual = [*BLOCK_SHAPES, *WASTEFUL * simulated, SMALL_SQUARE if case.source else own]
+        return case.distinct(self.threads or list(dict.fromkeys(usual)))
 
 
 class _Limit(Integer):

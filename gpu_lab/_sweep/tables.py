@@ -10,6 +10,7 @@ from gpu_lab._bench.tables import (
     number,
     quartiles_text,
     ratio_text,
+    rivals_table,
 )
 from gpu_lab._sweep.points import Point, by_variant, largest_with
 
@@ -25,15 +26,23 @@ def tables_of(points: list[Point], skipped: list[Skipped]) -> list[Table]:
         suffix = f", {variant}" if variant else ""
         tables += [_size_table(suffix, series), _cpu_table(suffix, series)]
     tables += [counts_table(f" at {p.title}", p.counted) for p in points if p.counted]
+    tables += [
+        rivals_table(f" at {p.title}", [*p.counted[:1], *p.ours_counted])
+        for p in points
+        if p.ours_counted
+    ]
     return [table for table in (*tables, _skipped_table(skipped)) if table.rows]
 
 
 def _launch_table(point: Point) -> Table:
     leaders = [fastest(point.kernel), *level_with_fastest(point.kernel)]
     pairs = sorted(zip(point.kernel, point.total, strict=True), key=lambda p: p[0].timing.median)
+    pairs += [(point.ours[0], point.ours[1])] if point.ours else []
     rows = [
         [
-            block_text(kernel.setting.threads) + " *" * (kernel in leaders),
+            "ours"
+            if kernel in point.ours
+            else block_text(kernel.setting.threads) + " *" * (kernel in leaders),
             str(kernel.setting.blocks or "all"),
             *(median_text(kernel.timing), quartiles_text(kernel.timing), str(kernel.timing.runs)),
             number(kernel.gb_per_s),
@@ -53,7 +62,9 @@ def _size_table(suffix: str, series: list[Point]) -> Table:
             times = [median_text(row.timing) for row in (fastest(point.cpu), kernel, total)]
             pinned = median_text(point.pinned[0].timing) if point.pinned else ""
             rows.append([size_text(point.shape), *times, pinned, _over_cpu(total)])
-    headings = ("size", "CPU ms", "kernel ms", "total ms", "pinned ms", "total vs CPU")
+            rows[-1] += [median_text(row.timing) for row in point.ours[:1]]
+    headings = ["size", "CPU ms", "kernel ms", "total ms", "pinned ms", "total vs CPU"]
+    headings += ["our kernel ms"] * any(point.ours for point in series)
     return Table(f"The best of each by size{suffix}", headings, rows)
 
 

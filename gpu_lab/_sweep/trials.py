@@ -7,10 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from gpu_lab._backends.cuda.card import CardLost, CudaDevice
-from gpu_lab._backends.cuda.description import describe_gpu
 from gpu_lab._backends.cuda.timing import UntunedDevice
 from gpu_lab._base.clock import Run
-from gpu_lab._base.errors import Error
+from gpu_lab._base.errors import ArgumentError, Error
 from gpu_lab._bench.counting import count
 from gpu_lab._bench.gpu import GpuRuns, gpu_setting
 from gpu_lab._bench.measure import Rules, measure
@@ -50,8 +49,12 @@ class Trials(ABC):
     def notes(cls, space: SearchSpace) -> list[str]:
         return ["Times are medians; ± is a 95% margin."]
 
-    def __init__(self, case: Case, space: SearchSpace, rules: Rules, progress: Progress) -> None:
-        self.case, self.space, self.rules, self.progress = case, space, rules, progress
+    def __init__(
+        self, case: Case, swept: Case, space: SearchSpace, rules: Rules, progress: Progress
+    ) -> None:
+        """`swept` has the kernels whose launches are varied: a user's, or else those of `case`."""
+        self.case, self.swept = case, swept
+        self.space, self.rules, self.progress = space, rules, progress
         self.point = Point(case.shape, case.parameters)
         self.skipped: list[Skipped] = []
         self.wrong = 0
@@ -79,16 +82,16 @@ class Trials(ABC):
     def _refusals(self, options: Options) -> Iterator[None]:
         try:
             yield
-        except CardLost:
+        except (CardLost, ArgumentError):
             raise
         except Error as error:
-            self._skip(options, str(error))
+            self._skip(options, self.swept.refusal(error, options))
             self.wrong += isinstance(error, WrongResult)
         except MemoryError:
             self._skip(options, "There is not enough GPU memory.")
 
     def _skip(self, options: Options, reason: str) -> None:
-        self.skipped.append(Skipped(Setting.of(self.case, *self.launches_on, options), reason))
+        self.skipped.append(Skipped(Setting.of(self.swept, *self.launches_on, options), reason))
 
 
 class TwinTrials(Trials):
@@ -138,20 +141,33 @@ class GpuTrials(CpuTrials):
             self.lost = error
 
     def _on_gpu(self) -> None:
-        gpu, point = GpuRuns(self.case, UntunedDevice()), self.point
+        gpu, point = GpuRuns(self.swept, UntunedDevice()), self.point
         launches = self._verified(gpu)
         if not launches:
             return
         runs = [gpu.run("kernel", None, options) for options in launches]
         runs += [gpu.run("total", "pageable", options) for options in launches]
-        timings = iter(self._measure(runs, self.cpu_share, 0.95))
+        ours = self._ours(gpu) if self.swept.source else []
+        timings = iter(self._measure(runs + [run for _, run in ours], self.cpu_share, 0.95))
         point.kernel = [self._row("kernel", None, options, next(timings)) for options in launches]
         point.total = [self._row("total", "pageable", each, next(timings)) for each in launches]
+        cpu = fastest(point.cpu).timing
+        point.ours = [Row.of(self.case, setting, next(timings), cpu=cpu) for setting, _ in ours]
         self.hid_overhead = gpu.stopwatch.hid_overhead
         best = launches[point.kernel.index(fastest(point.kernel))]
         gpu.verify(best, "pinned")
         (timing,) = self._measure([gpu.run("total", "pinned", best)], 0.95, 1)
         point.pinned = [self._row("total", "pinned", best, timing)]
+
+    def _ours(self, beside: GpuRuns) -> list[tuple[Setting, Run]]:
+        """As a call would launch it."""
+        gpu = GpuRuns(self.case, CudaDevice(), beside.stopwatch)
+        launched = Options(threads=common_block(gpu.verify(Options())))
+        rows = ("kernel", None), ("total", "pageable")
+        return [
+            (gpu_setting(self.case, part, memory, launched), gpu.run(part, memory, Options()))
+            for part, memory in rows
+        ]
 
     def _verified(self, gpu: GpuRuns) -> list[Options]:
         """Those asked for, and what they would replace: the own shape, and the saved one."""
@@ -161,8 +177,10 @@ class GpuTrials(CpuTrials):
             raise
         except Error:  # it is tried again below, and listed
             own = None
-        asked = self.space.block_shapes(own)
+        asked = self.space.block_shapes(self.swept, own)
         launches = [*self._verified_shapes(gpu, asked)]
+        if self.swept.source:  # nothing will be replaced
+            return launches
         name = self.case.workload.tuned_name
         saved = CudaDevice().saved_threads(name) if name else None
         others = [shape for shape in dict.fromkeys((own, saved or own)) if shape not in asked]
@@ -174,8 +192,9 @@ class GpuTrials(CpuTrials):
             if not limits:
                 options = Options(threads=threads)
                 with self._refusals(options):
-                    most_blocks = max(launch.grid[0] for launch in gpu.verify(options))
-                    limits = limits_below(most_blocks, describe_gpu()["multiprocessors"])
+                    most_blocks = max(math.prod(launch.grid) for launch in gpu.verify(options))
+                    limits = limits_below(most_blocks, gpu.device.multiprocessors)
+                    limits = limits if limits and self.swept.strides(threads) else []
                     yield options
             for blocks in limits:
                 options = Options(threads=threads, blocks=blocks)
@@ -184,7 +203,7 @@ class GpuTrials(CpuTrials):
                     yield options
 
     def _row(self, part: str, memory: str | None, options: Options, timing: Timing) -> Row:
-        setting = gpu_setting(self.case, part, memory, options)
+        setting = gpu_setting(self.swept, part, memory, options)
         return Row.of(self.case, setting, timing, cpu=fastest(self.point.cpu).timing)
 
 
@@ -206,14 +225,17 @@ class SimulatorTrials(Trials):
         ]
 
     def _try_all(self) -> None:
-        own = None if self.space.threads else count(self.case, Options()).setting.threads
-        shapes = self.space.block_shapes(own, simulated=True)
+        if self.swept.source:  # whose default shapes are among the usual ones
+            self.point.ours_counted.append(count(self.case, Options()))
+        has_own = not self.space.threads and not self.swept.source
+        own = count(self.case, Options()).setting.threads if has_own else None
+        shapes = self.space.block_shapes(self.swept, own, simulated=True)
         launches = list(itertools.product(shapes, self.space.blocks or [None]))
         for done, (threads, blocks) in enumerate(launches):
             self.progress(self.point.title, done / len(launches))
             options = Options(threads=threads, blocks=blocks)
             with self._refusals(options):
-                self.point.counted.append(count(self.case, options))
+                self.point.counted.append(count(self.swept, options))
         # Fewer blocks do a little less work, but leave a card idle, which no count shows.
         self.point.counted.sort(key=lambda row: (-(row.setting.blocks or math.inf), row.work))
 

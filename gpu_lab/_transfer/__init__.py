@@ -32,6 +32,7 @@ from gpu_lab._transfer.page import Page
 from gpu_lab._transfer.working import Recipe
 
 Filter = Callable[[int, Page], Iterator[tuple[Region, np.ndarray]]]  # a page's result, in regions
+Compute = Callable[[Pipeline, np.ndarray, Options], np.ndarray]  # as `call_eagerly`
 
 _ROOMIEST = {"TIFF": ".tif", "PNG": ".png", "NumPy": ".npy"}
 _SCANNED_AT_ONCE = 1 << 22  # pixels
@@ -179,11 +180,14 @@ class Transfer:
                 self.guard.check(self.notes)
         return list(dict.fromkeys(self.notes))
 
-    def write_whole(self, options: Options) -> list[str]:
+    def write_whole(self, options: Options, compute: Compute | None = None) -> list[str]:
         """Filter each page at once, here."""
 
         def filtered(_index: int, page: Page) -> Iterator[tuple[Region, np.ndarray]]:
-            yield page.layout.region, call_eagerly(page.pipeline, pixels_of(page), options)
+            yield (
+                page.layout.region,
+                (compute or call_eagerly)(page.pipeline, pixels_of(page), options),
+            )
 
         return self.write(filtered)
 

@@ -1,10 +1,12 @@
 """A user's file standing in for an operation, on any device."""
 
+import copy
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +60,13 @@ def dimensions(name: str, given: Any) -> tuple[int, int, int]:
     return x, y, z
 
 
+class Prepared(NamedTuple):
+    """One image's launches, with the memory that must outlive them."""
+
+    launches: list[Launch]
+    memory: "_Memory"
+
+
 class Binding:
     """`roles` has, for each of the file's kernels, the parameters that need no given value."""
 
@@ -70,11 +79,18 @@ class Binding:
         shared_bytes: int,
     ) -> None:
         self.file, self.step, self.grid, self.shared_bytes = file, step, grid, shared_bytes
+        self.blocks: int | None = None  # the most in a grid
         self.given = {key(name): value for name, value in given.items()}
         self.variables = dict(self._variables(given))
         own = [key(name) + axis for name in step.operation.parameters for axis in _SUFFIXES]
         taken, last = {*self.given, *own}, file.kernels[-1]
         self.roles = {each: roles_of(each, taken, each is last) for each in file.kernels}
+
+    def but(self, step: Step | None = None, blocks: int | None = None) -> "Binding":
+        """The same, with other values for the operation or with a limit on blocks."""
+        other = copy.copy(self)
+        other.step, other.blocks, other._settled = step or self.step, blocks, self._settled
+        return other
 
     def run(
         self,
@@ -84,6 +100,16 @@ class Binding:
         threads: tuple[int, int] | None = None,
     ) -> None:
         """Queue the kernels for each image of a batch, K×H×W×C, with fresh scratch for each."""
+        for launches, memory in self.prepare(device, images, out, threads):
+            for launch in launches:
+                device.launch(launch)
+            if memory.texture:
+                device.wait()  # a texture must outlive its kernels
+
+    def prepare(
+        self, device: Device, images: DeviceArray, out: DeviceArray, threads: tuple[int, int] | None
+    ) -> Iterator[Prepared]:
+        """All of `run` but the launches: constants, scratch and textures."""
         source = Shape.of(images.shape)
         if images.dtype != np.uint8:
             raise ArgumentError(f"A kernel of your own gets 8-bit images, not {images.dtype}.")
@@ -104,10 +130,7 @@ class Binding:
             if any(map(is_texture, self.having(Role.IMAGE))):
                 memory.texture = self._texture(device, images, index)
             launches = [self._launch(each, memory, values, threads) for each in self.file.kernels]
-            for launch in launches:
-                device.launch(launch)
-            if memory.texture:
-                device.wait()  # a texture must outlive its kernels
+            yield Prepared(launches, memory)
 
     def having(self, role: Role) -> list[Declared]:
         """The parameters with this role, of all the kernels."""
@@ -137,6 +160,14 @@ class Binding:
         # A thread's rank in its block, as cooperative groups give it, is made of all three.
         return 1 + ("%ctaid.y" in code or ("%tid.y" in code and "%tid.z" not in code))
 
+    @cached_property
+    def _settled(self) -> dict[Kernel, tuple[int, dict[str, Any]]]:
+        """Each kernel's grid dimensions and default values, which are too slow for a timed call."""
+        return {
+            each: (self.grid_dimensions(each), default_values(each, self.file.source))
+            for each in self.file.kernels
+        }
+
     def _texture(self, device: Device, images: DeviceArray, index: int) -> Handle:
         """Point sampling, with the edge repeated. A kernel that reads floats gets 0..1."""
         shape = images.shape[1:]
@@ -151,7 +182,8 @@ class Binding:
     def _launch(
         self, kernel: Kernel, memory: "_Memory", values: dict[str, Any], threads: Any
     ) -> Launch:
-        values = default_values(kernel, self.file.source) | values
+        dimensions, defaults = self._settled[kernel]
+        values = defaults | values
         args: list[Packed] = []
         namings = []
         for each in kernel.parameters:
@@ -169,14 +201,13 @@ class Binding:
                     args.append(packed(each, number))
             except TypeError as error:
                 raise ArgumentError(f"In {kernel.name}, {error}") from None
-        dimensions = self.grid_dimensions(kernel)
         x, y = threads or DEFAULT_THREADS[dimensions]
         width, height, _ = memory.result
         if dimensions == 2:
             grid = ceil_div(width, x), ceil_div(height, y), 1
         else:
             x, y, grid = x * y, 1, (ceil_div(width * height, x * y), 1, 1)
-        shape = self.grid or grid, (x, y, 1)
+        shape = _limited(self.grid or grid, self.blocks), (x, y, 1)
         program = self.file.program
         return Launch(program, kernel.symbol, *shape, args, self.shared_bytes, tuple(namings))
 
@@ -234,6 +265,15 @@ class _Memory:
             is_const = parameter.type.target.is_const
             self.buffers[key(name)] = (self.device.table if is_const else self.device.upload)(data)
         return Naming(self.buffers[key(name)].address, name, size)
+
+
+def _limited(grid: tuple[int, int, int], blocks: int | None) -> tuple[int, int, int]:
+    """Whole rows of blocks, as far as the limit allows."""
+    if blocks is None:
+        return grid
+    x = min(grid[0], blocks)
+    y = min(grid[1], blocks // x)
+    return x, y, min(grid[2], blocks // (x * y))
 
 
 def _element_size(pointer: Declared) -> int:

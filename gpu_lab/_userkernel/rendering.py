@@ -1,6 +1,6 @@
 """Findings as people read them: with their source lines, and what to try."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from html import escape
 from typing import Any
@@ -66,6 +66,11 @@ def _details(finding: Finding, texts: Texts) -> list[str]:
     places = [(finding.file, finding.line, "")]
     if finding.other_line and (finding.other_file, finding.other_line) != places[0][:2]:
         places.append((finding.other_file, finding.other_line, ", the other side"))
+    return quoted(places, finding.hint, texts)
+
+
+def quoted(places: Sequence[tuple[Any, Any, str]], hints: str, texts: Texts) -> list[str]:
+    """Rows with the source at each file and line, after its note, and then what to try."""
     margin = " " * max(len(str(line or "")) for _, line, _ in places)
     rows = []
     for file, line, note in places:
@@ -76,5 +81,5 @@ def _details(finding: Finding, texts: Texts) -> list[str]:
                 code = code if len(code) <= _LONGEST_LINE else f"{code[:_LONGEST_LINE]} ..."
                 if code:
                     rows += [f"{margin} |", f"{line:>{len(margin)}} | {code}", f"{margin} |"]
-    rows += [f"{margin} = help: {hint}" for hint in finding.hint.splitlines()]
+    rows += [f"{margin} = help: {hint}" for hint in hints.splitlines()]
     return [printable(row) for row in rows]

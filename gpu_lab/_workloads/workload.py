@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_lab._backends.backend import Backend
+from gpu_lab._backends.choice import backend_for
 from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._backends.twin import TwinBackend
 from gpu_lab._base.clock import Run, by_wall_clock
-from gpu_lab._base.errors import BackendError
+from gpu_lab._base.errors import BackendError, Error
 from gpu_lab._model.geometry import Shape
+from gpu_lab._model.options import Options
 from gpu_lab._model.samples import Samples
 from gpu_lab._ops.compare import work_for
 from gpu_lab._runtime.memory import apply_stages
 from gpu_lab._runtime.plan import Mover
 from gpu_lab._runtime.stage import Stages, run_stages
+from gpu_lab._workloads.axes import Block
 
 Arrays = Sequence[np.ndarray]
 
@@ -48,6 +51,12 @@ class Workload(ABC):
 
     def run_on_host(self, backend: Backend, inputs: Arrays, outputs: Arrays) -> None:
         backend.apply(self.run, inputs, outputs)
+
+    def prepared(
+        self, backend: Backend, inputs: Sequence[Any], outputs: Sequence[Any]
+    ) -> Callable[[], None]:
+        """Do what is no part of the kernels' time, and give the rest of `run`."""
+        return lambda: self.run(backend, inputs, outputs)
 
     def expectations(self) -> list[Expectation]:
         """Run the twin."""
@@ -117,16 +126,22 @@ class Comparing(Workload):
 class Case:
     """A workload whose right result is known. `parameters` are those that a sweep varies."""
 
+    source: str | None = None  # the file's name, if the kernel is a user's
+    fault: Error | None = None  # of that kernel in a sweep, if possible as `check` launches it
+
     def __init__(self, workload: Workload, parameters: dict[str, Any]) -> None:
         self.workload = workload
         self.parameters = parameters
-        self.expectations = workload.expectations()
+        self.expectations = self._expectations()
         self.outputs = workload.new_outputs()
         self.shape = Shape.of(workload.inputs[0].shape)
         self.pixels = workload.inputs[0].size // self.shape.channels
         self.input_bytes = sum(array.nbytes for array in workload.inputs)
         self.output_bytes = sum(array.nbytes for array in self.outputs)
         self.twin_ms = sum(each.twin_ms for each in self.expectations)
+
+    def _expectations(self) -> list[Expectation]:
+        return self.workload.expectations()
 
     @property
     def kind(self) -> str:
@@ -153,6 +168,21 @@ class Case:
             if mismatch := workload.mismatch(outputs, expected):
                 return mismatch
         return None
+
+    def refusal(self, error: Error, options: Options) -> str:
+        """In one line, why a sweep leaves this launch out."""
+        return str(error)
+
+    def simulator(self, options: Options) -> Backend:
+        return backend_for(options._replace(backend="sim"))
+
+    def strides(self, threads: Block | None) -> bool:
+        """Whether its kernels are right with fewer blocks than the work needs."""
+        return True
+
+    def distinct(self, shapes: Sequence[Block | None]) -> list[Block | None]:
+        """These block shapes as they would be launched, each once."""
+        return list(shapes)
 
     def twin_run(self) -> Run:
         return by_wall_clock(self.workload.run, TwinBackend(), self.workload.inputs, self.outputs)

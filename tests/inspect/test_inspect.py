@@ -8,7 +8,7 @@ import pytest
 import gpu_lab as gl
 from gpu_lab._backends.cuda import nvrtc
 from gpu_lab._cli import main
-from gpu_lab._inspect.occupancy import MULTIPROCESSORS, occupancy
+from gpu_lab._profile.occupancy import MULTIPROCESSORS, occupancy
 from tests.harness import noise
 from tests.ptxsim.running import needs_nvrtc
 

@@ -100,6 +100,8 @@ def test_the_profile_and_the_report_count_every_launch(run):
     assert (kernel["name"], kernel["launches"], kernel["blocks"]) == ("strided", 3, 3)
     assert (kernel["store_sectors"], kernel["store_bytes"]) == (3 * 32, 3 * 32 * 4)
     assert result.out == "" and "strided" in result.err and "96 sectors" in result.err
+    assert [each["kind"] for each in result.advice] == ["uncoalesced", "few-blocks"]
+    assert result.err.endswith(result.advice[-1]["hint"] + "\n")
 
 
 def test_only_a_terminal_gets_progress_and_it_is_wiped(run, monkeypatch):

@@ -14,8 +14,8 @@ import pytest
 
 from gpu_lab._backends.cuda import nvrtc, sources
 from gpu_lab._backends.cuda.simulated import SimulatedDevice
-from gpu_lab._inspect.occupancy import occupancy
 from gpu_lab._model.geometry import Shape
+from gpu_lab._profile.occupancy import occupancy
 from gpu_lab._ptxsim import Counts
 from tests.harness import noise, noise_of, photograph
 from tests.ptxsim.running import needs_nvrtc

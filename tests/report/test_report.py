@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import gpu_lab as gl
+from gpu_lab._bench.charts import charts_of_bench
 from gpu_lab._cli import main
 from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._report import subjects_for
-from gpu_lab._report.charts import charts_of_bench
 from gpu_lab._report.page import Section, page_of
 from gpu_lab._sweep.charts import charts_of_sweep
 from tests.harness import noise
@@ -65,7 +65,7 @@ def test_the_page_stands_alone_and_shows_the_real_result(report):
 
 def test_with_no_gpu_it_has_no_gpu_time(no_gpu, report):
     page = Page(report.read_text("utf-8"))
-    assert "GPU kernel only|no GPU|" in page.text
+    assert page.text.lower().count("no gpu") == 1 and "GPU kernel only" not in page.text
     assert "kernel ms" not in page.text
     assert all("counts, not times" in title for title in page.images if "Block shape" in title)
 

@@ -59,6 +59,10 @@ class Stopwatch:
         self.hid_overhead = True
 
     def timed(self, queue_work: Callable[[], None]) -> Run:
+        return self.timed_after(lambda: queue_work)
+
+    def timed_after(self, prepare: Callable[[], Callable[[], None]]) -> Run:
+        """`prepare` is called before each run, outside its time, and gives what queues the work."""
         flushes = 1
 
         def run() -> float:
@@ -67,7 +71,7 @@ class Stopwatch:
             while True:
                 for _ in range(2):
                     with explained("a timed kernel"):
-                        elapsed, was_hidden = self._once(queue_work, flushes)
+                        elapsed, was_hidden = self._once(prepare(), flushes)
                     if was_hidden:
                         return elapsed
                 if flushes >= MOST_FLUSHES:

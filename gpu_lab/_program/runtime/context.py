@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from gpu_lab._inspect.occupancy import MULTIPROCESSORS
+from gpu_lab._profile.occupancy import MULTIPROCESSORS
+from gpu_lab._profile.totals import Profile
 from gpu_lab._program.build import Build
 from gpu_lab._program.channel import Channel, Request, Trace
 from gpu_lab._program.lines import Line, Lines
-from gpu_lab._program.profile import Profile
 from gpu_lab._program.runtime.allocations import Allocation, Allocations, Kind
 from gpu_lab._program.runtime.calls import Code, Misuse
 from gpu_lab._program.runtime.repeats import Repeats

@@ -1,6 +1,6 @@
 """The one device: what it is, waiting for it, and resetting it."""
 
-from gpu_lab._inspect.occupancy import MULTIPROCESSORS, WARP
+from gpu_lab._profile.occupancy import MULTIPROCESSORS, WARP
 from gpu_lab._program.runtime import memory, textures
 from gpu_lab._program.runtime.allocations import Kind
 from gpu_lab._program.runtime.calls import Code, Misuse, Word, api

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from gpu_lab._backends.cuda.nvrtc import Resources
-from gpu_lab._inspect.occupancy import MULTIPROCESSORS, WARP, occupancy
+from gpu_lab._profile.occupancy import MULTIPROCESSORS, WARP, occupancy
 from gpu_lab._program.runtime.allocations import could_be_the_hosts, slot
 from gpu_lab._program.runtime.calls import Code, Misuse, Word, api
 from gpu_lab._program.runtime.context import Context, Symbol

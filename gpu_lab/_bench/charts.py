@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_lab._bench.drawing import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     RED,
@@ -32,7 +33,8 @@ def _times(rows: list[Row], axes: Axes) -> None:
     for place, row in enumerate(rows):
         median, q1, q3 = row.timing[:3]
         spread = [[median - q1], [q3 - median]]
-        axes.errorbar(median, place, xerr=spread, fmt="o", color=colours[row.setting.backend])
+        colour = GREEN if row.setting.source else colours[row.setting.backend]
+        axes.errorbar(median, place, xerr=spread, fmt="o", color=colour)
         axes.annotate(number(median), (q3, place), (7, 0), textcoords="offset points", va="center")
     axes.set_yticks(range(len(rows)), [row.setting.name for row in rows])
     axes.set(
@@ -43,6 +45,7 @@ def _times(rows: list[Row], axes: Axes) -> None:
 
 
 def _split(rows: list[Row], axes: Axes) -> None:
+    # A user's rows come last, so it is their kernel that is drawn.
     gpu = {(r.setting.part, r.setting.memory): r for r in rows if r.setting.backend == "cuda"}
     ends = np.zeros(2)
     for part, colour in (("upload", SKY), ("kernel", BLUE), ("download", ORANGE)):

@@ -40,6 +40,12 @@ MULTIPROCESSORS = {
 
 def occupancy(arch: str, threads: int, registers: int, shared_bytes: int) -> tuple[float, str]:
     """The share of the warps that can be resident, and the resource that runs out first."""
+    blocks, limit = resident_blocks(arch, threads, registers, shared_bytes)
+    return blocks * ceil_div(threads, WARP) / MULTIPROCESSORS[arch].warps, limit
+
+
+def resident_blocks(arch: str, threads: int, registers: int, shared_bytes: int) -> tuple[int, str]:
+    """How many one multiprocessor holds at once, and the resource that runs out first."""
     unit, warps = MULTIPROCESSORS[arch], ceil_div(threads, WARP)
     warp_registers = round_up(max(registers, 1) * WARP, REGISTER_UNIT)
     shared = round_up(max(shared_bytes + unit.reserved_shared, 1), unit.shared_unit)
@@ -50,4 +56,4 @@ def occupancy(arch: str, threads: int, registers: int, shared_bytes: int) -> tup
         "shared memory": unit.shared_kib * 1024 // shared,
     }
     limit = min(blocks, key=blocks.__getitem__)
-    return blocks[limit] * warps / unit.warps, limit
+    return blocks[limit], limit
