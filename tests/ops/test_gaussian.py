@@ -64,10 +64,24 @@ def test_any_shape(shape, sigma, method):
 
 
 @pytest.mark.parametrize("backend", GPU_BACKENDS)
+@pytest.mark.parametrize(
+    ("width", "channels"),
+    [*((w, 1) for w in (3, 4, 5, 6, 7, 496, 499)), *((w, 3) for w in (1, 2, 151, 160))],
+)
+@pytest.mark.parametrize("sigma", [1, 3])
+def test_tiles_clear_of_the_top_and_bottom(backend, sigma, width, channels):
+    """One tile's halo ends past the last row, on it, and just short of it."""
+    for height in range(23 + 3 * sigma, 26 + 3 * sigma):  # a tile of 6 or of 8 rows ends at 24
+        images = noise(1, height, width, channels)
+        expected = gl.gaussian(images, sigma, backend="numpy")
+        assert np.array_equal(gl.gaussian(images, sigma, backend=backend), expected)
+
+
+@pytest.mark.parametrize("backend", GPU_BACKENDS)
 @pytest.mark.parametrize(("threads", "blocks"), BLOCKS)
-@pytest.mark.parametrize(("sigma", "method"), [(7, "separable"), (1, "direct")])
+@pytest.mark.parametrize(("sigma", "method"), [(7, "separable"), (1, "separable"), (1, "direct")])
 def test_any_block(backend, threads, blocks, sigma, method):
-    images = noise(2, 9, 261, 3)
+    images = noise(2, 21, 261, 3)
     result = gl.gaussian(
         images, sigma, None, method, backend=backend, threads=threads, blocks=blocks
     )

@@ -23,7 +23,8 @@ from tests.ptxsim.variants import DEFAULTS, GENERIC, VARIANTS, launches, run, ve
 
 pytestmark = needs_nvrtc
 
-# Instructions per output pixel of a grey image. Per sample, others may take twice as many.
+# Instructions per output pixel of a grey 1920×1080 image, on 40 multiprocessors. Per sample, other
+# images may take twice as many.
 BUDGETS = {
     "autocontrast": 12,
     "sharpen": 16,
@@ -32,7 +33,7 @@ BUDGETS = {
     "lanczos": 20,
     "sobel": 24,
     "unsharp": 30,
-    "gaussian": 60,
+    "gaussian": 48,
     "dct": 60,
 }
 # The same for the generic kernels: a third of what benchmarks/counts.py finds for cupyx.
@@ -67,9 +68,9 @@ else:  # unaligned colour on the newest cards takes the most registers
     PROGRAMS += [(*variant, "odd RGB", "sm_120") for variant in GENERIC]
 
 
-def counted(step, images):
-    """On a card that these small images fill, as 1920×1080 does one of 40 multiprocessors."""
-    device = SimulatedDevice(multiprocessors=1)
+def counted(step, images, multiprocessors=1):
+    """By default on a card that even a small image fills, so that each thread does the most."""
+    device = SimulatedDevice(multiprocessors=multiprocessors)
     samples = run(step, np.ascontiguousarray(images), device)
     return sum((counts for _, counts in device.history), Counts()), samples
 
@@ -120,11 +121,23 @@ def test_the_thinnest_images_are_read_within_bounds(step):
 
 
 @pytest.mark.parametrize("name", BUDGETS)
-@pytest.mark.parametrize(("width", "channels"), [(512, 1), (511, 1), (512, 3), (511, 3)])
-def test_instruction_budget(name, width, channels):
+def test_instruction_budget(name):
+    shrunk = {"bilinear": 2, "lanczos": 4}.get(name, 1)  # so that the result has that size
+    counts, samples = counted(name, noise(1, 1080 // shrunk, 1920 // shrunk, 1), 40)
+    assert counts.instructions / samples <= BUDGETS[name]
+
+
+@pytest.mark.parametrize("name", BUDGETS)
+@pytest.mark.parametrize(("width", "channels"), [(511, 1), (512, 3), (511, 3)])
+def test_instruction_budget_of_other_images(name, width, channels):
     counts, samples = counted(name, photograph("astronaut")[None, :256, :width, :channels])
-    slack = 1 if (width, channels) == (512, 1) else 2
-    assert counts.instructions / samples <= BUDGETS[name] * slack
+    assert counts.instructions / samples <= 2 * BUDGETS[name]
+
+
+@pytest.mark.parametrize("width", [1919, 1921])
+def test_the_gaussians_budget_at_an_odd_width(width):
+    counts, samples = counted("gaussian", noise(1, 1080, width, 1), 40)
+    assert counts.instructions / samples <= 60
 
 
 @pytest.mark.parametrize("name", DEFAULTS)

@@ -10,7 +10,8 @@ from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu, aligned
 from gpu_lab._base.arithmetic import ceil_div, round_up
 
 MOST_UNROLLED_RADIUS = 18
-SPAN_BYTES, TILE_ROWS = 512, 6  # of a tile with its halo
+SPAN_BYTES = 512  # of a tile with its halo
+TILE_ROWS = {1: 8, 3: 6}  # by channels; with 8, RGB spills at some radii
 
 
 def gaussian(
@@ -26,11 +27,12 @@ def gaussian(
 
 def _launch_unrolled(gpu: Gpu, images: DeviceArray, out: DeviceArray, weights: Separable) -> None:
     count, height, width, channels = images.shape
-    radius, horizontal, vertical = _unrolled_weights(weights)
+    rows = TILE_ROWS[channels]
+    radius, horizontal, vertical = _unrolled_weights(weights, rows)
     tile_bytes = SPAN_BYTES - 2 * round_up(radius * channels, 16)
-    tiles = Cells(ceil_div(width * channels, tile_bytes), ceil_div(height, TILE_ROWS), count)
-    macros = {"CHANNELS": channels, "ALIGNED": aligned(images, out, to=8), "RADIUS": radius}
-    macros |= {"SPAN_BYTES": SPAN_BYTES, "TILE_BYTES": tile_bytes, "TILE_ROWS": TILE_ROWS}
+    tiles = Cells(ceil_div(width * channels, tile_bytes), ceil_div(height, rows), count)
+    macros = {"CHANNELS": channels, "ALIGNED": aligned(images, out), "RADIUS": radius}
+    macros |= {"SPAN_BYTES": SPAN_BYTES, "TILE_BYTES": tile_bytes, "TILE_ROWS": rows}
     macros |= {"HORIZONTAL_WORDS": len(horizontal), "VERTICAL_WORDS": len(vertical)}
     gpu.launch_blocks(
         CudaKernel("gaussian", "gaussian", **macros),
@@ -46,11 +48,9 @@ def _launch_unrolled(gpu: Gpu, images: DeviceArray, out: DeviceArray, weights: S
 
 
 @lru_cache
-def _unrolled_weights(weights: Separable) -> tuple[int, np.ndarray, np.ndarray]:
+def _unrolled_weights(weights: Separable, rows: int) -> tuple[int, np.ndarray, np.ndarray]:
     """Radii go up in threes, so that few kernels are ever compiled."""
     radius = round_up(max(*weights.radius, 1), 3)
     horizontal = widened(weights.horizontal, radius)[radius:] * (2**24 // weights.divisor)
-    # Always the longest table: with a short one, unaligned rows take 6% more instructions.
-    room = TILE_ROWS + 2 * (MOST_UNROLLED_RADIUS - radius)
-    vertical = np.pad(overlapping_pairs(widened(weights.vertical, radius)), (TILE_ROWS, room))
+    vertical = np.pad(overlapping_pairs(widened(weights.vertical, radius)), rows)
     return radius, horizontal.astype(np.uint32), vertical
