@@ -23,7 +23,8 @@ from gpu_lab._bench.tables import number
 def charts_of_bench(rows: list[Row]) -> list[Chart]:
     charts = [Chart("Time on each backend", partial(_times, rows))]
     if any(row.setting.backend == "cuda" for row in rows):
-        charts.append(Chart("Upload, kernel and download", partial(_split, rows)))
+        whose = "your " * any(row.setting.source for row in rows)
+        charts.append(Chart(f"Upload, {whose}kernel and download", partial(_split, rows)))
     return charts
 
 

@@ -17,6 +17,8 @@ def against(one: Timing, other: Timing, name: str) -> str:
 def conclusions_of_bench(
     rows: list[Row], copy_gb_per_s: dict[str, float], floor: Timing | None = None
 ) -> list[str]:
+    yours = [row for row in rows if row.setting.source]
+    rows = [row for row in rows if not row.setting.source]
     on_cpu = [row for row in rows if row.setting.backend == "cpu"]
     if not on_cpu:
         return []
@@ -29,11 +31,13 @@ def conclusions_of_bench(
     kernel, total, pinned = gpu["kernel", None], gpu["total", "pageable"], gpu["total", "pinned"]
     copies = sum(gpu[part, "pageable"].timing.median for part in ("upload", "download"))
     share = copies / (copies + kernel.timing.median)
+    whole, alone = ("our kernel", "Ours") if yours else ("the GPU", "The kernel")
     return [
-        f"With transfers the GPU is {against(total.timing, cpu.timing, 'the CPU')}. "
+        *([beside_ours(yours, [kernel, total])] if yours else []),
+        f"With transfers {whole} is {against(total.timing, cpu.timing, 'the CPU')}. "
         f"From pinned memory it is {against(pinned.timing, cpu.timing, 'the CPU')}.",
         f"Of the time for upload, kernel and download, the copies take {share:.0%}.",
-        f"The kernel alone is {against(kernel.timing, cpu.timing, 'the CPU')}. "
+        f"{alone} alone is {against(kernel.timing, cpu.timing, 'the CPU')}. "
         f"It moves {_beside_copy(kernel, copy_gb_per_s['cuda'])}." + _near_floor(kernel, floor),
         " ".join(found),
     ]

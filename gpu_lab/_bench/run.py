@@ -12,7 +12,7 @@ from gpu_lab._backends.choice import resolve
 from gpu_lab._backends.cuda.card import CardLost, CudaDevice
 from gpu_lab._base.clock import Run, by_wall_clock
 from gpu_lab._bench.charts import charts_of_bench
-from gpu_lab._bench.conclusions import beside_ours, conclusions_of_bench, counted_beside_ours
+from gpu_lab._bench.conclusions import conclusions_of_bench, counted_beside_ours
 from gpu_lab._bench.counting import count
 from gpu_lab._bench.drawing import Chart
 from gpu_lab._bench.gpu import GPU_ROWS, USER_ROWS, GpuRuns, gpu_setting
@@ -69,11 +69,7 @@ class Bench(Results):
 
     @property
     def conclusions(self) -> list[str]:
-        ours = [row for row in self._timed if not row.setting.source]
-        found = conclusions_of_bench(ours, self._copy_gb_per_s, self._floor)
-        if yours := [row for row in self._timed if row.setting.source]:
-            named = {row.setting.name: row for row in ours}
-            found.insert(0, beside_ours(yours, [named["GPU kernel only"], named["GPU total"]]))
+        found = conclusions_of_bench(self._timed, self._copy_gb_per_s, self._floor)
         if self._source and self._counted:
             found.insert(0, counted_beside_ours(self._counted[0], self._counted[1]))
         return found

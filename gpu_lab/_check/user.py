@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,7 @@ class UserKernel:
     def findings(self, binding: Binding, trials: Sequence[Trial]) -> tuple[Finding, ...]:
         found = distinct([*binding.file.warnings, *findings_of(binding, trials, self.tolerance)])
         if binding.blocks and has_error(found) and found[0].kind == "unwritten":
-            file, line = found[0].file, found[0].line
-            return (Finding("unwritten", "error", file, line, _STRIDE), *found[1:])
+            return (replace(found[0], message=f"{found[0].message} {_STRIDE}", hint=""), *found[1:])
         return found
 
     def trial(self, pixels: np.ndarray, options: Options, **device: Any) -> Trial:

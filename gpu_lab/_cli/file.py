@@ -40,6 +40,8 @@ def run(call: Invocation) -> None:
     announce_backend(call.options)  # last, so that a failure is the only line
     if timed:
         pipeline: Any = timed.pipeline  # private, so not in the signature
+        if pipeline.alpha == timed.scene.shape.has_alpha and not pipeline.mask:
+            pipeline = pipeline._replace(alpha=None)  # it goes without saying
         keywords = call.options._asdict() | call.kernel.keywords()
         bench = gpu_lab.bench(pipeline, pixels_of(timed), **keywords)  # loads it now
         print(bench.to_json() if call.as_json else bench)

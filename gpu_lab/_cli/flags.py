@@ -124,7 +124,8 @@ def single(function: Function, name: str | None = None) -> SectionedCommand:
         if "options" in declared and key not in declared
     ]
 
-    def run(**values: Any) -> None:
+    def run(**typed: Any) -> None:
+        values = {each.name: typed[each.name] for each in parameters}  # Click's order is the user's
         flags, options = _take(values, _OWN), _take(values, _COMMON)
         alpha = values.pop(_MEANING + "alpha", None)  # unlike other switches, it may be False
         meant = _parsed(MEANING, _take(values, _MEANING)) | {"alpha": alpha}

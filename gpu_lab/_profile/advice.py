@@ -163,8 +163,8 @@ def _doubles(kernel: _Kernel) -> Iterator[Advice]:
     if doubles > 0.005 * kernel.totals.counts.instructions:
         place, line = kernel.worst(lambda line: line.double_instructions)
         message = (
-            f"This line has {line.double_instructions:,} of the kernel's {doubles:,} instructions "
-            "in double precision, which most cards run at 1/32 or 1/64 of the rate of float."
+            f"This line has {line.double_instructions:,} instructions in double precision, "
+            "which most cards run at 1/32 or 1/64 of the rate of float."
         )
         hint = "If float is exact enough, use it throughout: 0.5f for 0.5, and expf, powf or sqrtf."
         if literal := _DOUBLE_LITERAL.search(kernel.code(place)):

@@ -79,6 +79,22 @@ def test_a_fault_is_named_at_its_line_with_its_count_until_it_is_mended(kind):
     assert kinds(mended) == ["busiest-line"]
 
 
+def test_an_array_with_an_unknown_index_is_in_local_memory():
+    body = """int own[16];
+    for (int i = 0; i < 16; i++) own[i] = x * i;
+    for (int i = 0; i < 4; i++) own[(x + i * y) % 16] += 1;
+    out[y * width + x] = own[in[y * width + x] % 16];"""
+    result = gl.inspect("nearest", source=kernel(body), **COPY)
+    assert kinds(result) == ["local-memory"] and result.kernels[0].local_bytes == 64
+
+
+def test_shared_memory_can_limit_occupancy():
+    source = kernel("out[y * width + x] = in[y * width + x];")
+    (advice,) = gl.inspect("nearest", source=source, shared=40_000, **COPY).advice
+    assert (advice.kind, advice.value) == ("occupancy", 8 / 32)  # one block fits in 64 KiB
+    assert "40,000 bytes" in advice.hint
+
+
 def test_a_double_literal_is_named():
     (advice,) = gl.inspect("nearest", source=kernel(FAULTS["doubles"][0]), **COPY).advice
     assert "write 0.299f" in advice.hint

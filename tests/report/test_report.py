@@ -113,7 +113,7 @@ def test_the_charts_show_the_figures(gpu, script):
     shapes = drawn(charts_of_sweep(sweep._points), "kernel only")
     labels = [label.get_text() for label in shapes.get_xticklabels()]
     heights = {labels[round(bar.get_center()[0])]: bar.get_height() for bar in shapes.patches}
-    assert heights == {"32x1": 8, "64x1": 16}
+    assert heights == {"32x1": 8, "64x1": 16, "32x4": 8}  # the kernel's own is always timed
     assert list(drawn(charts_of_sweep(sweep._points), "workers").lines[1].get_ydata()) == [1, 3]
 
 

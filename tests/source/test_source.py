@@ -73,6 +73,17 @@ def test_a_wrong_result_is_written_with_a_warning_but_a_fault_writes_nothing(cap
     assert np.array_equal(gl.read("in.tga"), IMAGE)
 
 
+def test_an_array_of_colour_pixels():
+    source = cuda("""__global__ void copy(const uchar3* in, uchar3* out, int width, int height) {
+        $XY $GUARD out[y * width + x] = in[y * width + x]; }""")
+    Path("copy.cu").write_text(source)
+    np.save("in.npy", image := noise(9, 7, 3))
+    words = ["nearest", "in.npy", "out.npy", "--size", "7x9", "--source", "copy.cu"]
+    assert main([*words, "--backend", "sim"]) == 0
+    assert np.array_equal(np.load("out.npy"), image)
+    assert gl.inspect("nearest", source=source, size=(7, 9), input_size=(7, 9)).channels == 3
+
+
 def test_many_files(capsys):
     gl.write("other.png", IMAGE.T)
     words = ["sharpen", "in.tga", "other.png", "--to", "out", "--backend", "sim", "--source"]
