@@ -8,6 +8,6 @@ pipeline           plan each step for the image's shape and type, within its `bo
 strips             on the CPU, a chain goes a strip of rows at a time
 memory, tiling     split what the card cannot hold
 stage              what is done around every plan: `missing` samples, `bands`, and
-                   `alpha` (colour is `premultiplied` in 8 bits, else `weighted`)
+                   `alpha` (by which colour is `weighted`)
 plan               what an operation implements, and a backend runs
 """

@@ -61,11 +61,6 @@ class Taps(NamedTuple):
             total = total + np.where(factor == 0, 0, factor * tap)
         return total
 
-    def arguments(self, suffix: str = "") -> dict[str, Any]:
-        """As kernels take it."""
-        names, values = ("first", "weights", "period", "taps"), (*self, *self.weights.shape)
-        return {name + suffix: value for name, value in zip(names, values, strict=True)}
-
 
 class Tile(NamedTuple):
     """How to make part of a result: run `plan` on `source`, and keep `crop` of what comes out."""
@@ -90,6 +85,7 @@ class Plan(ABC):
     types: ClassVar[Types] = EIGHT_BIT  # any others need `generic`
     bands_alone: ClassVar[bool] = True  # no channel's result depends on another channel
     alpha: ClassVar[Alpha] = Alpha.KEPT
+    cpu_takes_rgba: ClassVar[bool] = False  # `cpu` also takes four channels, and filters each alone
 
     @property
     def result(self) -> Shape:

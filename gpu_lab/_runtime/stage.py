@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._backends.backend import Arrays, Backend
+from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._model.geometry import Region, Shape
-from gpu_lab._model.samples import FLOAT32, UINT8, Samples
-from gpu_lab._runtime.alpha import Merge, Split
+from gpu_lab._model.samples import FLOAT32, Samples
+from gpu_lab._runtime.alpha import KeepAlpha, Merge, Split
 from gpu_lab._runtime.bands import FromPlanes, ToPlanes
 from gpu_lab._runtime.gather import Gather
 from gpu_lab._runtime.light import Transfer
 from gpu_lab._runtime.missing import KeepMissing, Mark, Unmark
 from gpu_lab._runtime.plan import Alpha, Plan, Work
-from gpu_lab._runtime.premultiplied import Premultiplied
 from gpu_lab._runtime.weighted import Weighted
 
 
@@ -94,6 +94,23 @@ class Stage:
     def _run_unmasked(self, backend: Backend, images: Any, out: Any, mask: Any = None) -> None:
         if not self.has_alpha:
             self._run_colour(backend, images, out, mask)
+        elif self.plan.alpha is not Alpha.FILTERED:
+            self._run_channels_alone(backend, images, out, mask)
+        elif isinstance(backend, CpuBackend) and not self._weighted.may_be_opaque(
+            backend.cpu, images
+        ):
+            self._weighted.cpu(backend.cpu, images, out, any_opaque=False)
+        else:
+            self._run_channels_alone(backend, images, out, mask)
+            backend.run(self._weighted, [images, out], [])
+
+    def _run_channels_alone(self, backend: Backend, images: Any, out: Any, mask: Any) -> None:
+        """Colour is not weighted by alpha."""
+        whole = self._with_alpha_as_band
+        if whole and (not self.plan.is_fast or _takes_rgba(backend, whole)):
+            backend.run(whole if self.plan.is_fast else whole.work, [images], [out])
+            if self.plan.alpha is Alpha.KEPT:
+                backend.run(KeepAlpha(), [images, out], [])
             return
         colour, alpha = _split(backend, images)
         seen = alpha
@@ -106,14 +123,12 @@ class Stage:
             given, alpha = alpha, backend.empty((*out.shape[:3], 1), out.dtype)
             backend.run(self._grey_plan.work, [given], [alpha])
         backend.run(Merge(), [made, alpha], [out])
-        if self.plan.alpha is Alpha.FILTERED:
-            backend.run(self._weighting, [images, out], [])
 
     def _run_colour(self, backend: Backend, images: Any, out: Any, seen: Any) -> None:
         plan, channels = self.plan, self.plan.source.channels
         if plan.alpha is Alpha.SEEN and seen is not None:
             backend.run(self._seeing_alpha, [images, seen], [out])
-        elif plan.is_fast and channels not in (1, 3):
+        elif plan.is_fast and channels not in (1, 3) and not _takes_rgba(backend, plan):
             planes, made = (
                 backend.empty((a.shape[0] * channels, *a.shape[1:3], 1)) for a in (images, out)
             )
@@ -143,11 +158,16 @@ class Stage:
         return replace(self, plan=replace(plan, samples=samples))
 
     @cached_property
-    def _weighting(self) -> Work:
-        samples = self.plan.samples
-        if samples == Samples(UINT8) and self.plan.source.channels in (1, 3):
-            return Premultiplied(*self.plan.taps())
-        return Weighted(*self.plan.taps(), samples)
+    def _weighted(self) -> Weighted:
+        return Weighted(self.plan)
+
+    @cached_property
+    def _with_alpha_as_band(self) -> Plan | None:
+        """The plan for all channels at once, which spares taking alpha off and putting it back."""
+        plan, channels = self.plan, self.plan.source.channels + 1
+        if not plan.bands_alone or plan.samples.nodata is not None:
+            return None
+        return replace(plan, source=plan.source.with_channels(channels))
 
     @cached_property
     def _seeing_alpha(self) -> Work:
@@ -184,6 +204,10 @@ def run_stages(stages: Stages, backend: Backend, inputs: Arrays, outputs: Arrays
         backend.tune_for(stage.tuned_name)
         stage.run(backend, images, made)
         images = made
+
+
+def _takes_rgba(backend: Backend, plan: Plan) -> bool:
+    return isinstance(backend, CpuBackend) and plan.source.channels == 4 and plan.cpu_takes_rgba
 
 
 def _split(backend: Backend, images: Any) -> tuple[Any, Any]:

@@ -23,6 +23,13 @@ KERNEL merge(Cells cells, SAMPLE* images, const SAMPLE* colours, const SAMPLE* a
     });
 }
 
+KERNEL keep_alpha(Cells cells, const SAMPLE* images, SAMPLE* results, int channels) {
+    for_each_cell(cells, [&](int x, int y, int image) {
+        const i64 at = (pixel_at(cells, x, y, image) + 1) * channels - 1;
+        results[at] = images[at];
+    });
+}
+
 KERNEL to_planes(Cells cells, const SAMPLE* images, SAMPLE* planes, int channels) {
     for_each_cell(cells, [&](int x, int y, int image) {
         const SAMPLE* pixel = images + pixel_at(cells, x, y, image) * channels;

@@ -81,6 +81,11 @@ def edge_repeater(dtype: type) -> Any:
     @inline
     def repeat_edges(row: Memory, size: int, channels: int, reach: int) -> None:
         last = row + (size - channels)
+        if channels == 4:
+            for x in range(0, reach, 4):
+                store(row, -4 - x, load_lanes(row, 0, 4))
+                store(row, size + x, load_lanes(last, 0, 4))
+            return
         left = repeated((row[0], row[channels // 2], row[channels - 1]), -lanes % 3)
         right = repeated((last[0], last[channels // 2], last[channels - 1]), 0)
         for x in range(0, reach, step):

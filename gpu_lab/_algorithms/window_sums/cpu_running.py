@@ -115,7 +115,7 @@ def _running_total(stride: int) -> tuple[Any, Any]:
 
 def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
     """The kernel that writes `finish(bias + sums, samples, /, *extra)`, all in int32 lanes."""
-    start, advance = _running_total(channels)
+    start, advance = _running_total(1 if channels == 4 else channels)
     one_lane_back, two_lanes_back = _delayed(1), _delayed(2)
     fill_step = INTS - INTS % channels
     period = channels * VECTOR_BYTES  # after which each lane has the same channel again
@@ -153,6 +153,66 @@ def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
         margin = room_for((run_up + reach) >> 2)
         return reach, run_up, margin, margin + room_for((row_bytes + reach) >> 2) + 16
 
+    @inline
+    def next_windows(planes: Planes, lane: int, radius: int, carried: Any) -> Any:
+        """The windows of the four planes."""
+        last_c, last_d, state = carried
+        a, b, c, d, state = slide(planes, lane, radius, state)
+        if channels == 3:  # these are samples 0, 3, 6 and 9 of a lane that holds 0 to 3
+            return (a, two_lanes_back(last_d, d), one_lane_back(last_c, c), b), (c, d, state)
+        return (a, b, c, d), (c, d, state)
+
+    @inline
+    def begin_row(planes: Planes, row_bytes: int, radius_x: int, bias: int) -> Any:
+        reach, run_up, _, _ = layout(row_bytes, radius_x)
+        left = pixel(planes, 0)
+        repeat(planes, pixel(planes, row_bytes - channels), row_bytes, reach, 1)
+        repeat(planes, left, -4 * INTS, run_up + reach, -1)
+
+        # The run starts so far out that the window holds nothing but the edge pixel.
+        side = 2 * radius_x + 1
+        totals = (
+            side * _by_channel(left, -INTS % channels) + bias,
+            side * _by_channel(left, -2 * INTS % channels) + bias,
+            side * _by_channel(left, 0) + bias,
+        )
+        carried = totals[0], totals[0], start(totals)
+        for x in range(-run_up, 0, VECTOR_BYTES):
+            _, carried = next_windows(planes, x >> 2, radius_x, carried)
+        return carried
+
+    @inline
+    def next_rgba(planes: Planes, lane: int, radius: int, states: Any) -> Any:
+        """Each plane is a channel, and so needs a running total of its own."""
+
+        def channel(i: int, state: Any) -> Any:
+            sums = _column(planes, i) + lane
+            return advance(load(sums, radius) - load(sums, -radius - 1), state)
+
+        (a, red), (b, green) = channel(0, states[0]), channel(1, states[1])
+        (c, blue), (d, alpha) = channel(2, states[2]), channel(3, states[3])
+        return (a, b, c, d), (red, green, blue, alpha)
+
+    @inline
+    def begin_rgba(planes: Planes, row_bytes: int, radius_x: int, bias: int) -> Any:
+        width, run_up = row_bytes >> 2, layout(row_bytes, radius_x)[1] >> 2
+
+        def channel(i: int) -> Any:
+            sums = _column(planes, i)
+            for x in range(0, run_up + radius_x + 1, INTS):
+                store(sums, -INTS - x, splat(sums[0], np.int32))
+            for x in range(0, radius_x, INTS):
+                store(sums, width + x, splat(sums[width - 1], np.int32))
+            total = splat((2 * radius_x + 1) * sums[0] + bias, np.int32)
+            return start((total, total, total))
+
+        states = channel(0), channel(1), channel(2), channel(3)
+        for lane in range(-run_up, 0, INTS):
+            _, states = next_rgba(planes, lane, radius_x, states)
+        return states
+
+    begin, windows = (begin_rgba, next_rgba) if channels == 4 else (begin_row, next_windows)
+
     def needed(row_bytes: int, radius_x: int) -> int:
         return room_for(row_bytes) + 4 * 4 * layout(row_bytes, radius_x)[3]  # four planes of int32
 
@@ -171,7 +231,7 @@ def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
         *extra: Any,
     ) -> None:
         inputs = input_rows(image, row_bytes, height, scratch)
-        reach, run_up, margin, pitch = layout(row_bytes, radius_x)
+        _, _, margin, pitch = layout(row_bytes, radius_x)
         planes = pointer_at(scratch + room_for(row_bytes), np.int32) + margin, pitch
         _sum_rows(planes, inputs, row_bytes, top - radius_y - 1, top + radius_y)
 
@@ -180,30 +240,11 @@ def any_window(finish: Callable[..., Lanes], channels: int) -> Band:
             for x in range(0, row_bytes, VECTOR_BYTES):
                 new, old = _even_and_odd(entering, x), _even_and_odd(leaving, x)
                 _add_to_columns(planes, x >> 2, new[0] - old[0], new[1] - old[1])
-            left = pixel(planes, 0)
-            repeat(planes, pixel(planes, row_bytes - channels), row_bytes, reach, 1)
-            repeat(planes, left, -4 * INTS, run_up + reach, -1)
-
-            # The run starts so far out that the window holds nothing but the edge pixel.
-            side = 2 * radius_x + 1
-            totals = (
-                side * _by_channel(left, -INTS % channels) + bias,
-                side * _by_channel(left, -2 * INTS % channels) + bias,
-                side * _by_channel(left, 0) + bias,
-            )
-            state, last_c, last_d = start(totals), totals[0], totals[0]
-            for x in range(-run_up, 0, VECTOR_BYTES):
-                _, _, last_c, last_d, state = slide(planes, x >> 2, radius_x, state)
-
+            state = begin(planes, row_bytes, radius_x, bias)
             row, coming = row_at(inputs, y), row_at(inputs, y + radius_y + 1)
             for x in range(0, row_bytes, VECTOR_BYTES):
                 prefetch(coming, x)
-                a, b, c, d, state = slide(planes, x >> 2, radius_x, state)
-                if channels == 3:  # these are samples 0, 3, 6 and 9 of a lane that holds 0 to 3
-                    sums = a, two_lanes_back(last_d, d), one_lane_back(last_c, c), b
-                    last_c, last_d = c, d
-                else:
-                    sums = a, b, c, d
+                sums, state = windows(planes, x >> 2, radius_x, state)
                 samples = view(load(row, x), np.int32)
                 a = finish(sums[0], samples & 255, *extra)
                 b = finish(sums[1], samples >> 8 & 255, *extra)

@@ -35,6 +35,7 @@ class Bilinear(Plan):
     factor: int
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     alpha = Alpha.FILTERED
 
     @property

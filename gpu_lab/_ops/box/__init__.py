@@ -45,6 +45,7 @@ class Box(Plan):
     method: str
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     alpha = Alpha.FILTERED
 
     @property

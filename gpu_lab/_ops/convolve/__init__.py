@@ -78,6 +78,7 @@ class Convolve(Plan):
     offset: float
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
 
     @cached_property
     def _whole(self) -> WholeWeights:

@@ -51,6 +51,7 @@ class Gaussian(Plan):
     method: str
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     alpha = Alpha.FILTERED
 
     @property

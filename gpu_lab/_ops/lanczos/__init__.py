@@ -32,6 +32,7 @@ class Lanczos(Plan):
     factor: int
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     alpha = Alpha.FILTERED
 
     @property

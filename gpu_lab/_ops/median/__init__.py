@@ -29,6 +29,7 @@ class Median(Plan):
     radius: int
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
 
     @property
     def halo(self) -> tuple[int, int]:

@@ -20,7 +20,7 @@ from gpu_lab._runtime.gather import Gather
 from gpu_lab._runtime.operation import Image, Operation
 from gpu_lab._runtime.plan import Alpha
 
-SHUFFLES = {1: (1, 2, 4, 8), 3: (1, 2, 4)}  # by channels; past these, copying pixels is faster
+SHUFFLES = {1: (1, 2, 4, 8), 3: (1, 2, 4), 4: (1, 2)}  # past these, copying pixels is faster
 
 
 def nearest(image: Image, size: Sides | str, **keywords: Unpack[Keywords]) -> Image:
@@ -34,6 +34,7 @@ class Nearest(Sized):
 
     alpha = Alpha.MOVED
     types = NUMBER_TYPES
+    cpu_takes_rgba = True
 
     @classmethod
     def of(cls, source: Shape, size: Sides | str, centred: bool = False) -> Self:
@@ -53,7 +54,7 @@ class Nearest(Sized):
 
     @property
     def is_fast(self) -> bool:
-        return super().is_fast and self.source.channels in SHUFFLES
+        return super().is_fast and self.source.channels in (1, 3)
 
     def generic(self) -> Gather:
         return Gather(self._columns, self._rows, np.zeros(self.source.channels, self.samples.dtype))

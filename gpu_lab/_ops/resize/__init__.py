@@ -45,6 +45,7 @@ class Resize(Sized):
     linear: bool = False
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     alpha = Alpha.FILTERED
 
     def inputs(self, axis: Axis) -> range:

@@ -110,7 +110,21 @@ def _filter_horizontal(channels: int, total: Any) -> Any:
             store(to, (3 * i + 1) * LANES, convert(b >> shift, np.int32))
             store(to, (3 * i + 2) * LANES, convert(c >> shift, np.int32))
 
-    return filter_horizontal
+    @inline
+    def filter_rgba(
+        columns: Memory, starts: Memory, weights: Memory, pairs: int, shift: int, to: Memory
+    ) -> None:
+        for x in range(CHUNK // 4):
+            first, own = columns + 2 * LANES * starts[x], weights + x * pairs
+            a = b = c = d = convert(splat(0, np.int32), total)
+            for k in range(pairs):
+                at = first + k * step
+                a, b = a + weighted(at, own[k]), b + weighted(at + 2 * LANES, own[k])
+                c, d = c + weighted(at + 4 * LANES, own[k]), d + weighted(at + 6 * LANES, own[k])
+            for i, sums in enumerate((a, b, c, d)):
+                store(to, (4 * x + i) * LANES, convert(sums >> shift, np.int32))
+
+    return filter_rgba if channels == 4 else filter_horizontal
 
 
 @inline

@@ -19,6 +19,7 @@ def _in_each_group(order: list[int]) -> Any:
 
 
 _pair_colours = _in_each_group([0, 3, 1, 4, 2, 5, 6, 7])
+_pair_rgba = _in_each_group([0, 4, 1, 5, 2, 6, 3, 7])
 _transpose_bytes = _in_each_group([4 * (i % 4) + i // 4 for i in range(GROUP)])
 
 
@@ -33,13 +34,15 @@ def _transposed(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, L
 def _pairs(row: Memory, pitch: int, channels: int) -> Lanes:
     """Pairs of neighbouring pixels, with a group from every fourth row."""
     values = view(load_groups(pointer_at(row, np.uint8), 8 * pitch), np.int16)
+    if channels == 4:
+        return view(_pair_rgba(values, values), np.int32)
     return view(values if channels == 1 else _pair_colours(values, values), np.int32)
 
 
 @inline
 def transpose(rows: Memory, pitch: int, samples: int, channels: int, columns: Memory) -> None:
     """Rows of 16-bit samples, as a vector for each pair of pixels and each channel."""
-    made = 4 if channels == 1 else 3
+    made = 3 if channels == 3 else 4
     for x in range(0, samples, 2 * made):
         vectors = _transposed(
             _pairs(rows + x, pitch, channels),

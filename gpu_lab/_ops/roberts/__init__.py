@@ -22,6 +22,7 @@ def roberts(image: Image, **keywords: Unpack[Keywords]) -> Image:
 
 class Roberts(Plan):
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ def sobel_direction(image: Image, **keywords: Unpack[Keywords]) -> Image:
 
 class Sobel(Plan):
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:
@@ -48,6 +49,7 @@ class Sobel(Plan):
 
 class SobelDirection(Plan):
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:

@@ -38,6 +38,7 @@ class Unsharp(Plan):
     radius: tuple[int, int]
 
     types = SAMPLE_TYPES
+    cpu_takes_rgba = True
 
     @property
     def halo(self) -> Window:

@@ -30,6 +30,22 @@ class Merge:
         _on_gpu("merge", gpu, images, colour, alpha)
 
 
+class KeepAlpha:
+    """Copies alpha over what a plan made of it."""
+
+    def twin(self, images: np.ndarray, out: np.ndarray) -> None:
+        out[..., -1] = images[..., -1]
+
+    def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        kernel = CpuKernel(__package__, "keep_alpha", dtype=out.dtype.name)
+        cpu.launch(kernel, out.shape[1], image=images, out=out, cost=0.5)
+
+    def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
+        count, height, width, _ = out.shape
+        kernel = CudaKernel("channels", "keep_alpha", SAMPLE=out.dtype)
+        gpu.launch(kernel, Cells(width, height, count), images=images, results=out)
+
+
 def _on_cpu(name: str, cpu: Cpu, images: np.ndarray, colour: np.ndarray, alpha: np.ndarray) -> None:
     colours = colour.shape[3]
     kernel = CpuKernel(__package__, name, colours=colours if colours in (1, 3) else 0)

@@ -1,39 +1,69 @@
-"""Colour weighted by alpha, for any type: sum down into one row of float64, then along it."""
+"""Colour weighted by alpha: each row is summed along into a ring of rows, and that is summed down.
+
+The image is taken in strips, so that the ring stays in L1, and so that the parts that are wholly
+opaque or wholly clear cost next to nothing.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from gpu_lab._runtime.weighted import RESAMPLING
+from gpu_lab._runtime.weighted.cpu_opacity import (
+    CLEAR,
+    OPAQUE,
+    any_opaque,
+    find_opaque_runs,
+    opacity_finder,
+)
+from gpu_lab._runtime.weighted.cpu_opacity import survey as survey
+from gpu_lab._runtime.weighted.cpu_pixels import divider, premultiplier
+from gpu_lab._runtime.weighted.cpu_sums import column_summer, row_summer
 from gpu_lab._simd.kernel import Band, kernel
-from gpu_lab._simd.kinds import Bytes, Memory, inline, pointer_at
+from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory, inline, pointer_at
+from gpu_lab._simd.memory import load_lanes, prefetch, store, store_within
+
+ROWS_AHEAD = 2  # a strip's rows lie too far apart for the processor to foresee them
 
 
-def recolour(rounds: bool) -> Band:
+@inline
+def _clamped(index: int, size: int) -> int:
+    return min(max(index, 0), size - 1)
+
+
+@inline
+def _inputs(first: Memory, taps: int, start: int, stop: int, size: int) -> tuple[int, int]:
+    """The inputs that these outputs read, from and up to."""
+    return _clamped(first[start], size), _clamped(first[stop - 1] + taps - 1, size) + 1
+
+
+def weighted(dtype: str, real: str, method: int, is_packed: bool) -> Band:
+    sample, number = np.dtype(dtype).type, np.dtype(real).type
+    line, size = 64 // np.dtype(dtype).itemsize, np.dtype(real).itemsize
+    block = 8 * VECTOR_BYTES // size  # eight registers, so that no addition waits for another
+    opacity, premultiply = opacity_finder(dtype, is_packed), premultiplier(dtype, real, is_packed)
+    sum_row = row_summer(method, block, dtype == "float32")
+    sum_columns, means = column_summer(method, block), divider(dtype, block, is_packed)
+
     @inline
-    def add_row(sums: Memory, row: Memory, size: tuple[int, int], w: float, reading: Any) -> None:
-        (width, channels), (nodata, skips_nan, opaque) = size, reading
-        for x in range(width):
-            pixel, to = row + x * channels, sums + 2 * x * channels
-            alpha = np.float64(pixel[channels - 1])
-            to[2 * channels - 2] += abs(w) * (alpha != opaque)
-            for c in range(channels - 1):
-                sample = np.float64(pixel[c])
-                if not (alpha == 0 or sample == nodata or (skips_nan and sample != sample)):
-                    to[2 * c] += w * (alpha * sample)
-                    to[2 * c + 1] += w * alpha
+    def fetch(samples: Memory, start: int, stop: int) -> None:
+        for at in range(start, stop + line - 1, line):
+            prefetch(samples, at)
 
     @inline
-    def along_row(sums: Memory, size: tuple[int, int], window: Any, signed: bool) -> Any:
-        (width, channels), (first, weights, taps) = size, window
-        one, other = 0.0, 0.0
-        for i in range(taps):
-            if weights[i] != 0:
-                w = weights[i] if signed else abs(weights[i])
-                pair = sums + 2 * channels * min(max(first + i, 0), width - 1)
-                one, other = one + w * pair[0], other + w * pair[1]
-        return one, other
+    def put(to: Memory, made: Memory, channels: int, colour: int) -> None:
+        if is_packed:
+            store(to, 0, load_lanes(made, 0, 4))
+        else:
+            to[colour], to[channels - 1] = made[0], made[3]
 
-    @kernel(lambda width, channels: 16 * width * channels)
+    def needed(
+        height: int, channels: int, out_width: int, taps_y: int, strip: int, span: int
+    ) -> int:
+        sums = 4 * size * (strip * (taps_y + 3) + span)
+        return sums + 16 * (taps_y + 1) + (4 + channels) * span + height * (out_width // strip + 1)
+
+    @kernel(needed)
     def band(
         top: int,
         bottom: int,
@@ -44,49 +74,98 @@ def recolour(rounds: bool) -> Band:
         height: int,
         channels: int,
         out_width: int,
+        strip: int,  # outputs at a time
+        span: int,  # the most inputs that they read
+        masks: int,  # whether to spare each opaque window, not only whole rows of a strip
+        least_x: int,
         nodata: float,
         skips_nan: int,
         opaque: float,
-        low: float,
-        high: float,
+        whole: float,
         first_x: Memory[np.int32],
-        weights_x: Memory[np.float64],
-        period_x: int,
+        weights_x: Memory[Any],
+        reach_x: Memory[np.int32],
         taps_x: int,
         first_y: Memory[np.int32],
-        weights_y: Memory[np.float64],
-        period_y: int,
+        weights_y: Memory[Any],
+        reach_y: Memory[np.int32],
         taps_y: int,
+        period_y: int,
     ) -> None:
-        sums, size = pointer_at(scratch, np.float64), (width, channels)
-        seen, last_clear = min(max(first_y[top], 0), height - 1), -1  # windows only move down
-        for y in range(top, bottom):
-            while seen < min(max(first_y[y] + taps_y, 1), height):
-                alphas = image + (seen * width * channels + channels - 1)
-                for x in range(width):
-                    if alphas[x * channels] != opaque:
-                        last_clear = seen
-                seen += 1
-            if last_clear < min(
-                max(first_y[y], 0), height - 1
-            ):  # all that the row is made of is opaque
-                continue
-            for i in range(2 * width * channels):
-                sums[i] = 0
-            for j in range(taps_y):
-                w = weights_y[y % period_y * taps_y + j]
-                if w != 0:
-                    row = image + min(max(first_y[y] + j, 0), height - 1) * width * channels
-                    add_row(sums, row, size, w, (nodata, skips_nan, opaque))
-            for x in range(out_width):
-                window = first_x[x], weights_x + x % period_x * taps_x, taps_x
-                if along_row(sums + 2 * (channels - 1), size, window, False)[0] == 0:
+        if is_packed:
+            channels = 4
+        pitch, slots, strips = width * channels, taps_y + 1, (out_width + strip - 1) // strip
+        ring = pointer_at(scratch, number)
+        totals = ring + 4 * strip * slots
+        made, row = pointer_at(totals + 4 * strip, sample), totals + 8 * strip
+        places = pointer_at(row + 4 * span, np.int64)
+        runs = pointer_at(places + 2 * slots, np.int32)
+        flags = pointer_at(runs + span, np.uint8)
+        known = flags + span * channels
+        for i in range(2 * slots):
+            places[i] = 4 * strip * (i % slots)
+        highest, lowest = _inputs(first_y, taps_y, top, bottom, height)
+        for y in range(highest, lowest):
+            for i in range(strips):
+                low, high = _inputs(first_x, taps_x, i * strip, (i + 1) * strip, width)
+                pixels = image + (y * pitch + low * channels)
+                known[i * height + y] = opacity(pixels, high - low, channels, opaque)
+
+        for part in range(strips * (1 if is_packed else channels - 1)):
+            colour, i = divmod(part, strips)
+            left, reading = i * strip, (channels, colour, nodata, skips_nan)
+            count, own_x = min(strip, out_width - left), weights_x
+            if method == RESAMPLING:
+                own_x = weights_x + 4 * (taps_x + 1 & -2) * left
+            low, high = _inputs(first_x, taps_x, left, left + strip, width)
+            start, stop = first_x[left], first_x[left + strip - 1] + taps_x + 1
+            seen = alike_from = highest
+            held, summed = first_y[top] + 0, -2
+            for y in range(top, bottom):
+                to = out + (y * out_width + left) * channels
+                above, below = _inputs(first_y, taps_y, y, y + 1, height)
+                while seen < below:
+                    if known[i * height + seen] != known[i * height + alike_from]:
+                        alike_from = seen
+                    seen += 1
+                if alike_from <= above and known[i * height + above] == OPAQUE:
                     continue
-                for c in range(channels - 1):
-                    total, weight = along_row(sums + 2 * c, size, window, True)
-                    mean = total / weight if weight > 0 else 0.0
-                    if rounds:
-                        mean = min(max(np.floor(mean + 0.5), low), high)
-                    out[(y * out_width + x) * channels + c] = mean
+                if alike_from <= above and known[i * height + above] == CLEAR:
+                    for at in range(count * channels):
+                        to[at] = 0
+                    continue
+
+                fetch(to + ROWS_AHEAD * out_width * channels, 0, count * channels)
+                first = first_y[y]
+                window = places + first % slots
+                for j in range(max(held, first), first + taps_y):
+                    source = image + _clamped(j, height) * pitch
+                    fetch(source + ROWS_AHEAD * pitch, low * channels, high * channels)
+                    premultiply(row, source, start, stop, width, reading)
+                    sum_row(ring + window[j - first], row, count, first_x + left, own_x, taps_x)
+                held, slides, summed = first + taps_y, summed == y - 1, y
+
+                above, below = (
+                    _clamped(reach_y[2 * y], height),
+                    _clamped(reach_y[2 * y + 1] - 1, height),
+                )
+                pixels = image + (above * pitch + low * channels)
+                is_masked = masks and any_opaque(pixels, high - low, channels, least_x, opaque)
+                target = to if is_packed and not is_masked else made
+                own_y = weights_y + y % period_y * taps_y
+                for at in range(0, 4 * count, block):
+                    sums = sum_columns(ring + at, window, own_y, taps_y, totals + at, slides)
+                    store_within(target, at, means(sums, whole), 4 * count)
+                if is_masked:
+                    rows = pixels, pitch, below + 1 - above
+                    find_opaque_runs(runs, flags, rows, (high - low, channels), sample(opaque))
+                    for x in range(count):
+                        reach = reach_x + 2 * (left + x)
+                        last = _clamped(reach[1] - 1, width)
+                        if runs[last - low] <= last - _clamped(reach[0], width):
+                            put(to + x * channels, made + 4 * x, channels, colour)
+                elif not is_packed:
+                    for x in range(count):
+                        put(to + x * channels, made + 4 * x, channels, colour)
 
     return band
