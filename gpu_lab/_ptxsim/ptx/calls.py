@@ -107,7 +107,9 @@ class Expander(Symbols):
             try:
                 jumps += self._append_statement(chain, len(body))
             except Unsupported as error:
-                self._emit({"kind": layout.HOST, "mode": layout.UNKNOWN, "reason": str(error)})
+                self._emit_unknown(str(error))
+            except (IndexError, TypeError, ValueError):  # NVRTC passes on any inline assembly
+                self._emit_unknown(f"{statement.opcode} with the operands {statement.operands}")
         starts.append(len(self.records))
         for record, destination in jumps:
             record["target"] = starts[destination]
@@ -189,6 +191,9 @@ class Expander(Symbols):
     def _jump_if_equal(self, row: int, number: int) -> Fields:
         self._compute("setp.eq.b64", self.row("%%equal"), row, self.row(str(number)))
         return self.append({"kind": layout.BRANCH, "guard": self.row("%%equal"), "guard_value": 1})
+
+    def _emit_unknown(self, reason: str) -> None:
+        self._emit({"kind": layout.HOST, "mode": layout.UNKNOWN, "reason": reason})
 
     def _emit(self, record: Fields) -> Fields:
         record["weight"], self._weight = self._weight, 0

@@ -38,7 +38,10 @@ def lower(statement: Statement, function: Function, module: Module) -> str | Non
 
 
 def callee(call: Statement) -> str:
-    return next(operand for operand in call.operands if operand[0] != "(")
+    for operand in call.operands:
+        if operand[0] != "(":
+            return operand
+    raise Unsupported("a call that names no function")
 
 
 def call_operands(call: Statement) -> tuple[list[str], list[str]]:

@@ -269,7 +269,7 @@ def _function(header: re.Match[str], body: str) -> Function:
         return [_variable(part) for part in (text or "").split(",") if part.strip()]
 
     max_threads = None
-    if bound := re.search(r"\.maxntid\s+([\d,\s]+)", header["tuning"]):
+    if bound := re.search(r"\.maxntid\s+(\d+(?:\s*,\s*\d+)*)", header["tuning"]):
         max_threads = functools.reduce(int.__mul__, map(int, bound[1].split(",")))
     parameters, results = variables(header["parameters"]), variables(header["results"])
     return Function(header["kind"] == "entry", parameters, results, max_threads, body)
@@ -292,9 +292,8 @@ def _variable(text: str) -> Variable:
 
 
 def _positions(text: str, seen: dict[Position, tuple[Position, ...]]) -> tuple[Position, ...]:
-    here, *caller = [
-        (int(file), int(line), int(column))
-        for file, line, column in re.findall(r"(?:^|inlined_at)\s*(\d+)\s+(\d+)\s+(\d+)", text)
-    ]
+    if not (found := re.findall(r"(?:^|inlined_at)\s*(\d+)\s+(\d+)\s+(\d+)", text)):
+        return ()
+    here, *caller = [(int(file), int(line), int(column)) for file, line, column in found]
     seen[here] = (here, *(seen.get(caller[0], caller) if caller else ()))
     return tuple(position for position in seen[here] if position[1])  # line 0 means no line
