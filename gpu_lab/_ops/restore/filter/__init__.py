@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1))  # (sy, sx) of each quadrant
 
 _MAX_WEIGHT = 1e6  # keeps every sum far from overflow
 _MAX_FILE_BYTES = 1 << 20
+_WEIGHTS = re.compile(r'"[ab]"\s*:\s*(\[\s*\[[^:]*?\]\s*\])')
+_NO_NUMBER = re.compile(r'null|true|false|NaN|-?Infinity|"[ !#-~]*"')
 
 
 class RestoreFilter:
@@ -77,7 +80,11 @@ class RestoreFilter:
             document = _parsed(content)
             if document["version"] <= VERSION:
                 a, b = _weights_in(document)
-                _checked(a, b)
+                try:
+                    _checked(a, b)
+                except ValueError:
+                    _check_cells(content)
+                    raise
                 return cls(a, b)
         except ValueError as fault:
             raise FileError(f"{name} {fault}; make a new one with gpulab fit-restore.") from None
@@ -99,6 +106,12 @@ class RestoreFilter:
 def _parsed(content: bytes) -> dict[str, Any]:
     try:
         document = json.loads(content)
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at").removesuffix(" starting").lower()
+        raise ValueError(
+            f"is damaged or is not a filter file (it is not valid JSON: {cause} "
+            f"at line {error.lineno}, column {error.colno})"
+        ) from None
     except (ValueError, RecursionError):
         raise ValueError("is damaged or is not a filter file (it is not valid JSON)") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -106,6 +119,15 @@ def _parsed(content: bytes) -> dict[str, Any]:
     if type(document.get("version")) is not int or document["version"] < 1:
         raise ValueError('is damaged: its "version" is not a whole number from 1')
     return document
+
+
+def _check_cells(content: bytes) -> None:
+    """Name the line of a weight that is no number, which the parsed document no longer knows."""
+    text = content.decode(json.detect_encoding(content), "replace")
+    for weights in _WEIGHTS.finditer(text, max(text.find('"quadrants"'), 0)):
+        if found := _NO_NUMBER.search(text, *weights.span(1)):
+            line = len(text[: found.start() + 1].splitlines())
+            raise ValueError(f"is damaged: line {line} has {found[0][:30]} in place of a number")
 
 
 def _weights_in(document: dict[str, Any]) -> tuple[Any, Any]:
@@ -133,8 +155,11 @@ def _numbers(weights: ArrayLike, name: str) -> np.ndarray:
         cells = np.empty(0)
     if cells.shape != (4, 3, 3):
         raise ValueError(f"is damaged: {name} must be 3x3 in each of four quadrants")
-    for cell in cells.flat:
+    for (quadrant, row, column), cell in np.ndenumerate(cells):
+        place = f"{name}[{row}][{column}] of quadrant {quadrant + 1}"
         is_number = isinstance(cell, int | float | np.integer | np.floating)
-        if not is_number or isinstance(cell, bool) or not abs(cell) <= _MAX_WEIGHT:
-            raise ValueError(f"is damaged: {name} must hold numbers no larger than a million")
+        if not is_number or isinstance(cell, bool) or cell != cell:
+            raise ValueError(f"is damaged: {place} is not a number")
+        if abs(cell) > _MAX_WEIGHT:
+            raise ValueError(f"is damaged: {place} is larger than a million")
     return cells.astype(np.float64)
