@@ -1,7 +1,6 @@
 """All that gpulab uses of other libraries which their manuals do not promise.
 
 Each test names one such thing and where it is used, and fails when the library changes it.
-Zarr is used through its public interface and its published formats alone.
 """
 
 import ast
@@ -16,6 +15,7 @@ import pytest
 
 from gpu_lab._base.compiling import SETTINGS
 from gpu_lab._base.undisturbed import compiler_locks
+from gpu_lab._io.strict import Decoder, strict
 from tests.harness import noise
 
 PACKAGE = Path(__file__).parents[1] / "gpu_lab"
@@ -33,7 +33,7 @@ def test_no_other_underscored_attribute_is_used():
         if isinstance(getattr(node, "ctx", 0), ast.Store) and hasattr(node, "id")
     }
     of_named_tuples = {"_asdict", "_field_defaults", "_fields", "_make", "_replace"}
-    assert used - ours - of_named_tuples <= {"_getmp", "_lock", "_meta"}
+    assert used - ours - of_named_tuples <= {"_getdecoder", "_getmp", "_lock", "_meta"}
 
 
 # CuPy. The double also changes the capsules of `cupy_backends`; tests/double tests that.
@@ -163,7 +163,7 @@ def test_llvmlite_leaves_a_detached_engine_alone():
 
 @pytest.mark.parametrize("name", ["Avif", "Gif", "Jpeg", "Png", "WebP"])
 def test_pillows_plugins_open_a_stream_past_its_pixel_limit(name, monkeypatch):
-    """Their classes, called in place of `Image.open`, and `AvifImagePlugin.SUPPORTED`."""
+    """Their classes, `AvifImagePlugin.SUPPORTED`, and `_decompression_bomb_check` in `strict`."""
     from PIL import Image
 
     plugin = pytest.importorskip(f"PIL.{name}ImagePlugin")
@@ -171,11 +171,43 @@ def test_pillows_plugins_open_a_stream_past_its_pixel_limit(name, monkeypatch):
         pytest.skip("this Pillow has no AVIF")
     Image.new("RGB", (16, 8)).save(stream := io.BytesIO(), name)
     stream.seek(0)
-    if name != "WebP":  # which applies it itself, from Pillow 13 on
-        monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1)
-    image = getattr(plugin, f"{name}ImageFile")(stream)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1)
+    image = strict(getattr(plugin, f"{name}ImageFile"))(stream)
     image.load()
     assert image.size == (16, 8)
+
+
+def test_pillows_readers_find_its_settings_among_their_own_globals(monkeypatch):
+    """`LOAD_TRUNCATED_IMAGES` and `LOADING_STRATEGY` in `strict`; `load_read` in `gif.py`."""
+    from PIL import GifImagePlugin, Image, ImageFile
+
+    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
+    strategy = GifImagePlugin.LoadingStrategy.RGB_ALWAYS
+    monkeypatch.setattr(GifImagePlugin, "LOADING_STRATEGY", strategy)
+    Image.new("RGB", (16, 8), "red").save(stream := io.BytesIO(), "GIF")
+    image = strict(GifImagePlugin.GifImageFile)(io.BytesIO(stream.getvalue()))
+    assert image.mode == "P"
+    image.load_read = lambda _: b""
+    with pytest.raises(OSError, match="truncated"):
+        image.load()
+
+
+def test_pillows_jpeg_decoder_takes_single_bytes_only_between_scans():
+    """`_getdecoder` in `strict`; `tile`, `decoderconfig` and `load_prepare` in `jpeg_scans.py`."""
+    from PIL import Image, JpegImagePlugin
+
+    Image.fromarray(noise(32, 32)).save(stream := io.BytesIO(), "JPEG", progressive=True)
+    image = JpegImagePlugin.JpegImageFile(io.BytesIO(data := stream.getvalue()))
+    image.load_prepare()
+    decoder, taken = Decoder(image, "jpeg", (*image.tile[0].args, *image.decoderconfig)), ""
+    decoder.feed(data[:-60])
+    for byte in data[-60:-2] + bytes(12):
+        decoder.feed(bytes([byte]))
+        taken += "-" if decoder.pending else "+"
+    assert "++" not in taken[:50] and taken.endswith("+++") and not decoder.is_done
+    decoder.feed(data[-2:])
+    image.tile = []
+    assert decoder.is_done and image.tobytes() == Image.open(stream).tobytes()
 
 
 def test_pillow_gives_a_jpegs_index_of_pictures():
@@ -223,6 +255,18 @@ def test_tifffiles_tables_of_codecs():
     assert TIFF.DECOMPRESSORS[8](packed, out=99) == b"samples" and 12345 not in TIFF.DECOMPRESSORS
     assert TIFF.PREDICTORS[2](np.uint8([[5, 7]]), axis=-1).tolist() == [[5, 2]]
     assert 2 in TIFF.UNPREDICTORS and 12345 not in TIFF.UNPREDICTORS
+
+
+# Zarr
+
+
+@pytest.mark.parametrize(("version", "key"), [(2, "1.0"), (3, "c/1/0")])
+def test_zarr_names_the_file_of_a_chunk(version, key):
+    """`metadata.encode_chunk_key`, in `arrays/zarr.py`."""
+    import zarr
+
+    array = zarr.create_array({}, shape=(4, 4), chunks=(2, 2), dtype="u1", zarr_format=version)
+    assert array.metadata.encode_chunk_key((1, 0)) == key
 
 
 # Dask

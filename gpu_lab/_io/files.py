@@ -15,6 +15,7 @@ from gpu_lab._base.storage import PathLike
 from gpu_lab._io.options import ReadOptions, WriteOptions
 
 MORE_FRAMES = "has several frames or pages; only the first frame was used"
+_PADDING = b"\0\x1a \t\r\n"
 
 
 class OutputFile(NamedTuple):
@@ -61,6 +62,28 @@ class InputFile:
     def note(self, text: str) -> None:
         if (sentence := f"{self.name} {text}.") not in self.notes:
             self.notes.append(sentence)
+
+    def note_damage(self, cause: str) -> None:
+        """For a sign of damage in a file that still gives a picture."""
+        self.note(f"seems damaged ({cause}), so its pixels may be wrong")
+
+    def note_surplus(self) -> None:
+        self.note_damage("it holds more data than a picture of its size")
+
+    def note_zeros(self) -> None:
+        self.note_damage("a part of its data is all zeros")
+
+    def check_rest(self, start: int, least: int, end: int | None = None) -> None:
+        """Bytes after the pixels, from `least` of them on, suggest that the header is wrong."""
+        count = (self.length if end is None else end) - start
+        if count >= least and self.peek(start, min(count, 1 << 20)).strip(_PADDING):
+            self.note_surplus()
+
+    def part(self, data: bytes) -> "InputFile":
+        """Other bytes under this file's name, which add to its notes."""
+        part = InputFile(io.BytesIO(data), self.name, self.options)
+        part.notes = self.notes
+        return part
 
     def note_more_frames(self) -> None:
         self.has_more_frames = True

@@ -1,7 +1,7 @@
 """What the formats that Pillow decodes or encodes have in common.
 
-Plugins are called directly: `Image.open` would apply Pillow's own pixel limit, which is lower
-than ours and global to the process.
+Plugins are called directly, in their `strict` form: `Image.open` would apply Pillow's own pixel
+limit, which is lower than ours and global to the process.
 """
 
 from contextlib import suppress
@@ -17,6 +17,7 @@ from gpu_lab._io.descriptions import Descriptions, exif, iptc
 from gpu_lab._io.files import InputFile, OutputFile
 from gpu_lab._io.metadata import Metadata, resolution
 from gpu_lab._io.picture import Photometric, Picture, Stored
+from gpu_lab._io.strict import strict
 
 Image = deferred("PIL.Image")
 PillowImage = Any
@@ -26,7 +27,7 @@ _ORIENTATION = 274
 
 def open_as(plugin: Any, file: InputFile) -> PillowImage:
     file.stream.seek(0)
-    image = plugin(file.stream)
+    image = strict(plugin)(file.stream)
     file.check_size(*image.size)
     if getattr(image, "is_animated", False):
         file.note_more_frames()

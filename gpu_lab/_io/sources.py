@@ -11,17 +11,21 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from gpu_lab._base.deferred import imported
 from gpu_lab._base.errors import FileError, LimitError
 from gpu_lab._base.limits import check_size
 from gpu_lab._io import pillow
 from gpu_lab._io.arrays import npy, zarr
 from gpu_lab._io.files import MORE_FRAMES, InputFile
-from gpu_lab._io.formats import tiff
+from gpu_lab._io.formats import SIGNATURE_LENGTH, jpeg_scans, recognised, tiff
 from gpu_lab._io.options import ReadOptions
 from gpu_lab._io.picture import Photometric, Picture
 from gpu_lab._io.reading import decoding, stored_in
 from gpu_lab._io.scene import Scene, Source
+from gpu_lab._io.strict import strict
 from gpu_lab._io.viewing import Narrowing, as_viewed, is_ramp, to_gray, viewed_with
+
+_MOVIES = {"AVIF": "Avif", "GIF": "Gif", "JPEG": "Mpo", "PNG": "Png", "WebP": "WebP"}  # plugins
 
 
 def is_array(path: Any) -> bool:
@@ -106,6 +110,9 @@ def _frames(file: InputFile) -> Source:
             with file.decoding():
                 movie.seek(index)
                 file.check_size(*movie.size)
+                if movie.format == "MPO" and movie.tile:
+                    start = movie.tile[0].offset
+                    jpeg_scans.load(file.part(movie.fp.getvalue()[start:]), movie)
                 frame = pillow.stored(movie.convert(mode))
             return Scene.holding(frame._replace(metadata=first.metadata))
 
@@ -114,11 +121,12 @@ def _frames(file: InputFile) -> Source:
 
 
 def _movie(file: InputFile) -> pillow.PillowImage:
-    try:
-        movie = pillow.Image.open(io.BytesIO(file.peek(0, file.length)))
-    except (OSError, pillow.Image.DecompressionBombError):
+    format = recognised(file.peek(0, SIGNATURE_LENGTH))
+    if not (name := _MOVIES.get(format.name if format else "")):
         return None
-    return movie if getattr(movie, "n_frames", 1) > 1 else None
+    reader = getattr(imported(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")
+    movie = strict(reader)(io.BytesIO(file.peek(0, file.length)))
+    return movie if movie.n_frames > 1 else None
 
 
 def _tidied(scene: Scene) -> Scene:

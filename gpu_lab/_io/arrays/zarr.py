@@ -8,8 +8,8 @@ import stat
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from itertools import takewhile
+from contextlib import contextmanager, suppress
+from itertools import product, takewhile, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from gpu_lab._base.extra import need
 from gpu_lab._base.storage import inherit
 from gpu_lab._io.arrays.axes import divided
 from gpu_lab._io.blocks import BlockCache, Part, parts_of
+from gpu_lab._io.files import cut_off
 from gpu_lab._io.options import ReadOptions
 from gpu_lab._io.picture import Layout, Writer
 from gpu_lab._io.scene import Scene, Source, check_block
@@ -77,6 +78,8 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     def page(index: int) -> Scene:
         def decode(column: int, row: int) -> np.ndarray:
             block = Region(0, 0, width, height).moved(column * width, row * height)
+            wanted = (*(slice(at, at + 1) for at in _place(index, leading)), *block.slices)
+            _check_files(path, array, wanted)
             try:
                 return np.atleast_3d(array[(*_place(index, leading), *block.slices)])
             except (MemoryError, PermissionError):
@@ -95,6 +98,21 @@ def open_source(path: Path, options: ReadOptions) -> Source:
         return Scene(layout, read, block=(width, height))
 
     return Source(page, notes, stack)
+
+
+def _check_files(path: Path, array: Any, wanted: tuple[slice, ...]) -> None:
+    """Zarr takes an empty shard for an absent one, and Blosc reads on past the end of a chunk."""
+    is_blosc = any("Blosc" in type(codec).__name__ for codec in array.compressors[-1:])
+    if not (is_blosc or array.shards):
+        return
+    spans = (range(n)[part] for n, part in zip_longest(array.shape, wanted, fillvalue=slice(None)))
+    sides = zip(spans, array.shards or array.chunks, strict=True)
+    for place in product(*(range(span[0] // side, span[-1] // side + 1) for span, side in sides)):
+        name = path / array.metadata.encode_chunk_key(place)
+        with suppress(FileNotFoundError), name.open("rb") as file:  # absent: the fill value
+            promised = 1 if array.shards else int.from_bytes(file.read(16)[12:], "little")
+            if name.stat().st_size < max(promised, 16):
+                raise cut_off(name)
 
 
 def _place(index: int, stack: tuple[int, ...]) -> tuple[int, ...]:
@@ -185,6 +203,7 @@ def writing(
             chunks=(*(1 for _ in stack), min(cell, page[0]), min(cell, page[1]), *page[2:]),
             dtype=layout.dtype,
             fill_value=0,
+            compressors=zarr.codecs.ZstdCodec(checksum=True) if version == 3 else "auto",
             zarr_format=version,
             attributes=dict(old.attrs) if old else None,
         )

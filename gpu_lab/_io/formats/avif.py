@@ -1,12 +1,12 @@
 """AVIF, through Pillow."""
 
-import io
 import re
 
 from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import Error, FileError
 from gpu_lab._io import pillow
 from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.formats import heif_items
 from gpu_lab._io.picture import Picture, Stored
 
 plugin = deferred("PIL.AvifImagePlugin")
@@ -22,6 +22,7 @@ def recognise(start: bytes) -> bool:
 
 def decode(file: InputFile) -> Stored:
     _require_codec(file.name)
+    heif_items.check(file)
     try:
         return pillow.stored(pillow.open_as(plugin.AvifImageFile, file))
     except Error:
@@ -32,9 +33,7 @@ def decode(file: InputFile) -> Stored:
         )
         if not found:
             raise
-    without = InputFile(io.BytesIO(data), file.name, file.options)
-    without.notes = file.notes
-    return pillow.stored(pillow.open_as(plugin.AvifImageFile, without), damaged=("Exif",))
+    return pillow.stored(pillow.open_as(plugin.AvifImageFile, file.part(data)), damaged=("Exif",))
 
 
 def encode(file: OutputFile, picture: Picture) -> None:

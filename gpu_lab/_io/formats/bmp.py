@@ -28,6 +28,7 @@ _DEPTHS = {
     _ALPHA_FIELDS: (16, 32),
 }
 _END_OF_ROW, _END_OF_IMAGE, _MOVE = 0, 1, 2
+_STRAY = 16  # bytes that may follow the codes
 
 
 class _Header(NamedTuple):
@@ -94,6 +95,7 @@ def _rows(file: InputFile, header: _Header, offset: int) -> np.ndarray:
     height, bits = abs(header.height), header.width * header.depth
     used, stride = (bits + 7) // 8, (bits + 31) // 32 * 4
     data = file.take(offset, (height - 1) * stride + used)  # the last padding may be missing
+    file.check_rest(offset + height * stride, min(4 * height, stride), _end(file, header))
     return np.ndarray((height, used), np.uint8, data, strides=(stride, 1))
 
 
@@ -143,7 +145,8 @@ def _expand_runs(file: InputFile, header: _Header, offset: int) -> np.ndarray:
         elif value == _END_OF_ROW:
             x, y = 0, y + 1
         elif value == _END_OF_IMAGE:
-            break
+            file.check_rest(offset + at, _STRAY, _end(file, header))
+            return indices
         else:
             length = 2 if value == _MOVE else ceil_div(value, per_byte)
             file.require(offset + at + length)
@@ -155,4 +158,13 @@ def _expand_runs(file: InputFile, header: _Header, offset: int) -> np.ndarray:
         if run := run[: max(0, width - x)]:
             flat[y * width + x : y * width + x + len(run)] = run
             x += len(run)
+    if codes[at - 4 : at + 2] == bytes(6):  # empty rows, and no end
+        file.note_zeros()
+    file.check_rest(offset + at, _STRAY, _end(file, header))
     return indices
+
+
+def _end(file: InputFile, header: _Header) -> int:
+    """Of the room for pixels: a profile, or its name, comes after them."""
+    has_profile = header.colour_space in (b"DEBM", b"KNIL")
+    return _FILE_HEADER + header.profile_offset if has_profile else file.length

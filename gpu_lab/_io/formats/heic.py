@@ -4,6 +4,7 @@ from gpu_lab._base.deferred import deferred
 from gpu_lab._base.errors import FileError, install
 from gpu_lab._io import pillow
 from gpu_lab._io.files import InputFile
+from gpu_lab._io.formats import heif_items
 from gpu_lab._io.picture import Stored
 
 pillow_heif = deferred("pillow_heif")
@@ -20,6 +21,7 @@ def decode(file: InputFile) -> Stored:
         plugin = pillow_heif.HeifImageFile
     except ImportError:
         raise FileError(f"{file.name} is HEIC, which needs an extra; {install('heic')}.") from None
+    heif_items.check(file)
     image = pillow.open_as(plugin, file)
     if (depth := image.info.get("bit_depth", 8)) > 8:
         file.note(f"has {depth}-bit samples, which were scaled to 8 bits")

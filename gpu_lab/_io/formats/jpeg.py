@@ -1,6 +1,5 @@
 """JPEG, through Pillow."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -9,6 +8,7 @@ from gpu_lab._base.deferred import deferred
 from gpu_lab._io import pillow
 from gpu_lab._io.descriptions import Descriptions, exif, iptc
 from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.formats import jpeg_scans
 from gpu_lab._io.picture import Picture, Stored
 from gpu_lab._io.samples import is_sideways, mirrors
 from gpu_lab._model.geometry import Reduction
@@ -27,13 +27,10 @@ def recognise(start: bytes) -> bool:
 
 def decode(file: InputFile) -> Stored:
     image = pillow.open_as(plugin.JpegImageFile, file)
-    # libjpeg invents the blocks that a file lacks. Huffman codes spend a bit or more on each.
-    too_short = file.length * 8 < image.width * image.height // 64
-    if too_short and not re.search(rb"\xff[\xc9\xca]\x00", file.peek(0, file.length)):
-        raise file.cut_off()
     if _has_more_pictures(image):
         file.note_more_frames()
     reduction = _reduce(image, file.options.scale_for) if file.options.scale_for else None
+    jpeg_scans.load(file, image)
     stored = pillow.stored(image)
     stored = stored._replace(metadata=replace(stored.metadata, reduction=reduction))
     if image.info.get("jfif_unit") in (1, 2) or _EXIF_RESOLUTION in pillow.exif_tags(image):

@@ -1,8 +1,11 @@
 """PNG through Pillow, with what it gets wrong put right: 16-bit samples and colour keys."""
 
+import io
+import re
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +24,10 @@ _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _CHANNELS = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGBA: 4}
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _BEST_DEFLATE_RATIO = 1032
+_PIECE = 1 << 18
+# What comes before the compressed part of a chunk.
+_COMPRESSED = dict.fromkeys([b"zTXt", b"iCCP"], rb"[^\0]*\0\0")
+_COMPRESSED[b"iTXt"] = rb"[^\0]*\0\x01\0[^\0]*\0[^\0]*\0"
 # Adam7's passes, as the first column, first row, column step and row step of each.
 _PASSES = [
     (0, 0, 8, 8),
@@ -44,6 +51,8 @@ def decode(file: InputFile) -> Stored:
     file.check_size(width, height)
     needed = _filtered_length(width, height, depth * _CHANNELS[kind], interlaced)
     file.require(needed // _BEST_DEFLATE_RATIO)
+    _verify(file)
+    _drop_large_text(file)
     small_chunks = {
         name: file.peek(offset, length)
         for name, offset, length in _chunks(file)
@@ -93,6 +102,42 @@ def _chunks(file: InputFile) -> Iterator[tuple[bytes, int, int]]:
             return
         yield head[4:], offset + 8, length
         offset += length + 12
+
+
+def _verify(file: InputFile) -> None:
+    """Pillow checks the checksums only of the chunks before the samples."""
+    needed = (b"tRNS", *(b"acTL", b"fcTL", b"fdAT") * file.options.as_stored)
+    for name, offset, length in _chunks(file):
+        checksum, end = zlib.crc32(name), offset + length
+        for start in range(offset, min(end, file.length), _PIECE):
+            checksum = zlib.crc32(file.peek(start, min(_PIECE, end - start)), checksum)
+        if file.peek(end, 4) == checksum.to_bytes(4):
+            continue
+        cause = f"the checksum of its {name.decode()} chunk fails"
+        if name[:1].isupper() or name in needed:
+            file.require(end + 4)
+            raise file.damaged(cause)
+        file.note(f"is damaged outside its pixels ({cause})")
+
+
+def _drop_large_text(file: InputFile) -> None:
+    """Pillow refuses a file over a text or profile that inflates past its limit."""
+    large = []
+    for name, offset, length in _chunks(file):
+        if name in _COMPRESSED and length * _BEST_DEFLATE_RATIO > plugin.MAX_TEXT_CHUNK:
+            data, stream = file.peek(offset, length), zlib.decompressobj()
+            with suppress(zlib.error):
+                if head := re.match(_COMPRESSED[name], data):
+                    stream.decompress(data[head.end() :], plugin.MAX_TEXT_CHUNK)
+                    large += [(offset - 8, offset + length + 4)] * bool(stream.unconsumed_tail)
+    if not large:
+        return
+    file.note("has a text or colour profile that is too large to read, which was left out")
+    kept = zip(
+        [0, *(end for _, end in large)], [*(at for at, _ in large), file.length], strict=True
+    )
+    data = b"".join(file.peek(start, end - start) for start, end in kept)
+    file.stream, file.length = io.BytesIO(data), len(data)
 
 
 def _deep_samples(file: InputFile, image: pillow.PillowImage, kind: int) -> np.ndarray:

@@ -76,6 +76,8 @@ def _binary_rows(file: InputFile, offset: int, height: int, row_bytes: int) -> n
     rows = file.take(offset, height * row_bytes).reshape(height, row_bytes)
     if recognise(file.peek(offset + rows.size, 16).lstrip()):
         file.note_more_frames()
+    else:
+        file.check_rest(offset + rows.size, min(height, row_bytes))
     return rows
 
 
@@ -94,6 +96,8 @@ def _text_samples(file: InputFile, offset: int, count: int, *, bitmap: bool) -> 
             numbers = np.frombuffer(text.translate(None, b" \t\r\n\v\f"), np.uint8) & 1
         else:
             numbers = np.fromstring(text, np.float32, sep=" ").clip(0, 65535)
+        if len(numbers) > count - filled:
+            file.note_surplus()
         numbers = numbers[: count - filled]
         values[filled : filled + len(numbers)] = numbers
         filled += len(numbers)

@@ -10,6 +10,7 @@ from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._io import pillow, samples
 from gpu_lab._io.files import InputFile, OutputFile
 from gpu_lab._io.picture import Photometric, Picture, Stored
+from gpu_lab._io.strict import Decoder
 from gpu_lab._io.viewing import expand_palette
 
 _HEADER = struct.Struct("<BBBHHBHHHHBB")
@@ -22,6 +23,7 @@ _MAPPED, _COLOUR, _GREY, _RUN_LENGTH = 1, 2, 3, 8
 _COLOUR_DEPTHS = (15, 16, 24, 32)
 _DEPTHS = {_MAPPED: (8, 16), _COLOUR: _COLOUR_DEPTHS, _GREY: (1, 8, 16)}
 _LONGEST_RUN = 128
+_STRAY = 32  # bytes that may follow the pixels
 _PILLOW_MODES = {1: "L", 2: "I;16", 3: "RGB", 4: "RGBA"}  # by the bytes of a pixel
 _PILLOW_LONGEST_ROW = 1 << 25
 _RIGHT_FIRST, _TOP_FIRST = 0x10, 0x20
@@ -91,6 +93,7 @@ def _stored_pixels(file: InputFile, header: _Header) -> np.ndarray:
         rows = _expand_packets(file, offset, count, size, header.height).reshape(header.height, -1)
     else:
         rows = file.take(offset, count * size).reshape(header.height, -1)
+        file.check_rest(offset + rows.size, _STRAY, _end(file))
     if header.depth == 1:
         rows = samples.unpack_bits(rows, 1, header.width) * np.uint8(255)
     return rows.reshape(header.height, header.width, size)
@@ -100,11 +103,18 @@ def _expand_packets(file: InputFile, offset: int, count: int, size: int, rows: i
     """The bytes of `count` pixels of `size` bytes each."""
     file.require(offset + ceil_div(count, _LONGEST_RUN) * (1 + size))
     packets, mode = file.peek(offset, count * (1 + size)), _PILLOW_MODES[size]
+    early = max(_end(file) - offset - _STRAY, 0)
     # Pillow refuses a run that passes the end of a row, so next it is given all as one row.
     for shape in [(count // rows, rows)] + [(count, 1)] * (count <= _PILLOW_LONGEST_ROW):
         with suppress(ValueError):
-            image = pillow.Image.frombytes(mode, shape, packets, "tga_rle", mode, 1, 8 * size)
-            return np.frombuffer(image.tobytes(), np.uint8)
+            image = pillow.Image.new(mode, shape, None)
+            decoder = Decoder(image, "tga_rle", (mode, 1, 8 * size))
+            decoder.feed(packets[:early])
+            if decoder.is_done:
+                file.check_rest(offset + early, _STRAY, _end(file))
+            decoder.feed(packets[early:])
+            if decoder.is_done:
+                return np.frombuffer(image.tobytes(), np.uint8)
     pixels, at = bytearray(), 0
     while len(pixels) < count * size:
         if at >= len(packets):
@@ -114,7 +124,16 @@ def _expand_packets(file: InputFile, offset: int, count: int, size: int, rows: i
         body = packets[at + 1 : at + 1 + stored * size]
         pixels += body * repeats if len(body) >= size else b""
         at += 1 + stored * size
+    file.check_rest(offset + at, _STRAY, _end(file))
     return np.frombuffer(pixels, np.uint8, count * size)
+
+
+def _end(file: InputFile) -> int:
+    """Of the room for pixels; 0 if there are further areas, whose parts may lie anywhere."""
+    footer = file.peek(max(file.length - _FOOTER.size, 0), _FOOTER.size)
+    if not footer.endswith(_SIGNATURE):
+        return file.length
+    return 0 if any(footer[:8]) else file.length - _FOOTER.size
 
 
 def _in_order(stored: np.ndarray, descriptor: int) -> np.ndarray:

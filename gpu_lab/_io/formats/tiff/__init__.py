@@ -13,6 +13,7 @@ from gpu_lab._base.limits import check_size
 from gpu_lab._io import samples
 from gpu_lab._io.blocks import BlockCache
 from gpu_lab._io.files import InputFile, OutputFile
+from gpu_lab._io.formats.tiff import damage
 from gpu_lab._io.formats.tiff import page as tags
 from gpu_lab._io.formats.tiff.page import Page
 from gpu_lab._io.formats.tiff.pages import Entry, entries_of
@@ -91,6 +92,7 @@ def _parsed(file: InputFile, entry: Entry) -> tuple[Page, Page | None, Metadata]
         page = tags.first_page(file)
         if page.offset != entry.offset:
             page = tags.page_at(page.parent, entry.offset)
+        damage.check_directory(file, page)
         page = tags.checked(file, page)
         page.dataoffsets = tuple(offset + entry.shift for offset in page.dataoffsets)
         mask = entry.mask and tags.checked(file, tags.page_at(page.parent, entry.mask))
@@ -122,6 +124,8 @@ def is_legacy(page: Page) -> bool:
 
 def _through_libtiff(file: InputFile, page: Page, index: int) -> np.ndarray:
     file.require(max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))))
+    for offset, length in zip(page.dataoffsets, page.databytecounts, strict=False):
+        damage.check_segment(file, page.compression, page.jpegtables, file.peek(offset, length))
     pixels = imagecodecs.tiff_decode(file.peek(0, file.length), index, asrgb=True)
     # libtiff mirrors as the orientation says but never transposes, so undo its half of the work.
     pixels = samples.upright(pixels, (tags.orientation_of(page) - 1) % 4 + 1)

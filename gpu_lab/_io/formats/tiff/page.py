@@ -21,7 +21,7 @@ from gpu_lab._model.samples import Samples
 tifffile = deferred("tifffile")
 Page = Any  # tifffile's TiffPage
 
-UNCOMPRESSED, GROUP_3, GROUP_4, OLD_JPEG, JPEG, PACKBITS = 1, 3, 4, 6, 7, 32773
+UNCOMPRESSED, GROUP_3, GROUP_4, LZW, OLD_JPEG, JPEG, PACKBITS = 1, 3, 4, 5, 6, 7, 32773
 REDUCED, MASK = 1, 4  # bits of a directory's subfile type
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, CMYK, YCBCR, LAB = 0, 1, 2, 3, 5, 6, 8
 _MODELS: dict[int, tuple[Model, int]] = {  # with the samples that a colour takes

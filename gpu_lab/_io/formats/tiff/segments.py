@@ -12,10 +12,9 @@ from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.errors import FileError
 from gpu_lab._io.blocks import RawRows, parts_of
 from gpu_lab._io.files import InputFile
-from gpu_lab._io.formats.tiff import mending
-from gpu_lab._io.formats.tiff.page import LAB, RGB, UNCOMPRESSED, Page, nodata_of, tifffile
+from gpu_lab._io.formats.tiff import damage, mending
+from gpu_lab._io.formats.tiff.page import LAB, LZW, RGB, UNCOMPRESSED, Page, nodata_of, tifffile
 from gpu_lab._io.samples import unpack_bits
-from gpu_lab._io.viewing import Note
 from gpu_lab._model.geometry import Region
 
 _LARGEST_OVERHANG = 1 << 24  # pixels by which tiles may pass a small image
@@ -45,6 +44,7 @@ class Segments:
         if len(self.offsets) < self.planes * count:
             raise file.damaged("some of its strips or tiles are missing")
         file.require(max(self.offsets) + 1)
+        damage.check_places(file, page, self.planes * count)
 
         is_whole_words = self.bits == 8 * self.dtype.itemsize
         self.is_raw = page.compression == UNCOMPRESSED and page.fillorder == 1
@@ -59,7 +59,8 @@ class Segments:
             self.compression = getattr(page.compression, "name", f"method {page.compression}")
             if page.compression not in tifffile.TIFF.DECOMPRESSORS:
                 raise self._missing_codec()
-            self.codec = _codec(page, self.block_bytes, file.note)
+            self.codec = _codec(file, page, self.block_bytes)
+            self.check = partial(damage.check_segment, file, page.compression, page.jpegtables)
         elif self.is_plain and not page.is_tiled and page.is_contiguous:  # as one strip: one read
             self.offsets = self.offsets[:: self.rows]
             self.block, self.rows = (width, height), 1
@@ -102,9 +103,11 @@ class Segments:
             stream.seek(self.offsets[index])
             data = stream.read(self.lengths[index])
             try:
-                return self.codec(data, index)
+                samples = self.codec(data, index)
             except ImportError as error:  # imagecodecs was built without it
                 raise self._missing_codec() from error
+            self.check(data)
+            return samples
 
     def _missing_codec(self) -> FileError:
         return FileError(
@@ -113,7 +116,7 @@ class Segments:
         )
 
 
-def _codec(page: Page, block_bytes: int, note: Note) -> Callable[[bytes, int], np.ndarray]:
+def _codec(file: InputFile, page: Page, block_bytes: int) -> Callable[[bytes, int], np.ndarray]:
     """From a segment's bytes and index to its samples."""
     page, plain = copy(page), copy(page)
     plain.compression = UNCOMPRESSED
@@ -123,11 +126,13 @@ def _codec(page: Page, block_bytes: int, note: Note) -> Callable[[bytes, int], n
 
     def codec(data: bytes, index: int) -> np.ndarray:
         try:
-            return decode(data, index)[0][0]
+            if page.compression != LZW or page.fillorder != 1:  # LZW drops a surplus unseen
+                return decode(data, index)[0][0]
         except RuntimeError:
             if page.compression not in mending.MENDABLE or page.fillorder != 1:
                 raise
-        data = mending.decompressed(data, page.compression, 2 * block_bytes, note)
+        data = mending.decompressed(data, page.compression, 2 * block_bytes, file.note)
+        damage.check_length(file, page, len(data))
         return plain.decode(data, index)[0][0]
 
     return codec
