@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from itertools import product, takewhile, zip_longest
+from itertools import product, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +105,8 @@ def _check_files(path: Path, array: Any, wanted: tuple[slice, ...]) -> None:
     is_blosc = any("Blosc" in type(codec).__name__ for codec in array.compressors[-1:])
     if not (is_blosc or array.shards):
         return
-    spans = (range(n)[part] for n, part in zip_longest(array.shape, wanted, fillvalue=slice(None)))
+    parts = zip(array.shape, (*wanted, slice(None)), strict=False)  # the last is for channels
+    spans = [range(length)[part] for length, part in parts]
     sides = zip(spans, array.shards or array.chunks, strict=True)
     for place in product(*(range(span[0] // side, span[-1] // side + 1) for span, side in sides)):
         name = path / array.metadata.encode_chunk_key(place)
