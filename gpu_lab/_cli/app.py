@@ -18,9 +18,8 @@ HELP = with_examples(
     ],
 )
 
-# Modules of this package that load only when they are wanted, so that a plain command starts
-# quickly. A tool's has its `command`. Those that `mode_of` names
-# have `run(call)`.
+# Their modules load only when they are wanted, so that a plain command starts quickly. So do those
+# that `mode_of` names, which have `run(call)`.
 TOOLS = {
     "new": "Write a starter for a kernel of your own, or a lesson.",
     "check": "Check your own kernel: right, safe, and at what cost.",
@@ -44,7 +43,8 @@ def application() -> Menu:
 
 
 def _tool(name: str) -> Command:
-    return _module(name).command
+    command: Command = _module(f"tools.{name}").command
+    return command
 
 
 def _process(call: Invocation) -> None:

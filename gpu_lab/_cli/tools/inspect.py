@@ -7,9 +7,9 @@ import gpu_lab
 from gpu_lab._backends.cuda.device import SIMULATED_MULTIPROCESSORS
 from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._base.limits import MAX_PIXELS
-from gpu_lab._cli import timing
 from gpu_lab._cli.declare import Option
 from gpu_lab._cli.flags import Request, SourceFlags
+from gpu_lab._cli.tools import timing
 from gpu_lab._model.options import OPTIONS, Options
 
 

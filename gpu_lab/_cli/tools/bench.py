@@ -2,9 +2,9 @@
 
 import gpu_lab
 from gpu_lab._bench import BENCH_SECONDS
-from gpu_lab._cli import timing
 from gpu_lab._cli.flags import Request, SourceFlags
 from gpu_lab._cli.messages import announce_backend
+from gpu_lab._cli.tools import timing
 from gpu_lab._model.options import Options
 
 

@@ -7,10 +7,10 @@ import gpu_lab
 from gpu_lab._backends.choice import resolve
 from gpu_lab._base.errors import BackendError
 from gpu_lab._bench.drawing import PLOT_FORMATS, check_target
-from gpu_lab._cli import timing
 from gpu_lab._cli.declare import Option
 from gpu_lab._cli.flags import Request, SourceFlags
 from gpu_lab._cli.messages import announce_backend
+from gpu_lab._cli.tools import timing
 from gpu_lab._model.options import Options
 from gpu_lab._sweep import SWEEP_SECONDS
 

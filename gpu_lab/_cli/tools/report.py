@@ -5,9 +5,9 @@ from typing import Annotated
 
 import gpu_lab
 from gpu_lab._base.limits import MAX_PIXELS
-from gpu_lab._cli import timing
 from gpu_lab._cli.declare import Argument, Option
 from gpu_lab._cli.flags import SourceFlags, single
+from gpu_lab._cli.tools import timing
 from gpu_lab._model.options import OPTIONS, Options
 from gpu_lab._sweep import SWEEP_SECONDS
 

@@ -3,10 +3,10 @@
 from contextlib import nullcontext
 from typing import Annotated
 
-from gpu_lab._cli import timing
 from gpu_lab._cli.declare import Exit, Option
 from gpu_lab._cli.flags import single
 from gpu_lab._cli.messages import FAILURE, progress_bar
+from gpu_lab._cli.tools import timing
 from gpu_lab._doctor import diagnose
 
 Full = Annotated[

@@ -1,0 +1,1 @@
+"""The commands that are not operations. Each module has its `command`; `timing` is shared."""
