@@ -19,7 +19,7 @@ import gpu_lab as gl
 
 TARGET_RATIO = 2
 PHOTOGRAPH = Path(__file__).parent.parent / "samples" / "camera.png"
-GPULAB = "from gpu_lab._cli import main; raise SystemExit(main())"
+GPULAB = "from gpu_lab._cli import start; start()"
 PILLOW_LOOP = """
 import pathlib, sys
 from PIL import Image, ImageFilter

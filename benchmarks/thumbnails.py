@@ -19,7 +19,7 @@ from PIL import Image
 TARGET_RATIO, TARGET_PSNR, MOST_GROWTH = 1.25, 40, 1.1
 SIZE, BOX = (4000, 3000), 256
 SAMPLES = Path(__file__).parent.parent / "samples"
-GPULAB = "from gpu_lab._cli import main; raise SystemExit(main())"
+GPULAB = "from gpu_lab._cli import start; start()"
 PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()));"
 ORIENTATION = 274
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from gpu_lab._cli import main
-from gpu_lab._cli import run as command
+from gpu_lab._cli.tools import run as command
 from tests.program.conftest import CASES, line_of
 
 pytestmark = pytest.mark.xdist_group("cases")
