@@ -15,6 +15,9 @@ import gpu_lab as gl
 
 ROOT = Path(__file__).parent.parent
 TARGET_RATIOS = {"uint8": 5, "uint16": 3, "int16": 3, "float32": 3}
+MEDIAN_TARGET = 3  # in every type
+MEDIAN_RADII = 1, 2, 3, 4, 7  # by a sorting network up to 3, and then by sorted tiles
+MEDIAN_PART = np.s_[144:216, 216:288]  # of the image, since cupyx takes so many instructions
 LEVELS_APART = 2  # cupyx truncates to a whole number after each pass
 SHARPEN = [[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]]
 EMBOSS = "-2,-1,0;-1,1,1;0,1,2"
@@ -37,6 +40,9 @@ def peers() -> dict[str, Callable[[Any], Any]]:
         factors = [(2 * side - 1) / side for side in image.shape]
         return ndimage.zoom(image, factors, order=1, mode="nearest")
 
+    def median(radius: int) -> Callable[[Any], Any]:
+        return lambda image: ndimage.median_filter(image, 2 * radius + 1, mode="nearest")
+
     return {
         "sharpen": lambda image: correlate(image, SHARPEN),
         f"convolve --kernel={EMBOSS}": lambda image: correlate(
@@ -54,6 +60,7 @@ def peers() -> dict[str, Callable[[Any], Any]]:
             *(ndimage.sobel(image, axis, np.float32, mode="nearest") for axis in (0, 1))
         ),
         "bilinear": bilinear,
+        **{f"median --radius={radius}": median(radius) for radius in MEDIAN_RADII},
     }
 
 
@@ -80,13 +87,12 @@ def main() -> int:
     print(f"Grey {photo.shape[1]}x{photo.shape[0]}, sm_75, CuPy {cupy.__version__}")
     missed = []
     for dtype, target in TARGET_RATIOS.items():
-        print(f"\n{f'{dtype}, target {target}x':20}{'gpulab':>8}{'cupyx':>8}{'ratio':>8}")
-        image = cupy.asarray(photo.astype(dtype))
+        print(f"\n{f'{dtype}, target {target}x':20}{'gpulab':>8}{'cupyx':>9}{'ratio':>8}")
         limits = np.finfo(dtype) if dtype == "float32" else np.iinfo(dtype)
         for step, peer in peers().items():
             name = step.split(" --kernel")[0]
-            if name == "bilinear" and dtype != "uint8":
-                continue
+            is_median = name.startswith("median")
+            image = cupy.asarray((photo[MEDIAN_PART] if is_median else photo).astype(dtype))
             ours, our_count = counted(double, gl.chain, image, step)
             theirs, their_count = counted(double, peer, image)
             if (
@@ -95,8 +101,8 @@ def main() -> int:
             ):
                 print(f"{name}: the results differ, so the counts say nothing.", file=sys.stderr)
                 return 1
-            print(f"{name:20}{our_count:8.1f}{their_count:8.1f}{their_count / our_count:7.1f}x")
-            if their_count < target * our_count:
+            print(f"{name:20}{our_count:8.1f}{their_count:9.1f}{their_count / our_count:7.1f}x")
+            if their_count < (MEDIAN_TARGET if is_median else target) * our_count:
                 missed.append(f"{name} in {dtype}")
     verdict = f"missed by {', '.join(missed)}" if missed else "met"
     print(f"\nTargets: {verdict}.")

@@ -1,17 +1,21 @@
 // The median of a square window. Samples are compared as keys: integers in the samples' order.
 //
-// RADIUS, CELL_ROWS  for `median` alone: 0 to 3, and the 1 or 2 rows that a thread makes.
+// RADIUS, CELL_ROWS  for `median` alone: 0 to 3, and the 1 or 2 rows that it makes at once.
+// Entry              for `median_large`: an integer type with 16 bits more than a key.
 #include "samples.cuh"
 
-INLINE int flip(int bits) {
-    return bits ^ (bits >> 31 & 0x7fffffff);
-}  // negative floats count down
+// Negative floats count down.
+INLINE u32 flip(int bits) { return bits ^ (bits >> 31 & 0x7fffffff); }
 
-// There is one zero and one NaN, which comes last.
+// The NaNs with a sign would come first. Taking off their number wraps them round to the end.
+constexpr u32 NEGATIVE_NANS = 0x7fffff;
 INLINE int to_key(SAMPLE value) {
-    return IS_FLOAT ? flip(__float_as_int(to_sample(float(value) + 0.0f))) : int(value);
+    return IS_FLOAT ? flip(__float_as_int(value)) - NEGATIVE_NANS : int(value);
 }
-INLINE SAMPLE from_key(int key) { return IS_FLOAT ? SAMPLE(__int_as_float(flip(key))) : key; }
+// Results have one zero and one NaN.
+INLINE SAMPLE from_key(int key) {
+    return IS_FLOAT ? to_sample(__int_as_float(flip(key + NEGATIVE_NANS)) + 0.0f) : key;
+}
 
 INLINE int key_or_centre(SAMPLE value, int centre, float nodata) {
     return is_missing(value, nodata) ? centre : to_key(value);
@@ -73,9 +77,8 @@ INLINE Keys<N> sorted(int first, Key key) {
 // A sorting network. Two windows, one below the other, share all but a row each. Of what they
 // share only the middle SIDE + 1 values can be a median.
 KERNEL median(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* results, int row_bytes,
-              int width, int height, int channels, float nodata) {
-    for_each_cell(cells, [&](int x, int strip, int image) {
-        const int top = CELL_ROWS * strip;
+              int width, int height, int channels, int cell_rows, float nodata) {
+    const auto make_rows = [&](int x, int top, int image) {
         const InputColumn in(images, image, x, row_bytes, height);
         const int centre = to_key(in[top]);
         const auto key = [&](int i) {
@@ -90,29 +93,104 @@ KERNEL median(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* results, i
                 return from_key(
                     merge(kept, sorted<SIDE>(row * SIDE * SIDE, key)).at[(KEPT + SIDE) / 2]);
             });
+    };
+    for_each_cell(cells, [&](int x, int strip, int image) {
+        int top = cell_rows * strip;
+        const int bottom = min(top + cell_rows, height);
+#pragma unroll 1
+        do make_rows(x, top, image);
+        while (RADIUS == 1 &&
+               (top += CELL_ROWS) < bottom);  // larger ones have no registers to spare
     });
 }
 
 #else
-// Any radius. The median is the largest key with at most half the window below it, and is found
-// bit by bit.
-KERNEL median_large(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* results, int row_bytes,
-                    int width, int height, int channels, int radius, float nodata) {
-    for_each_cell(cells, [&](int x, int y, int image) {
-        const int centre = to_key(InputColumn(images, image, x, row_bytes, height)[y]);
-        int found = IS_FLOAT ? 0x80000000 : LOWEST;
-        for (u32 bit = 1u << (8 * sizeof(SAMPLE) - 1); bit; bit >>= 1) {
-            const int trial = found + bit;
-            int below = 0;
-            for (int i = -radius; i <= radius; ++i) {
-                const int column = moved_sample(x, i, width, channels);
-                const InputColumn in(images, image, column, row_bytes, height);
-                for (int j = y - radius; j <= y + radius; ++j)
-                    below += key_or_centre(in.clamped(j), centre, nodata) < trial;
-            }
-            if (below <= 2 * radius * (radius + 1)) found = trial;
+#include "tiles.cuh"
+
+// Batcher's bitonic sort, by the whole block. `count` is a power of two.
+INLINE void sort(Entry* entries, u32 count) {
+    for (u32 size = 2; size <= count; size *= 2) {
+        for (u32 stride = size / 2; stride; stride /= 2) {
+            __syncthreads();
+            share_out(count / 2, [&](u32 pair) {
+                const u32 i = pair + (pair & -stride);
+                const Entry a = entries[i], b = entries[i + stride];
+                if ((a > b) == !(i & size)) entries[i] = b, entries[i + stride] = a;
+            });
         }
-        OutputColumn(results, image, x, row_bytes, height)[y] = from_key(found);
+    }
+    __syncthreads();
+}
+
+// A window, as a bit for each of the sorted entries: those in its columns and also in its rows.
+struct Window {
+    const u32 *in_columns, *in_rows;
+    int pitch;
+
+    INLINE u32 bits(int word) const { return in_columns[word * pitch] & in_rows[word * pitch]; }
+
+    // The index of the entry that has `rank` of the window's before it.
+    INLINE int entry(int rank) const {
+        int word = 0;
+        for (; __popc(bits(word)) <= rank; ++word) rank -= __popc(bits(word));
+        u32 rest = bits(word);
+#pragma unroll 1
+        for (; rank; --rank) rest &= rest - 1;
+        return 32 * word + __ffs(rest) - 1;
+    }
+};
+
+// Any radius. A block sorts a square of samples just once, for all the windows in it, which then
+// find their medians by counting bits. `span` is the square's side, and `count` at least its area.
+// A tile is of one channel.
+KERNEL median_large(Cells tiles, const SAMPLE* __restrict__ images, SAMPLE* results, int row_bytes,
+                    int width, int height, int channels, int radius, u32 span, u32 count,
+                    float nodata) {
+    extern __shared__ Entry entries[];  // a key, and below it a byte each for its row and column
+    constexpr int NOWHERE = 0xffff;     // the place of padding and of missing samples
+    u32* masks = reinterpret_cast<u32*>(entries + count);
+    const u32 side = 2 * radius + 1, tile = span - 2 * radius;
+    for_each_tile(tiles, [&](int tile_x, int tile_y, int image) {
+        const int left = tile_x / channels * tile, top = tile_y * tile, channel = tile_x % channels;
+        const auto sample = [&](int x, int y) {
+            const int column = clamp(left + x, 0, width - 1) * channels + channel;
+            return InputColumn(images, image, column, row_bytes, height).clamped(top + y);
+        };
+        share_out(count, [&](u32 i) {
+            const int x = i % span, y = i / span;
+            const SAMPLE value = sample(x - radius, y - radius);
+            const int place = y >= span || is_missing(value, nodata) ? NOWHERE : y << 8 | x;
+            entries[i] = Entry(to_key(value)) * 0x10000 + place;
+        });
+        sort(entries, count);
+        // For each 32 entries: a mask for each column of results, and then one for each row.
+        share_out(count / 32 * 2 * tile, [&](u32 i) {
+            const u32 line = i % (2 * tile), first = line % tile;
+            const u8* places = reinterpret_cast<u8*>(entries + i / (2 * tile) * 32) + line / tile;
+            u32 mask = 0;
+#pragma unroll
+            for (int bit = 0; bit < 32; ++bit)
+                mask |= u32(places[bit * sizeof(Entry)] - first < side) << bit;
+            masks[i] = mask;
+        });
+        __syncthreads();
+        share_out(tile * tile, [&](u32 i) {
+            const int x = i % tile, y = i / tile, middle = side * side / 2;
+            if (left + x >= width || top + y >= height) return;
+            const Window window{masks + x, masks + tile + y, int(2 * tile)};
+            const auto key = [&](int rank) { return int(entries[window.entry(rank)] >> 16); };
+            int found;
+            if (HAS_NODATA) {  // copies of the centre push the valid keys above it up in rank
+                int missing = side * side;
+                for (int word = 0; word < count / 32; ++word) missing -= __popc(window.bits(word));
+                found = to_key(sample(x, y));
+                if (missing <= middle) found = clamp(found, key(middle - missing), key(middle));
+            } else {
+                found = key(middle);
+            }
+            const int column = (left + x) * channels + channel;
+            OutputColumn(results, image, column, row_bytes, height)[top + y] = from_key(found);
+        });
     });
 }
 #endif

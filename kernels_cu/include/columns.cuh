@@ -1,6 +1,7 @@
-// Walking down a column of words, and sharing out tiles: what the blurs have in common.
+// Walking down a column of words: what the blurs have in common.
 #pragma once
 #include "rows.cuh"
+#include "tiles.cuh"
 
 // The __byte_perm selector that makes bytes x..x+3 of the endless row from those at `nearest`.
 INLINE u32 edge_order(int x, int nearest, int bytes) {
@@ -76,22 +77,3 @@ struct Division {
 
 // x / divisor, rounded, by the numbers that the host worked out.
 INLINE u32 divided(u32 x, Division by) { return __umulhi(x + by.bias, by.multiplier) >> by.shift; }
-
-// Calls work(column, row, image) for this block's tiles, with a barrier after each, since the next
-// overwrites shared memory.
-template <typename Work>
-INLINE void for_each_tile(Cells tiles, Work work) {
-    for (u32 i = blockIdx.x; i < tiles.columns * tiles.rows * tiles.images; i += gridDim.x) {
-        const u32 row = i / tiles.columns, image = row / tiles.rows;
-        work(int(i - row * tiles.columns), int(row - image * tiles.rows), int(image));
-        __syncthreads();
-    }
-}
-
-// Shares work(0) .. work(count - 1) among the block's threads, however many there are.
-template <typename Work>
-INLINE void share_out(int count, Work work) {
-#pragma unroll 1
-    for (int i = threadIdx.y * blockDim.x + threadIdx.x; i < count; i += blockDim.x * blockDim.y)
-        work(u32(i));
-}

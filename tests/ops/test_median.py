@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import gpu_lab as gl
 from gpu_lab._ops.median.network import Network
-from tests.harness import everywhere, noise
+from tests.harness import GPU_BACKENDS, everywhere, noise
 
 TYPES = ["uint8", "uint16", "int16", "float32"]
 
@@ -54,6 +54,15 @@ def test_bands_and_strips_meet(radius):
     assert np.array_equal(result, scipy_median(image, radius))
 
 
+@pytest.mark.parametrize("backend", GPU_BACKENDS)
+@pytest.mark.parametrize(("threads", "blocks"), [(None, None), (37, 1), ((3, 5), 2), (1024, None)])
+@pytest.mark.parametrize("radius", [8, 9])  # the GPU's tiles grow between them
+def test_tiles_meet_whatever_the_block(backend, radius, threads, blocks):
+    images = noise(2, 33, 29, 3) >> np.uint8([0, 4, 7])
+    result = gl.median(images, radius, backend=backend, threads=threads, blocks=blocks)
+    assert np.array_equal(result, [scipy_median(image, radius) for image in images])
+
+
 def test_the_network_is_right_for_every_input():
     """A network that selects rightly from zeros and ones does so from any numbers."""
     bits = np.array(list(itertools.product([False, True], repeat=12))).T.reshape(4, 3, -1)
@@ -71,11 +80,13 @@ def test_nan_sorts_last_whatever_its_sign(radius):
 
 
 @pytest.mark.parametrize(
-    ("dtype", "nodata", "radius"), [("uint16", 0, 1), ("float32", np.nan, 2), ("uint8", 255, 4)]
+    ("dtype", "nodata", "radius"),
+    [("uint16", 0, 1), ("float32", np.nan, 2), ("uint8", 255, 4), ("float32", np.nan, 9)],
 )
 def test_a_missing_neighbour_has_the_centres_value(dtype, nodata, radius):
     image = samples(dtype, 11, 37)
     image[::2, ::3] = nodata
+    image[np.random.default_rng(0).random(image.shape) < np.linspace(-0.5, 1, 37)] = nodata
 
     def definition(window):
         missing = np.isnan(window) | (window == nodata)

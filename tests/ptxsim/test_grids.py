@@ -19,6 +19,7 @@ FLEXIBLE = {
     "box": (200, 45),
     "compare": (200, 101),
     "lanczos --factor 2": (100, 101),
+    "median": (80, 45),
     "nearest --size 203x201": (100, 101),
     "resize --size 203x201 --filter bilinear": (100, 101),
     "roberts": (208, 85),

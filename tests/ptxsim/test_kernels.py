@@ -47,6 +47,7 @@ GENERIC_BUDGETS = {
     "sobel_direction": 139,  # as for the length
     "gaussian": 176,
 }
+MEDIAN_BUDGETS = {1: 97, 2: 352, 3: 1200, 4: 2700, 7: 6000}  # likewise, by radius
 FRAMES = {
     "grey": Shape(64, 24, 1),
     "odd grey": Shape(37, 21, 1),
@@ -165,6 +166,14 @@ def test_generic_resampling_is_coalesced_and_within_budget(dtype):
     assert counts.load_bytes >= 32 * counts.load_sectors * 0.9
     assert counts.store_bytes >= 32 * counts.store_sectors * 3 / 4
     assert counts.instructions / samples <= 129 / 3
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+@pytest.mark.parametrize("radius", MEDIAN_BUDGETS)
+def test_the_medians_budget(radius, dtype):
+    images = photograph()[None, 144:216, 216:288, None].astype(dtype)
+    counts, samples = counted(f"median --radius {radius}", images)
+    assert counts.instructions / samples <= MEDIAN_BUDGETS[radius]
 
 
 @pytest.mark.parametrize("error", [-2, 2])

@@ -44,6 +44,7 @@ GENERIC = [
     ("sharpen --border wrap", "uint16", "mask"),
     ("sharpen", "uint8", "bands"),
     ("median --radius 7", "uint16", None),
+    ("median --radius 9", "float32", math.nan),
     *((step, "uint16", None) for step in FILTERS),
     *((step, "float32", math.nan) for step in FILTERS),
     ("box --radius 7", "uint16", None),

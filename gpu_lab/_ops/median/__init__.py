@@ -53,7 +53,7 @@ class Median(Plan):
         )
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
-        launch = cuda.by_network if self.radius <= LARGEST_NETWORK else cuda.by_bisection
+        launch = cuda.by_network if self.radius <= LARGEST_NETWORK else cuda.by_sorted_tiles
         launch(gpu, images, out, self.samples, self.radius)
 
     def generic(self) -> Work:
