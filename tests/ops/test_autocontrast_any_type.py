@@ -71,7 +71,7 @@ def test_any_block_shape(backend, threads):
         autocontrast(images, cutoff, threads=threads, blocks=3, backends=[backend])
 
 
-@pytest.mark.parametrize("span", [2, 6, 510, 43690, 65534, 65535])
+@pytest.mark.parametrize("span", [1, 2, 6, 510, 43690, 50001, 65533, 65534, 65535])
 def test_every_16_bit_level_rounds_right(span):
     image = np.minimum(np.arange(65536), span).astype(np.uint16).reshape(256, 256)
     image = image[: span // 256 + 1]
@@ -81,6 +81,14 @@ def test_every_16_bit_level_rounds_right(span):
 def test_every_8_bit_level_rounds_right_under_a_cutoff():
     images = np.minimum(np.arange(256), np.arange(256)[:, None]).astype(np.uint8)[:, None, :, None]
     assert_array_equal(autocontrast(images, 0.01, backends=["cpu"]), gl.autocontrast(images))
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+def test_a_repeated_call_finds_the_new_range(dtype):
+    white = 1 if dtype == "float32" else 65535
+    for low, high in (3, 9), (100, 4000), (0, 1):
+        image = np.array([[low, high, low]], dtype)
+        assert gl.autocontrast(image, backend="cpu").tolist() == [[0, white, 0]]
 
 
 def test_a_dim_frame_fills_its_type():

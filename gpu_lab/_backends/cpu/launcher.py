@@ -38,9 +38,9 @@ class Cpu:
         self.workers = workers
         self.recorder: Recorder | None = None
 
-    def temporary(self, shape: tuple[int, ...]) -> np.ndarray:
+    def temporary(self, shape: tuple[int, ...], dtype: type = np.uint8) -> np.ndarray:
         """A few bytes that one launch writes and a later one reads."""
-        memory = np.empty(shape, np.uint8)
+        memory: np.ndarray = np.empty(shape, dtype)
         if self.recorder:
             self.recorder.temporaries.append(memory)
         return memory

@@ -9,10 +9,12 @@ from gpu_lab._ops.autocontrast.search import DIGITS
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, maximum, minimum, multiply_high, select, view
-from gpu_lab._simd.memory import copy, load_lanes, store
+from gpu_lab._simd.memory import copy, load_lanes, prefetch, store
 from gpu_lab._simd.wide import filled
 
 RUN = 512  # pixels that are told seen or not together
+LANES = BLOCK // 2  # whose lows and highs all stay in registers
+AHEAD = 512  # samples; the processor by itself fetches too late
 
 
 @inline
@@ -61,15 +63,16 @@ def generic_ranges(dtype: str) -> Band:
     ) -> None:
         spare = pointer_at(scratch, sample)
         for part in range(first, last):
-            lows = filled(load_lanes(spare, 0, BLOCK), most)
+            lows = filled(load_lanes(spare, 0, LANES), most)
             highs, low, high = filled(lows, least), np.inf, -np.inf
             for start in _runs_of(part, parts, pixels):
                 count = min(RUN, pixels * (part + 1) // parts - start)
                 run, size = image + start * channels, count * channels
                 if has_seen:
                     run, size = _shown(run, seen + start, count, channels, spare)
-                for i in range(0, size - BLOCK + 1, BLOCK):
-                    values = load_lanes(run, i, BLOCK)
+                for i in range(0, size - LANES + 1, LANES):
+                    prefetch(run, i + AHEAD)
+                    values = load_lanes(run, i, LANES)
                     if is_float:
                         values += values * 0  # ∞ becomes NaN, which wins no comparison
                     if nodata == nodata:
@@ -77,13 +80,13 @@ def generic_ranges(dtype: str) -> Band:
                         highs = maximum(select(values == nodata, least, values), highs)
                     else:
                         lows, highs = minimum(values, lows), maximum(values, highs)
-                for i in range(size - size % BLOCK, size):
+                for i in range(size - size % LANES, size):
                     if run[i] != nodata and abs(np.float32(run[i])) < np.inf:
                         low, high = min(low, run[i]), max(high, run[i])
             store(spare, 0, lows)
-            store(spare, BLOCK, highs)
-            for i in range(BLOCK):
-                low, high = min(low, spare[i]), max(high, spare[BLOCK + i])
+            store(spare, LANES, highs)
+            for i in range(LANES):
+                low, high = min(low, spare[i]), max(high, spare[LANES + i])
             ranges[2 * part], ranges[2 * part + 1] = low, high
 
     return band
@@ -138,29 +141,54 @@ def count_digits(dtype: str) -> Band:
     return band
 
 
-def generic_stretch(dtype: str) -> Band:
-    """`terms` are the twin's `float_terms`; or the range's ends and the scale's four digits."""
-    sample, is_float = np.dtype(dtype).type, dtype == "float32"
-    black = 0 if is_float else int(np.iinfo(dtype).min)
+def _of_floats() -> tuple[Any, Any]:
+    @inline
+    def terms_of(low: float, high: float) -> Any:
+        """The twin's `float_terms`."""
+        factor = np.float32(0.5 if high - low == np.inf else 1)
+        return factor, low * factor, high * factor - low * factor
 
     @inline
-    def of_floats(values: Lanes, terms: Any) -> Any:
-        factor, start, span = terms[:3]
+    def stretched(values: Lanes, terms: Any) -> Any:
+        factor, start, span = terms
         part = minimum(maximum((values * factor - start) / span, 0), 1)
-        return select(values == values, part, values) if span > 0 else values
+        return select(values == values, part, values)
+
+    return terms_of, stretched
+
+
+def _of_integers(dtype: str) -> tuple[Any, Any]:
+    """Long multiplication in base 2¹⁶, by a scale with two digits after the point."""
+    sample, black, white = np.dtype(dtype).type, int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
 
     @inline
-    def of_integers(values: Lanes, terms: Any) -> Any:
-        """Long multiplication in base 2¹⁶, by a scale with three digits after the point."""
-        low, high, whole, first, second, third = terms
+    def terms_of(low: float, high: float) -> Any:
+        """No quotient crosses a half.
+
+        With an odd span each is over 2⁻¹⁷ from one, and the nearest scale moves it by less. With an
+        even span it may be one, or else is over 2⁻¹⁶ below; rounding the scale up adds less.
+        """
+        span = int(high - low)
+        scale = ((white - black << 32) + (span // 2 if span & 1 else span - 1)) // span
+        return int(low), int(high), scale >> 32, scale >> 16 & 0xFFFF, scale & 0xFFFF
+
+    @inline
+    def stretched(values: Lanes, terms: Any) -> Any:
+        low, high, whole, first, second = terms
         above = view(convert(minimum(maximum(values, low), high) - low, np.int16), np.uint16)
-        lowest, middle = above * second, multiply_high(above, second)
-        middle = select(lowest + multiply_high(above, third) < lowest, middle + 1, middle)
+        middle = multiply_high(above, second)
         fraction = above * first + middle
         levels = above * whole + multiply_high(above, first) + (fraction >> 15) + black
         return convert(select(fraction < middle, levels + 1, levels), sample)
 
-    stretched, lanes = (of_floats, BLOCK) if is_float else (of_integers, VECTOR_BYTES // 2)
+    return terms_of, stretched
+
+
+def generic_stretch(dtype: str) -> Band:
+    """The image's range is the widest that `ranges` make together."""
+    sample, is_float = np.dtype(dtype).type, dtype == "float32"
+    terms_of, stretched = _of_floats() if is_float else _of_integers(dtype)
+    lanes = LANES if is_float else VECTOR_BYTES // 2
 
     @kernel(scratch=lambda: 4 * BLOCK)
     def band(
@@ -172,16 +200,24 @@ def generic_stretch(dtype: str) -> Band:
         pixels: int,
         channels: int,
         parts: int,
-        terms: Memory[Any],
+        ranges: Memory[np.float32],
+        range_count: int,
     ) -> None:
         at, stop = pixels * first // parts * channels, pixels * last // parts * channels
-        own = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
-        rest = pointer_at(scratch, sample)
+        low, high = ranges[0], ranges[1]
+        for i in range(range_count):
+            low, high = min(low, ranges[2 * i]), max(high, ranges[2 * i + 1])
+        if high <= low:
+            copy(out + at, image + at, stop - at)
+            return
+        terms, rest = terms_of(low, high), pointer_at(scratch, sample)
         while at + lanes <= stop:
-            store(out, at, stretched(load_lanes(image, at, lanes), own))
+            prefetch(image, at + AHEAD)
+            prefetch(out, at + AHEAD)
+            store(out, at, stretched(load_lanes(image, at, lanes), terms))
             at += lanes
         copy(rest, image + at, stop - at)
-        store(rest, 0, stretched(load_lanes(rest, 0, lanes), own))
+        store(rest, 0, stretched(load_lanes(rest, 0, lanes), terms))
         copy(out + at, rest, stop - at)
 
     return band

@@ -44,22 +44,22 @@ class GenericStretch:
         parts = min(ceil_div(pixels, PART_PIXELS), MOST_PARTS)
         run: dict[str, Any] = {"image": images, "pixels": pixels, "parts": parts}
         if self.known_range:
-            ranges = [self.known_range] * len(images)
+            ranges = np.full((len(images), 1, 1, 2), self.known_range, np.float32)
         else:
             counted = {"seen": seen[0] if seen else images, "has_seen": bool(seen), **run}
             counted["nodata"] = math.nan if nodata is None else float(nodata)  # NaN equals nothing
             ranges = (self._cut_ranges if self.cutoff else self._whole_ranges)(cpu, counted)
-        terms = np.array([self._terms(*ends) for ends in ranges])[:, None, None]
         kernel = CpuKernel(__package__, "generic_stretch", dtype=self.samples.dtype.name)
-        cpu.launch(kernel, parts, out=out, terms=terms, **run)
+        cpu.launch(kernel, parts, out=out, ranges=ranges, range_count=ranges.shape[2], **run)
 
-    def _whole_ranges(self, cpu: Cpu, counted: dict[str, Any]) -> list[Range]:
-        ranges = np.empty((len(counted["image"]), 1, counted["parts"], 2), np.float32)
+    def _whole_ranges(self, cpu: Cpu, counted: dict[str, Any]) -> np.ndarray:
+        """Of each part. Only kernels read them, so the call can be replayed."""
+        ranges = cpu.temporary((len(counted["image"]), 1, counted["parts"], 2), np.float32)
         kernel = CpuKernel(__package__, "generic_ranges", dtype=self.samples.dtype.name)
         cpu.launch(kernel, counted["parts"], ranges=ranges, cost=0.5, **counted)
-        return [(min(lows), max(highs)) for lows, highs in ranges[:, 0].swapaxes(1, 2).tolist()]
+        return ranges
 
-    def _cut_ranges(self, cpu: Cpu, counted: dict[str, Any]) -> list[Range]:
+    def _cut_ranges(self, cpu: Cpu, counted: dict[str, Any]) -> np.ndarray:
         searches = [Search.of(self.samples.dtype, self.cutoff)] * len(counted["image"])
         kernel = CpuKernel(__package__, "count_digits", dtype=self.samples.dtype.name)
         while searches[0].passes:
@@ -68,17 +68,7 @@ class GenericStretch:
             given: dict[str, Any] = {"counts": counts, "prefixes": prefixes, **counted}
             cpu.launch(kernel, counted["parts"], cost=4, shift=searches[0].shift, **given)
             searches = list(map(Search.narrowed, searches, counts))
-        return [search.range for search in searches]
-
-    def _terms(self, low: float, high: float) -> tuple[float, ...]:
-        """As the CPU kernel takes them."""
-        if self.samples.is_float:
-            return *(twin.float_terms(low, high) if low < high else (1.0, 0, 0)), 0, 0, 0
-        black, white = self.samples.range
-        low, high = (int(low), int(high)) if low < high else (black, white)
-        # Rounding it up adds under 2⁻³², and a quotient below a half is at least 2⁻¹⁷ below it.
-        scale = ceil_div(white - black << 48, high - low)
-        return low, high, *(scale >> shift & 0xFFFF for shift in (48, 32, 16, 0))
+        return np.array([search.range for search in searches], np.float32)[:, None, None]
 
     def gpu(self, gpu: Gpu, images: DeviceArray, *others: DeviceArray) -> None:
         seen, keys = others[0] if len(others) > 1 else None, None
