@@ -108,6 +108,38 @@ def test_area_by_a_whole_factor_is_the_mean_of_blocks():
     assert np.abs(resize(image, (7, 6), "area") - means).max() <= 0.51
 
 
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16", "float32"])
+@pytest.mark.parametrize("channels", [1, 2, 3, 4, 19])
+def test_halving_is_the_mean_of_four_pixels(dtype, channels):
+    for height, width in (1, 1), (3, 16), (5, 75):
+        images = Kind(dtype).picture(2, 2 * height, 2 * width, channels)
+        squares = images.reshape(2, height, 2, width, 2, channels).astype(float)
+        result = resize(images, (width, height), "area", backends=["cpu"])
+        if dtype == "float32":
+            assert_within_bounds(result, squares.mean((2, 4)), abs(squares).mean((2, 4)))
+        else:
+            assert_array_equal(result, np.floor(squares.mean((2, 4)) + 0.5))
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "int16", "float32"])
+@pytest.mark.parametrize(("channels", "width"), [(1, 2051), (2, 513), (3, 700), (4, 150), (5, 400)])
+def test_rows_of_several_chunks(dtype, channels, width):
+    kind = Kind(dtype)
+    images = kind.picture(1, 5, 300, channels)
+    for filter in FILTERS:
+        result = resize(images, (width, 7), filter, backends=["cpu"])
+        assert_resized(result, images, kind, (width, 7), filter)
+
+
+@pytest.mark.parametrize("size", [(20, 3), (80, 12), (13, 5)], ids=str)
+def test_zeros_denormals_and_nan_keep_the_twins_bits(size):
+    odd = np.float32([-0.0, 1e-45, -3e-45, 3e38, -np.nan, np.inf])
+    image = np.random.default_rng(0).choice(odd, (6, 40), p=[0.6, 0.1, 0.1, 0.1, 0.05, 0.05])
+    for filter in "area", "bicubic":
+        ours, twins = (gl.resize(image, size, filter, backend=b) for b in ("cpu", "numpy"))
+        assert ours.tobytes() == twins.tobytes()
+
+
 def test_area_shares_a_pixel_between_two_results():
     assert resize(np.uint8([[30, 90, 210]]), (2, 1), "area").tolist() == [[50, 170]]
 
@@ -195,6 +227,14 @@ def test_chunks_equal_the_whole(kind, run):
     lazy = run(da.from_array(image, (7, 5, 3)), nodata=kind.nodata, backend="cpu")
     expected = run(image, nodata=kind.nodata, backend="numpy")
     assert lazy.compute(scheduler="sync").tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
+def test_chunks_of_a_halving_equal_the_whole(dtype):
+    image = Kind(dtype).picture(22, 30, 3)
+    lazy = gl.resize(da.from_array(image, (7, 5, 3)), (15, 11), "area", backend="cpu")
+    expected = gl.resize(image, (15, 11), "area", backend="numpy")
+    assert_array_equal(lazy.compute(scheduler="sync"), expected)
 
 
 def light_of(values):

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._algorithms.generic_resampling import cuda, twin
+from gpu_lab._algorithms.generic_resampling.windowed import Windowed
+from gpu_lab._algorithms.halving import Halving
 from gpu_lab._algorithms.samples import cpu_constants, nodata_of
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
@@ -40,11 +42,21 @@ class GenericResampling:
         return twin.resampled(images, self.samples, self.horizontal, self.vertical, self.fallback)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        if self._shortcut:
+            return self._shortcut.cpu(cpu, images, out)
         constants = cpu_constants(self.samples)
         kernel = CpuKernel(__package__, "resample", real_type=self.real.name, **constants)
         cpu.launch(
             kernel, ceil_div(out.shape[1], ROWS), image=images, out=out, cost=3, **self._for_cpu
         )
+
+    @cached_property
+    def _shortcut(self) -> Halving | Windowed | None:
+        """A faster CPU kernel that gives the same bytes, if one suits these taps."""
+        if self.samples.nodata is not None or self.real != np.float32:
+            return None
+        taps = self.horizontal, self.vertical
+        return Halving.of(*taps) or Windowed.of(*taps, self.plan.source.channels)
 
     @cached_property
     def _for_cpu(self) -> dict[str, Any]:

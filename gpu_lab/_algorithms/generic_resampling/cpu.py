@@ -9,23 +9,14 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._algorithms.generic_resampling import ROWS
-from gpu_lab._algorithms.samples.cpu import (
-    BLOCK,
-    InputRows,
-    input_rows,
-    missing_chooser,
-    room_for,
-    rounder,
-    row_at,
-)
+from gpu_lab._algorithms.generic_resampling.cpu_vertical import column_summer
+from gpu_lab._algorithms.generic_resampling.cpu_windowed import windowed as windowed
+from gpu_lab._algorithms.samples.cpu import BLOCK, input_rows, room_for, rounder
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory, inline, pointer_at
-from gpu_lab._simd.lanes import convert
 from gpu_lab._simd.memory import load_lanes, store, store_within
 from gpu_lab._simd.transposing import GROUP_BYTES, to_lanes
 from gpu_lab._simd.wide import filled
-
-Window = tuple[int, Memory, int]  # its first input, its weights, and their number
 
 
 def resample(dtype: str, missing: int, real_type: str) -> Band:
@@ -37,30 +28,7 @@ def resample(dtype: str, missing: int, real_type: str) -> Band:
     )
     lanes, group, planes = VECTOR_BYTES // size, GROUP_BYTES // size, 2 if missing else 1
     is_whole = dtype != "float32"  # so even a weight of 0 may multiply it
-    if_missing, to_samples = missing_chooser(missing), rounder(dtype)
-
-    @inline
-    def plane_at(samples: Memory, plane: int, nodata: float) -> Any:
-        values = convert(load_lanes(samples, 0, BLOCK), real)
-        return if_missing(values, nodata, 0, filled(values, 1) if missing and plane else values)
-
-    @inline
-    def sum_down(
-        line: Memory, inputs: InputRows, start: int, count: int, window: Window, of: Any
-    ) -> None:
-        """Two taps at a time, so that the rows stream in and the loop holds nothing but sums."""
-        (first, weights, taps), (plane, nodata) = window, of
-        for j in range(0, taps, 2):
-            w, v = weights[j], weights[j + 1] if j + 1 < taps else real(0)
-            upper, lower = row_at(inputs, first + j) + start, row_at(inputs, first + j + 1) + start
-            for x in range(0, count, BLOCK):
-                total = load_lanes(line, x, BLOCK)
-                total = total if j else filled(total, 0)
-                if w != 0:
-                    total += w * plane_at(upper + x, plane, nodata)
-                if v != 0:
-                    total += v * plane_at(lower + x, plane, nodata)
-                store(line, x, total)
+    sum_down, to_samples = column_summer(missing, real), rounder(dtype)
 
     @inline
     def sum_along(sums: Memory, columns: Memory, channels: int, windows: Any, taps: int) -> None:

@@ -31,8 +31,11 @@ def missing_chooser(missing: int) -> Callable[..., Lanes]:
     return if_missing
 
 
-def rounder(dtype: str) -> Callable[..., Lanes]:
-    """Make the twin's `to_samples(values)`, for lanes of float32 or float64."""
+def rounder(dtype: str, is_bounded: bool = False) -> Callable[..., Lanes]:
+    """Make the twin's `to_samples(values)`, for lanes of float32 or float64.
+
+    is_bounded: what is to become an integer is never NaN, and fits in an int32
+    """
     sample = np.dtype(dtype).type
 
     @inline
@@ -46,7 +49,7 @@ def rounder(dtype: str) -> Callable[..., Lanes]:
     @inline
     def to_integers(values: Lanes) -> Lanes:
         """The first clamp only makes the conversion safe. The second is free with the packing."""
-        raised = minimum(maximum(values + 0.5, low - 1), high + 1)
+        raised = values + 0.5 if is_bounded else minimum(maximum(values + 0.5, low - 1), high + 1)
         whole = convert(floor(raised) if low else raised, np.int32)
         return convert(minimum(maximum(whole, low), high), sample)
 
@@ -60,12 +63,14 @@ def room_for(elements: int) -> int:
 
 
 @inline
-def input_rows(image: Memory, length: int, height: int, spare: Memory) -> InputRows:
+def input_rows(
+    image: Memory, length: int, height: int, spare: Memory, block: int = BLOCK
+) -> InputRows:
     """Rows of `length` samples, to read in whole blocks.
 
     The last would overrun, so they are copied to `spare`, which has `room_for(length)` samples.
     """
-    first_copied = max(height - 1 - (BLOCK - 1) // length, 0)
+    first_copied = max(height - 1 - (block - 1) // length, 0)
     start = first_copied * length
     copy(spare, image + start, height * length - start)
     return image, spare + -start, first_copied, length, height

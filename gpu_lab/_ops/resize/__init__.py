@@ -9,6 +9,7 @@ import numpy as np
 from gpu_lab._algorithms.enlarge import Enlarge
 from gpu_lab._algorithms.enlarge.twin import enlarge
 from gpu_lab._algorithms.generic_resampling import GenericResampling
+from gpu_lab._algorithms.halving import Halving
 from gpu_lab._algorithms.resampling.size import SIZE, Axis, Sides, Sized, axes
 from gpu_lab._algorithms.resampling.weights import Weights
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
@@ -79,10 +80,16 @@ class Resize(Sized):
     def _tables(self) -> Enlarge | Shrink:
         return (Shrink if self._shrinks else Enlarge)(*self._weights, self.source.channels)
 
+    @cached_property
+    def _halving(self) -> Halving | None:
+        return Halving.of(*(Taps(each.first, each.values) for each in self._weights))
+
     def twin(self, images: np.ndarray) -> np.ndarray:
         return (twin.shrink if self._shrinks else enlarge)(images, *self._weights)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        if self._halving:
+            return self._halving.cpu(cpu, images, out)
         if isinstance(tables := self._tables, Enlarge):
             return tables.cpu(cpu, __package__, images, out)
         wide = {"wide_horizontal": tables.wide_horizontal, "wide_vertical": tables.wide_vertical}
