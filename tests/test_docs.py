@@ -24,7 +24,8 @@ BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     if page.name == "programs.md":
         require_compilers()
-    shutil.copytree(ROOT / "samples", tmp_path / "samples")
+    for name in "samples", "kernels_cu":
+        shutil.copytree(ROOT / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for language, text in BLOCK.findall(page.read_text("utf-8")):
