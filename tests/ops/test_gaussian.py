@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_lab as gl
+from gpu_lab._backends.cpu import launcher
 from gpu_lab._ops.gaussian.twin import whole_weights
 from tests.harness import GPU_BACKENDS, assert_close, everywhere, hard_pictures, noise
 from tests.ops.blurs import (
@@ -155,3 +156,14 @@ def test_opaque_rgba_gives_the_rgb_result(backend):
 def test_refusals_name_the_argument(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         gl.gaussian(noise(3, 3), **wrong)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_every_radius_runs_on_one_cpu_kernel(channels):
+    gl.gaussian(noise(5, 5), 1, backend="cpu")
+    loaded = len(launcher._entries)
+    for radius in range(12):
+        for width in 31, 64, 161:
+            images = noise(2, 5, width, channels)
+            everywhere(gl.gaussian, images, radius / 2.5, radius or None, backends=["cpu"])
+    assert len(launcher._entries) == loaded

@@ -114,10 +114,16 @@ _quarters_in_order = shuffle([4 * group + part for part in range(4) for group in
 
 
 @inline
+def halves_in_order(narrowed: Lanes) -> Lanes:
+    """The bytes of what `narrow` made of two consecutive vectors."""
+    dealt = view(narrowed, np.int64)
+    return view(_halves_in_order(dealt, dealt), np.uint8)
+
+
+@inline
 def bytes_of_shorts(first: Lanes, second: Lanes) -> Lanes:
     """Two consecutive vectors of int16 as one of bytes, clamped."""
-    dealt = view(narrow(first, second, np.uint8), np.int64)
-    return view(_halves_in_order(dealt, dealt), np.uint8)
+    return halves_in_order(narrow(first, second, np.uint8))
 
 
 @inline

@@ -4,12 +4,13 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, Unpack
+from itertools import chain, pairwise
+from typing import Literal, Unpack
 
 import numpy as np
 
 from gpu_lab._algorithms.separable import launch_direct
-from gpu_lab._algorithms.separable.weights import Separable, pairs_from_centre
+from gpu_lab._algorithms.separable.weights import Separable
 from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Gpu
@@ -22,7 +23,7 @@ from gpu_lab._ops.gaussian.generic import GenericGaussian
 from gpu_lab._runtime.operation import Image, Operation
 from gpu_lab._runtime.plan import Alpha, Plan, Taps, Work
 
-UNROLLED_ON_CPU = (2, 3, 9)  # radii; each costs a compilation
+_TWO_PASSES = CpuKernel(__package__, "two_passes")
 
 
 def gaussian(
@@ -72,8 +73,7 @@ class Gaussian(Plan):
         if self.method == "direct":
             launch_direct(cpu, images, out, self._weights)
         else:
-            kernel, arguments = self._two_passes
-            cpu.launch(kernel, self.source.height, image=images, out=out, **arguments)
+            self._two_passes(cpu, images, out)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.gaussian(gpu, images, out, self._weights, self.method)
@@ -86,22 +86,29 @@ class Gaussian(Plan):
     def _weights(self) -> Separable:
         return twin.whole_weights(self.sigma, self.halo)
 
-    @cached_property
-    def _two_passes(self) -> tuple[CpuKernel, dict[str, Any]]:
-        weights = self._weights
-        radius_x, radius_y = (max(radius, 1) for radius in weights.radius)
-        unrolled = radius_x if radius_x == radius_y in UNROLLED_ON_CPU else 0
-        return CpuKernel(__package__, "two_passes", unrolled=unrolled), {
-            "horizontal": pairs_from_centre(weights.horizontal),
-            "vertical": pairs_from_centre(weights.vertical),
-            "radius_x": radius_x,
-            "radius_y": radius_y,
-            "shift_x": weights.divisor.bit_length() - 1,
-            "shift_y": weights.shift,
+    def _two_passes(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        """A data loader has a new sigma at each call, so this works with lists, which is quick."""
+        (across, bits_x), (down, bits_y) = twin.half_weights(self.sigma, self.halo)
+        radius_x, radius_y = max(len(across) - 1, 1), max(len(down) - 1, 1)
+        across, down = [*across, 0, 0][: radius_x + 2], [*down, 0, 0][: radius_y + 2]
+        if images.shape[3] == 1:  # each weight beside the one before it
+            across = [*chain(*pairwise(across[:0:-1] + across))]
+        shift_y = bits_y - twin.FRACTION_BITS
+        cpu.launch(
+            _TWO_PASSES,
+            self.source.height,
+            cost=2 + (radius_x + radius_y) / 2,
+            image=images,
+            out=out,
+            horizontal=np.array(across, np.int16),
+            vertical=np.array(down, np.int16),
+            radius_x=radius_x,
+            radius_y=radius_y,
+            shift_x=bits_x + twin.FRACTION_BITS,
+            shift_y=shift_y,
             # Half a level more in each column sum rounds the result, at no cost to the second pass.
-            "start": (1 << weights.shift - 1) + int(weights.vertical.sum()) // 2,
-            "cost": 2 + sum(weights.radius) / 2,
-        }
+            start=(1 << shift_y - 1) + (1 << bits_y - 1),
+        )
 
 
 GAUSSIAN = Operation(

@@ -14,6 +14,7 @@ that cancel and total at most r + 1 units, so a pass is off by at most 127.5·(r
 """
 
 import math
+from operator import sub
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from gpu_lab._model.samples import Samples
 FRACTION_BITS = 5  # of a column sum
 VERTICAL_BITS, HORIZONTAL_BITS = 22, 19  # the most that 32-bit sums leave room for
 NEGLIGIBLE = 2**-17  # beside the centre's weight
+LEAST_SIGMA = 0.01  # below this all weights but the centre's are 0 in any case
+
+Half = tuple[list[int], int]  # weights below 2¹⁵ from the centre out; all sum to 2 to this power
 
 
 def gaussian(images: np.ndarray, sigma: tuple[float, float], radius: tuple[int, int]) -> np.ndarray:
@@ -34,26 +38,37 @@ def gaussian(images: np.ndarray, sigma: tuple[float, float], radius: tuple[int, 
 
 def bell(sigma: float, radius: int) -> np.ndarray:
     """The weights, with 1 in the centre."""
-    # Below σ = 0.01 all the others are 0 in any case.
-    return np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 0.01)) ** 2)
+    return np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, LEAST_SIGMA)) ** 2)
 
 
 def whole_weights(sigma: tuple[float, float], radius: tuple[int, int]) -> Separable:
-    horizontal, _ = _summing_to_power_of_two(bell(sigma[0], radius[0]), HORIZONTAL_BITS)
-    vertical, bits = _summing_to_power_of_two(bell(sigma[1], radius[1]), VERTICAL_BITS)
+    (across, _), (down, bits) = half_weights(sigma, radius)
+    horizontal, vertical = (np.array(half[:0:-1] + half, np.int64) for half in (across, down))
     return Separable(horizontal, vertical, bits - FRACTION_BITS)
 
 
-def _summing_to_power_of_two(exact: np.ndarray, most_bits: int) -> tuple[np.ndarray, int]:
-    """Symmetric weights below 2¹⁵, and the power of two that they sum to."""
-    exact = exact[exact >= NEGLIGIBLE]
-    bits = min(int(math.log2(32766 * exact.sum())), most_bits)
-    half = exact[len(exact) // 2 :] * 2**bits / exact.sum()
+def half_weights(sigma: tuple[float, float], radius: tuple[int, int]) -> tuple[Half, Half]:
+    """Along x and along y. In plain Python, which for a few taps is quicker than NumPy."""
+    down = _summing_to_power_of_two(sigma[1], radius[1], VERTICAL_BITS)
+    if sigma[0] == sigma[1] and radius[0] == radius[1] and down[1] <= HORIZONTAL_BITS:
+        return down, down
+    return _summing_to_power_of_two(sigma[0], radius[0], HORIZONTAL_BITS), down
+
+
+def _summing_to_power_of_two(sigma: float, radius: int, most_bits: int) -> Half:
+    sigma = max(sigma, LEAST_SIGMA)
+    exact = [w for t in range(radius + 1) if (w := math.exp(-0.5 * (t / sigma) ** 2)) >= NEGLIGIBLE]
+    total = 2 * math.fsum(exact) - 1
+    bits = min(int(math.log2(32766 * total)), most_bits)
+    half = [weight * (1 << bits) / total for weight in exact]
     half[0] /= 2  # the centre belongs to both halves
-    whole = half.astype(np.int64)
+    whole = list(map(int, half))
     # Those that lost the most by rounding down get back what is missing.
-    whole[np.argsort(whole - half, kind="stable")[: 2 ** (bits - 1) - whole.sum()]] += 1
-    return np.concatenate([whole[:0:-1], 2 * whole[:1], whole[1:]]), bits
+    changes = list(map(sub, whole, half))
+    for i in sorted(range(len(half)), key=changes.__getitem__)[: (1 << bits - 1) - sum(whole)]:
+        whole[i] += 1
+    whole[0] *= 2
+    return whole, bits
 
 
 def generic(
