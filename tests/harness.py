@@ -132,8 +132,9 @@ def everywhere(operation, image, *args, backends=BACKENDS, within=0, **keywords)
     expected = operation(image, *args, backend="numpy", **keywords)
     for backend in backends:
         if backend == "cpu":
-            outs = [fenced(_spoiled(expected), at_end) for at_end in (False, True)]
-            for at_end, out in enumerate(outs):
+            ends = False, True, False  # the second call is recorded, and the third replays it
+            outs = [fenced(_spoiled(expected), at_end) for at_end in ends]
+            for at_end, out in zip(ends, outs, strict=True):
                 with fenced_scratch(at_end):
                     operation(fenced(image, at_end), *args, backend=backend, out=out, **keywords)
         else:

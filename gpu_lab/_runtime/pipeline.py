@@ -60,7 +60,8 @@ class Step(NamedTuple):
             samples = samples._replace(nodata=samples.value("nodata", samples.nodata))
         if (samples.nodata is not None or has_mask) and type(plan).generic is Plan.generic:
             raise ArgumentError(f"{name} cannot leave out missing samples; fill them in first.")
-        return Stage(name, replace(plan, samples=samples), has_alpha, has_mask)
+        plan = plan if samples == plan.samples else replace(plan, samples=samples)
+        return Stage(name, plan, has_alpha, has_mask)
 
     def stages(self, shape: Shape, samples: Samples, alpha: bool | None, mask: bool) -> Stages:
         """The operation, and for a border that kernels lack, embedding before and a crop after."""

@@ -46,7 +46,7 @@ def test_any_type_bands_axis_and_byte_order(dtype, height, width, bands, axis, o
 @every_type
 def test_a_chain_on_a_batch_is_its_steps_on_each_image(dtype, backend):
     batch = noise_of(dtype, 2, 4, 7, 11)
-    for _ in range(2):  # the second may be a replay
+    for _ in range(3):  # the third may be a replay
         batch = batch[::-1].copy()
         results = gl.chain(batch, STEPS, channel_axis=1, backend=backend)
         for result, image in zip(results, batch.transpose(0, 2, 3, 1), strict=True):

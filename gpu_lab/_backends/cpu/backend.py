@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_lab._backends.backend import Arrays, Backend, Routine
 from gpu_lab._backends.cpu.launcher import Cpu
-from gpu_lab._backends.cpu.replay import KEPT, Recorder
+from gpu_lab._backends.cpu.replay import KEPT, Recorder, is_new
 from gpu_lab._model.options import usable_cores
 
 STRIP_BYTES = 1 << 20  # for each thread; with less, launching would take as long as filtering
@@ -38,7 +38,7 @@ class CpuBackend(Backend):
     def apply(
         self, routine: Routine, inputs: Arrays, outputs: Arrays, key: Hashable = None
     ) -> None:
-        if key is None:
+        if key is None or is_new(key):
             return super().apply(routine, inputs, outputs)
         images, out = np.ascontiguousarray(inputs[0]), outputs[0]
         self.cpu.recorder = recorder = Recorder(images, out)

@@ -63,27 +63,27 @@ class Cpu:
         per sample beside a 3×3 filter's, and tells when threads are worth waking.
         """
         arguments = sizes_of(arguments.get("image"), arguments.get("out")) | arguments
-        kinds, launch = [], array("q", bytes(8 * words.ARGUMENTS))
+        kinds, given = ["int64"] * len(arguments), [0] * (2 * len(arguments))
+        given[::2] = arguments.values()
         images, samples = 1, 0
-        for name, value in arguments.items():
-            step = 0
+        for i, value in enumerate(arguments.values()):
+            if type(value) is int:
+                continue
             if isinstance(value, np.ndarray):
                 if not value.flags.c_contiguous:
+                    name = list(arguments)[i]
                     raise TypeError(f"{name} of the kernel {kernel.name} is not contiguous.")
                 if value.ndim == 4:
                     images, samples = len(value), max(samples, value.size)
-                    step = value.nbytes // images
-                kind, word = _POINTER_KINDS[value.dtype], address_of(value)
+                    given[2 * i + 1] = value.nbytes // images
+                kinds[i], given[2 * i] = _POINTER_KINDS[value.dtype], address_of(value)
             elif isinstance(value, float):
-                kind, word = "float64", struct.unpack("q", struct.pack("d", value))[0]
-            else:
-                kind, word = "int64", value
-            kinds.append(kind)
-            launch.extend((word, step))
+                kinds[i], given[2 * i] = "float64", struct.unpack("q", struct.pack("d", value))[0]
 
         address, entry = _entry(kernel, tuple(arguments), tuple(kinds))
         workers = min(self.workers, 1 + int(samples * cost) // MIN_SHARED_WORK)
         bands = _bands(rows // min_rows, images, workers)
+        launch = array("q", [0] * words.ARGUMENTS + given)
         launch[words.ENTRY], launch[words.WORKERS] = address, min(workers, bands * images)
         launch[words.IMAGES], launch[words.ROWS], launch[words.BANDS] = images, rows, bands
         scratch = entry(launch.buffer_info()[0] + 8 * words.ARGUMENTS, 0, 0, 0, 0)

@@ -7,6 +7,7 @@ keeps the launches of its recent calls, and a like call only puts in its own two
 import ctypes
 import threading
 from array import array
+from collections import deque
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -41,9 +42,18 @@ class Replay(NamedTuple):
 class _PerThread(threading.local):
     def __init__(self) -> None:
         self.replays: dict[Hashable, Replay] = {}
+        self.seen: deque[Hashable] = deque(maxlen=MOST_KEPT)
 
 
 KEPT = _PerThread()
+
+
+def is_new(key: Hashable) -> bool:
+    """A call is recorded only when it comes again: a data loader never repeats one."""
+    if key in KEPT.seen:
+        return False
+    KEPT.seen.append(key)
+    return True
 
 
 class Recorder:
