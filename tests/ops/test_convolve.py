@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import gpu_lab as gl
+from gpu_lab._model.geometry import Shape
+from gpu_lab._ops.convolve import CONVOLVE, fourier
 from tests.harness import assert_close, assert_exact, everywhere, hard_pictures, noise
 
 
@@ -52,6 +54,44 @@ def test_the_largest_kernel_on_a_smaller_image():
     windows = np.lib.stride_tricks.sliding_window_view(padded, (63, 63), axis=(1, 2))
     result = everywhere(gl.convolve, images, kernel, normalize=True)
     assert_close(result, (windows * kernel).sum(axis=(-1, -2)) / kernel.sum())
+
+
+@pytest.fixture
+def transforms(monkeypatch):
+    """The tilings that went through the FFT. It takes every kernel that it can, in small tiles."""
+    used, run = [], fourier.Fourier.cpu
+    monkeypatch.setattr(fourier.Fourier, "cost", 1)  # so the first tiles that fit are taken
+    monkeypatch.setattr(fourier.Fourier, "cpu", lambda *given: used.append(given[0]) or run(*given))
+    return used
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 150), (131, 2), (101, 140)])
+@pytest.mark.parametrize("sides", [(23, 25), (63, 9), (9, 63)])
+def test_the_fft_gives_the_bytes_of_the_plain_sum(transforms, sides, shape, channels):
+    kernel, images = random_kernel(*sides) / 40, hard_pictures(*shape, channels)
+    everywhere(gl.convolve, images, kernel, offset=100, workers=3, backends=["cpu"])
+    assert transforms
+
+
+@pytest.mark.parametrize("shape", [(220, 450), (90, 450)])
+def test_a_large_kernel_takes_the_largest_tiles(shape):
+    kernel, images = random_kernel(31, 31) / 40, noise(1, *shape, 1)
+    everywhere(gl.convolve, images, kernel, offset=100, backends=["cpu"])
+    plan = CONVOLVE.step({"kernel": kernel}).stage(Shape(*shape[::-1], 1)).plan
+    assert max(plan._fourier.rows, plan._fourier.columns) == fourier.LONGEST
+
+
+@pytest.mark.parametrize(("scale", "is_exact"), [(1, True), (30_000_000, True), (10**10, False)])
+def test_the_fft_rounds_halves_upward_or_is_not_used(transforms, scale, is_exact):
+    """Half of the results are exact halves, which the least error would round down."""
+    kernel, images = np.zeros((25, 25)), noise(1, 70, 1, 1).repeat(90, axis=2)
+    kernel[:, 0], kernel[:, 1] = 1, -1  # these cancel along a flat row
+    kernel[11:13] += scale
+    result = everywhere(gl.convolve, images, kernel, True, backends=["cpu"])
+    above = np.pad(images[:, :-1], ((0, 0), (1, 0), (0, 0), (0, 0)), "edge")
+    assert_exact(result, (above.astype(float) + images) / 2)
+    assert bool(transforms) == is_exact
 
 
 def test_the_image_that_rounded_weights_suit_least_is_close():

@@ -15,6 +15,7 @@ from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Float, Parameter, Switch
 from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.convolve import cuda, twin
+from gpu_lab._ops.convolve.fourier import Fourier, cheaper_than
 from gpu_lab._ops.convolve.generic import GenericConvolve
 from gpu_lab._ops.convolve.matrix import parse_matrix
 from gpu_lab._ops.convolve.weights import (
@@ -30,6 +31,7 @@ from gpu_lab._runtime.plan import Plan, Work
 MAX_SIDE = 63
 MAX_WEIGHT = 10**12
 UNROLLED_ON_CPU = (1, 2)  # radii; each costs a compilation
+WIDE_TAP_COST = 6  # beside that of a pair of taps with 32-bit sums
 
 
 def convolve(
@@ -89,6 +91,15 @@ class Convolve(Plan):
         return paired_weights(self._whole)
 
     @property
+    def _cost(self) -> int:
+        """Of the plain sum on the CPU, for each sample."""
+        return self._paired.pairs.size if self._paired else WIDE_TAP_COST * self._whole.weights.size
+
+    @cached_property
+    def _fourier(self) -> Fourier | None:
+        return cheaper_than(self._cost, self._whole, self.source)
+
+    @property
     def halo(self) -> tuple[int, int]:
         return len(self.kernel[0]) // 2, len(self.kernel) // 2
 
@@ -96,6 +107,8 @@ class Convolve(Plan):
         return twin.convolve(images, self._whole)
 
     def cpu(self, cpu: Cpu, images: np.ndarray, out: np.ndarray) -> None:
+        if self._fourier:
+            return self._fourier.cpu(cpu, images, out)
         whole, (radius_x, radius_y) = self._whole, self.halo
         arguments: dict[str, Any] = {
             "radius_x": radius_x,
@@ -109,10 +122,10 @@ class Convolve(Plan):
         elif self._paired:
             unrolled = radius_x if radius_x in UNROLLED_ON_CPU else 0
             kernel = CpuKernel(__package__, "in_pairs", unrolled=unrolled)
-            arguments |= self._paired._asdict() | {"cost": self._paired.pairs.size}
+            arguments |= self._paired._asdict() | {"cost": self._cost}
         else:
             kernel = CpuKernel(__package__, "wide")
-            arguments |= whole._asdict() | {"cost": whole.weights.size}
+            arguments |= whole._asdict() | {"cost": self._cost}
         cpu.launch(kernel, self.source.height, image=images, out=out, **arguments)
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:

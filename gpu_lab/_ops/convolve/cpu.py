@@ -8,6 +8,7 @@ unpacked rows stays in L1.
 import numpy as np
 
 from gpu_lab._algorithms.stencil.cpu import Row, stencil
+from gpu_lab._ops.convolve.cpu_fourier import through_fft
 from gpu_lab._ops.convolve.cpu_generic import any_samples
 from gpu_lab._ops.convolve.cpu_rows import copy_extended
 from gpu_lab._simd.kernel import Band, kernel
@@ -187,6 +188,10 @@ def wide() -> Band:
                 out[y * row_bytes + x] = min(max(sums[x], 0) // divisor, 255)
 
     return band
+
+
+def fourier() -> Band:
+    return through_fft()
 
 
 def generic(dtype: str, missing: int, real: str) -> Band:
