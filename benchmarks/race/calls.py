@@ -1,9 +1,12 @@
 """Calls as people make them: on a small image, in a chain, and as a whole process."""
 
+import math
 import os
+import random
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -32,6 +35,25 @@ def small() -> None:
     image = Case("", {}, size=(64, 64)).image()
     theirs = partial(cv2.filter2D, image, -1, SHARPEN, borderType=cv2.BORDER_REPLICATE)
     show("sharpen, grey 64x64, no out", partial(gl.sharpen, image), "OpenCV", theirs, 1)
+
+
+def new_sigma() -> None:
+    """As a data loader blurs, with the range that torchvision's GaussianBlur has by default."""
+    image, sigmas = Case("", {}, size=(224, 224), channels=3).image(), random.Random(0)
+
+    def ours(sigma: float) -> np.ndarray:
+        return gl.gaussian(image, sigma, backend="cpu")
+
+    def theirs(sigma: float) -> np.ndarray:
+        window = (2 * math.ceil(3 * sigma) + 1,) * 2
+        return cv2.GaussianBlur(image, window, sigma, borderType=cv2.BORDER_REPLICATE)
+
+    def twenty(blur: Callable[[float], np.ndarray]) -> Call:
+        return lambda: [blur(0.1 + 1.9 * (i + sigmas.random()) / 20).size for i in range(20)]
+
+    if cv2.absdiff(ours(1.3), theirs(1.3)).max() > 2:
+        sys.exit("The blur's result differs from OpenCV's.")
+    show("20 gaussians, RGB 224x224, each a new sigma", twenty(ours), "OpenCV", twenty(theirs), 1.2)
 
 
 def chain() -> None:
@@ -71,5 +93,6 @@ def command() -> None:
 def main() -> None:
     print(f"\n{'ms':43}   gpulab     rival  ratio")
     small()
+    new_sigma()
     chain()
     command()

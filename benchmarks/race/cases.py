@@ -9,7 +9,7 @@ import numpy as np
 import gpu_lab as gl
 
 PHOTOGRAPH = Path(__file__).parents[2] / "samples" / "astronaut.png"
-MEAN_TARGET = 3.5
+MEAN_TARGET = 8
 LEVEL = {"uint8": 1, "uint16": 257, "float32": 1 / 255}  # an 8-bit level in each type
 SHARPEN = np.float32([[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]])
 
@@ -57,7 +57,7 @@ HEADLINE = [
     Case("sobel", {}, 6),
     Case("roberts", {}, 6),
     Case("lanczos", {"factor": 4}, 3, (480, 270)),
-    Case("gaussian", {"sigma": 3}, 2),
+    Case("gaussian", {"sigma": 3}, 4),
     Case("box", {"radius": 7}, 2),
     Case("unsharp", {"radius": 2}, 2),
     Case("dct", {}, 2),
@@ -99,9 +99,10 @@ def others() -> Iterator[Case]:
         yield from (case.at((1920, 1080), 3), case.at((1921, 1080)), case.at((3840, 2160)))
     yield from (Case("convolve", {"kernel": general_kernel(side)}) for side in (3, 9))
     yield Case("convolve", {"kernel": np.float32([[0, -1, 0], [-1, 5, -1], [0, -1, 0]])})
-    # OpenCV takes these through an FFT, which is not exact. They have no target.
-    yield from (Case("convolve", {"kernel": general_kernel(side)}, 0) for side in (15, 31))
-    yield from (Case("gaussian", {"sigma": sigma}) for sigma in (0.5, 1, 2, 5, 10, 20))
+    # OpenCV takes these through an FFT in float32, which is not exact.
+    yield from (Case("convolve", {"kernel": general_kernel(side)}) for side in (15, 21, 31, 63))
+    yield from (Case("gaussian", {"sigma": sigma}, 2.5) for sigma in (0.6, 2))
+    yield from (Case("gaussian", {"sigma": sigma}) for sigma in (1, 5, 10, 20))
     yield from (Case("box", {"radius": radius}) for radius in (1, 2, 3, 15, 50, 100))
     for radius, target in (1, 1.2), (2, 3), (7, 1.5):
         yield Case("median", {"radius": radius}, target)

@@ -5,11 +5,14 @@ import math
 
 import numpy as np
 from PIL import Image
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
 
 
 def convolve(image: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     weights = np.asarray(kernel, float)[..., None]
+    if weights.size > 15 * 15:  # the plain sum would take many seconds
+        padded = np.pad(image.astype(float), [(side // 2,) * 2 for side in weights.shape], "edge")
+        return signal.correlate(padded, weights, "valid", "fft")
     return ndimage.correlate(image.astype(float), weights, mode="nearest")
 
 

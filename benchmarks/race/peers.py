@@ -84,7 +84,7 @@ def libvips(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any]
 
     pipeline = {
         "sharpen": lambda: source.conv(mask, precision="integer"),
-        "convolve": lambda: source.conv(mask).cast("uchar"),
+        "convolve": (lambda: source.conv(mask).cast("uchar")) if mask.width <= 15 else None,
         "gaussian": lambda: source.gaussblur(given["sigma"], min_ampl=math.exp(-4.5)),
         "box": mean,
         "unsharp": lambda: (source * 1.5 - mean() * 0.5).cast("uchar"),
