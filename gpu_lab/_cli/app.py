@@ -52,7 +52,7 @@ def _process(call: Invocation) -> None:
         be_quiet()
     mode = mode_of(call)
     if any(call.kernel.keywords().values()):
-        call.compute = _module("check").stand_in(call)
+        call.compute = _module("tools.check").stand_in(call)
     _module(mode).run(call)
 
 
