@@ -11,6 +11,8 @@ from gpu_lab._simd.memory import load_lanes, store
 from gpu_lab._simd.shuffles import shuffle
 from gpu_lab._simd.wide import filled, floor
 
+TINY = 2.0**-100  # below any sum of alpha but 0
+
 Reading = tuple[int, int, float, int]  # the channels, the band, nodata, and whether NaN is missing
 
 
@@ -65,8 +67,8 @@ def premultiplier(dtype: str, real: str, is_packed: bool) -> Callable[..., None]
     return premultiply
 
 
-def divider(dtype: str, lanes: int, is_packed: bool) -> Callable[..., Lanes]:
-    """Make `means(sums, whole)`, which are samples."""
+def divider(dtype: str, lanes: int, is_packed: bool, is_convex: bool) -> Callable[..., Lanes]:
+    """Make `means(sums, whole)`, which are samples. A convex filter has no negative weight."""
     sample, divisors = np.dtype(dtype).type, _spreader(lanes, 3 if is_packed else 1)
 
     @inline
@@ -90,4 +92,12 @@ def divider(dtype: str, lanes: int, is_packed: bool) -> Callable[..., Lanes]:
         levels = convert(floor(raised) if low else raised, np.int32)
         return convert(minimum(maximum(levels, low), high), sample)
 
-    return to_integers
+    @inline
+    def to_bytes(sums: Lanes, whole: float) -> Lanes:
+        """Under an alpha of 0 colour is 0 too, and no mean is out of range."""
+        least = divisors(filled(sums, TINY), filled(sums, whole))
+        means = sums / maximum(divisors(sums, filled(sums, 0)), least)
+        levels = convert(means + 0.5, np.int32)
+        return convert(minimum(maximum(levels, low), high), sample)
+
+    return to_bytes if is_convex and dtype == "uint8" else to_integers
