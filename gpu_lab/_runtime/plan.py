@@ -85,7 +85,7 @@ class Plan(ABC):
     types: ClassVar[Types] = EIGHT_BIT  # any others need `generic`
     bands_alone: ClassVar[bool] = True  # no channel's result depends on another channel
     alpha: ClassVar[Alpha] = Alpha.KEPT
-    cpu_takes_rgba: ClassVar[bool] = False  # `cpu` also takes four channels, and filters each alone
+    cpu_takes_rgba: ClassVar[bool] = False  # alpha too, as a fourth channel: no need to split
 
     @property
     def result(self) -> Shape:
@@ -121,6 +121,11 @@ class Plan(ABC):
         """Whether the fast path applies. Bands go through it one by one, if they are alone."""
         plain = self.samples.dtype == UINT8 and self.samples.nodata is None
         return plain and (self.bands_alone or self.source.channels in (1, 3))
+
+    @property
+    def cpu_keeps_alpha(self) -> bool:
+        """Whether `cpu` puts the alpha of RGBA back itself, while the rows are still in cache."""
+        return False
 
     @cached_property
     def work(self) -> Work:

@@ -106,12 +106,20 @@ class Stage:
 
     def _run_channels_alone(self, backend: Backend, images: Any, out: Any, mask: Any) -> None:
         """Colour is not weighted by alpha."""
-        whole = self._with_alpha_as_band
-        if whole and (not self.plan.is_fast or _takes_rgba(backend, whole)):
-            backend.run(whole if self.plan.is_fast else whole.work, [images], [out])
-            if self.plan.alpha is Alpha.KEPT:
-                backend.run(KeepAlpha(), [images, out], [])
+        plan = self.plan
+        if plan.is_fast:
+            takes_rgba = plan.cpu_takes_rgba and plan.source.channels == 3 and mask is None
+            as_band = takes_rgba and isinstance(backend, CpuBackend)
+        else:
+            as_band = plan.bands_alone and plan.samples.nodata is None
+        if not as_band:
+            self._run_split(backend, images, out, mask)
             return
+        backend.run(self._with_alpha_as_band, [images], [out])
+        if plan.alpha is Alpha.KEPT and not (plan.is_fast and plan.cpu_keeps_alpha):
+            backend.run(KeepAlpha(), [images, out], [])
+
+    def _run_split(self, backend: Backend, images: Any, out: Any, mask: Any) -> None:
         colour, alpha = _split(backend, images)
         seen = alpha
         if mask is not None:
@@ -128,7 +136,7 @@ class Stage:
         plan, channels = self.plan, self.plan.source.channels
         if plan.alpha is Alpha.SEEN and seen is not None:
             backend.run(self._seeing_alpha, [images, seen], [out])
-        elif plan.is_fast and channels not in (1, 3) and not _takes_rgba(backend, plan):
+        elif plan.is_fast and channels not in (1, 3):
             planes, made = (
                 backend.empty((a.shape[0] * channels, *a.shape[1:3], 1)) for a in (images, out)
             )
@@ -162,12 +170,10 @@ class Stage:
         return Weighted(self.plan)
 
     @cached_property
-    def _with_alpha_as_band(self) -> Plan | None:
-        """The plan for all channels at once, which spares taking alpha off and putting it back."""
-        plan, channels = self.plan, self.plan.source.channels + 1
-        if not plan.bands_alone or plan.samples.nodata is not None:
-            return None
-        return replace(plan, source=plan.source.with_channels(channels))
+    def _with_alpha_as_band(self) -> Work:
+        source = self.plan.source
+        plan = replace(self.plan, source=source.with_channels(source.channels + 1))
+        return plan if self.plan.is_fast else plan.work
 
     @cached_property
     def _seeing_alpha(self) -> Work:
@@ -204,10 +210,6 @@ def run_stages(stages: Stages, backend: Backend, inputs: Arrays, outputs: Arrays
         backend.tune_for(stage.tuned_name)
         stage.run(backend, images, made)
         images = made
-
-
-def _takes_rgba(backend: Backend, plan: Plan) -> bool:
-    return isinstance(backend, CpuBackend) and plan.source.channels == 4 and plan.cpu_takes_rgba
 
 
 def _split(backend: Backend, images: Any) -> tuple[Any, Any]:

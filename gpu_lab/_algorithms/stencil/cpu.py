@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_lab._simd.alpha import copy_alpha
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline
 from gpu_lab._simd.lanes import convert, lane_numbers, select, square_root
@@ -42,7 +43,7 @@ def _outer(rows: Rows, x: int, y: int) -> Row:
 
 
 def stencil(combine: Callable[..., Lanes]) -> Band:
-    """The kernel that writes `combine(above, here, below, /, *extra)`."""
+    """The kernel that writes `combine(above, here, below, /, *extra)`. RGBA keeps its alpha."""
 
     @inline
     def inner_column(rows: Rows, out: Memory, x: int, top: int, *extra: Any) -> None:
@@ -82,6 +83,8 @@ def stencil(combine: Callable[..., Lanes]) -> Band:
                 while x <= last_inner:
                     inner_column(rows, out, x, y, *extra)
                     x += VECTOR_BYTES
+            if channels == 4:
+                copy_alpha(image, out, y * row_bytes, min(y + ROWS, bottom) * row_bytes, 4)
 
     return band
 

@@ -19,6 +19,7 @@ from gpu_lab._algorithms.separable.cpu_rows import (
     row_buffer,
     row_buffer_end,
 )
+from gpu_lab._simd.alpha import copy_alpha
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline
 from gpu_lab._simd.lanes import splat
@@ -27,7 +28,7 @@ from gpu_lab._simd.memory import load, prefetch, store, store_within
 _repeat_edges = edge_repeater(np.int16)
 
 
-def small_window(finish: Callable[..., Lanes], radius_x: int) -> Band:
+def small_window(finish: Callable[..., Lanes], radius_x: int, keeps_alpha: bool = False) -> Band:
     """The kernel that writes `finish(sums, samples, /, *extra)`, all in int16 lanes."""
 
     @inline
@@ -73,5 +74,7 @@ def small_window(finish: Callable[..., Lanes], radius_x: int) -> Band:
                 on = x + SHORTS
                 second = finish(window(columns + on, channels), load_shorts(row, on), *extra)
                 store_within(out + y * row_bytes, x, bytes_of_shorts(first, second), row_bytes)
+            if keeps_alpha and channels == 4:
+                copy_alpha(row, out + y * row_bytes, 0, row_bytes, 4)
 
     return band

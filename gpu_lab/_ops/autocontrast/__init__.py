@@ -43,6 +43,7 @@ class Autocontrast(Plan):
     types = SAMPLE_TYPES
     bands_alone = False
     alpha = Alpha.SEEN
+    cpu_takes_rgba = cpu_keeps_alpha = True
 
     @property
     def is_fast(self) -> bool:
@@ -62,13 +63,16 @@ class Autocontrast(Plan):
         parts = min(ceil_div(size, PART_BYTES), MOST_PARTS)
         run: dict[str, Any] = {"image": images, "size": size, "parts": parts}
         ranges = self._known_ranges(count)
-        if ranges is None and parts > 1:
+        is_rgba = self.source.channels == 4
+        if ranges is None and (parts > 1 or is_rgba):
             ranges = cpu.temporary((count, 1, parts, 2))
-            kernel = CpuKernel(__package__, "find_ranges")
+            kernel = CpuKernel(__package__, "find_ranges", is_rgba=is_rgba)
             cpu.launch(kernel, parts, ranges=ranges, cost=0.25, **run)
         ranges = images if ranges is None else ranges
         run |= {"ranges": ranges, "range_bytes": ranges.size // count}
-        cpu.launch(CpuKernel(__package__, "stretch"), parts, out=out, cost=0.5, **run)
+        cpu.launch(
+            CpuKernel(__package__, "stretch", is_rgba=is_rgba), parts, out=out, cost=0.5, **run
+        )
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
         cuda.autocontrast(gpu, images, out, self._known_ranges(images.shape[0]))

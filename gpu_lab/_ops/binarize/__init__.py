@@ -48,6 +48,7 @@ class Halftone(Plan):
     origin: tuple[int, int] = (0, 0)  # in the whole image
 
     bands_alone = False
+    cpu_takes_rgba = cpu_keeps_alpha = True
 
     @property
     def result(self) -> Shape:

@@ -5,17 +5,21 @@ Levels are kept less 128, because x86 compares only signed lanes.
 
 import numpy as np
 
+from gpu_lab._algorithms.separable.cpu_rows import INTS, bytes_of_ints
 from gpu_lab._ops.binarize.twin import BLUE, RED
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, multiply_high, select, splat, view
-from gpu_lab._simd.memory import copy, load, load_lanes, store, store_within
+from gpu_lab._simd.memory import copy, load, load_lanes, load_within, store, store_within
 from gpu_lab._simd.pairs import dot_pairs, pair_up, weigh
 from gpu_lab._simd.planes import load_planes
 from gpu_lab._simd.shuffles import narrow, shuffle, widen
 
 RING_START = 4 * VECTOR_BYTES  # in scratch: after three spare vectors and a row's left margin
 BLOCKS = VECTOR_BYTES // 2  # side by side in a vector
+
+_alphas = shuffle(list(range(3, VECTOR_BYTES, 4)))
+_in_turn = shuffle([i // 2 + i % 2 * INTS for i in range(2 * INTS)])
 
 
 @inline
@@ -27,11 +31,37 @@ def _grey(red: Lanes, green: Lanes, blue: Lanes) -> Lanes:
 
 
 @inline
+def _rgba_grey(row: Memory, x: int, width: int) -> Lanes:
+    pixels = view(load_within(row, 4 * x, 4 * width), np.int32)
+    green = pixels >> 8 & 255
+    others = view(pixels & 0xFF00FF, np.int16) - view(green | green << 16, np.int16)
+    weights = view(splat(RED | BLUE << 16, np.int32), np.int16)
+    return (dot_pairs(others, weights) + 32768 >> 16) + green
+
+
+@inline
+def _add_alpha(out: Memory, grey: Memory, rgba: Memory, width: int) -> None:
+    """`grey` may be the second half of `out`."""
+    whole = width - width % INTS
+    for x in range(0, whole, INTS):
+        pixels = load(rgba, 4 * x)
+        store(out, 2 * x, _in_turn(load_lanes(grey, x, INTS), _alphas(pixels, pixels)))
+    for x in range(whole, width):
+        out[2 * x], out[2 * x + 1] = grey[x], rgba[4 * x + 3]
+
+
+@inline
 def _fetch_grey(levels: Memory, row: Memory, width: int, channels: int, spare: Memory) -> None:
     """`levels` has room for whole vectors, and `spare` for three."""
     if channels == 1:
         for x in range(width):
             levels[x] = row[x] - 128
+        return
+    if channels == 4:
+        for x in range(0, width, VECTOR_BYTES):
+            a, b = _rgba_grey(row, x, width), _rgba_grey(row, x + INTS, width)
+            c, d = _rgba_grey(row, x + 2 * INTS, width), _rgba_grey(row, x + 3 * INTS, width)
+            store(levels, x, view(bytes_of_ints(a, b, c, d) ^ 128, np.int8))
         return
     for x in range(0, width, VECTOR_BYTES):
         pixels = row + 3 * x
@@ -111,6 +141,7 @@ def windows(side: int) -> Band:
                 row[-1 - x], row[width + x] = row[0], row[width - 1]
             if y < top:
                 continue
+            grey = out + (2 * y + 1 if channels == 4 else y) * width
             centres, row_key = ring + y % side * pitch, row_keys[y]
             for x in range(0, width, VECTOR_BYTES):
                 stats = _window_statistics(ring + (x - radius), pitch, side, load(centres, x))
@@ -121,7 +152,9 @@ def windows(side: int) -> Band:
                 ranks = stats[0] + view(even | odd << 8, np.uint8)
                 whites = _whites(stats[2], side, divisor) | _whites(stats[3], side, divisor) << 8
                 result = select(ranks < view(whites, np.uint8), splat(255, np.uint8), 0)
-                store_within(out + y * width, x, result, width)
+                store_within(grey, x, result, width)
+            if channels == 4:
+                _add_alpha(out + 2 * y * width, grey, image + 4 * y * width, width)
 
     return band
 
@@ -206,6 +239,10 @@ def blocks(side: int) -> Band:
                     row = load_lanes(places, y * group_width, group_width)
                     store(rows, y * pitch + left, collected(row, row))
             for y in range(min(side, height - top)):
-                copy(pointer_at(out, np.int8) + (top + y) * width, rows + y * pitch, width)
+                grey, at = pointer_at(rows + y * pitch, np.uint8), (top + y) * width
+                if channels == 4:
+                    _add_alpha(out + 2 * at, grey, image + 4 * at, width)
+                else:
+                    copy(out + at, grey, width)
 
     return band

@@ -103,6 +103,10 @@ class Convolve(Plan):
     def halo(self) -> tuple[int, int]:
         return len(self.kernel[0]) // 2, len(self.kernel) // 2
 
+    @property
+    def cpu_keeps_alpha(self) -> bool:
+        return self._whole.fits_bytes
+
     def twin(self, images: np.ndarray) -> np.ndarray:
         return twin.convolve(images, self._whole)
 

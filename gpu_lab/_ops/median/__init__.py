@@ -35,6 +35,10 @@ class Median(Plan):
     def halo(self) -> tuple[int, int]:
         return self.radius, self.radius
 
+    @property
+    def cpu_keeps_alpha(self) -> bool:
+        return self.radius <= LARGEST_NETWORK
+
     def twin(self, images: np.ndarray) -> np.ndarray:
         return twin.median(images, self.samples, self.radius)
 

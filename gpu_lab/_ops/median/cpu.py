@@ -13,6 +13,7 @@ from numba import types
 from gpu_lab._algorithms.samples.cpu import repeat_edges
 from gpu_lab._ops.median.cpu_histogram import by_histogram as by_histogram
 from gpu_lab._ops.median.network import Network
+from gpu_lab._simd.alpha import copy_alpha
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import (
     VECTOR_BYTES,
@@ -45,7 +46,7 @@ def by_network(dtype: str, missing: int, fixed_radius: int) -> Band:
         keys, stride, last = ring
         return medians(keys + x, stride, last, y, channels, absent)
 
-    return _band(column, dtype, rows, VECTOR_BYTES)
+    return _band(column, dtype, rows, VECTOR_BYTES, keeps_alpha=dtype == "uint8" and not missing)
 
 
 def _network(radius: int, rows: int, has_missing: bool) -> Callable[..., Any]:
@@ -128,7 +129,9 @@ def _keys(dtype: str) -> tuple[type, Callable[..., Lanes], Callable[..., Lanes]]
     return key, floats_to_keys, inline(lambda keys: view(flip(keys), sample))
 
 
-def _band(column: Callable[..., Any], dtype: str, rows: int, column_bytes: int) -> Band:
+def _band(
+    column: Callable[..., Any], dtype: str, rows: int, column_bytes: int, keeps_alpha: bool = False
+) -> Band:
     """Writes the `rows` vectors of `column(ring, x, y, channels, radius, absent)`."""
     sample, size = np.dtype(dtype).type, np.dtype(dtype).itemsize
     key, to_keys, to_samples = _keys(dtype)
@@ -179,5 +182,7 @@ def _band(column: Callable[..., Any], dtype: str, rows: int, column_bytes: int) 
                 for j in range(rows):
                     if y + j < bottom:
                         store_within(out + (y + j) * length, x, to_samples(made[j]), length)
+            if keeps_alpha and channels == 4:
+                copy_alpha(image, out, y * length, min(y + rows, bottom) * length, 4)
 
     return band

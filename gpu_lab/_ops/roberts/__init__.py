@@ -22,7 +22,7 @@ def roberts(image: Image, **keywords: Unpack[Keywords]) -> Image:
 
 class Roberts(Plan):
     types = SAMPLE_TYPES
-    cpu_takes_rgba = True
+    cpu_takes_rgba = cpu_keeps_alpha = True
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:

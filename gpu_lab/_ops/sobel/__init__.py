@@ -30,7 +30,7 @@ def sobel_direction(image: Image, **keywords: Unpack[Keywords]) -> Image:
 
 class Sobel(Plan):
     types = SAMPLE_TYPES
-    cpu_takes_rgba = True
+    cpu_takes_rgba = cpu_keeps_alpha = True
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ class Sobel(Plan):
 
 class SobelDirection(Plan):
     types = SAMPLE_TYPES
-    cpu_takes_rgba = True
+    cpu_takes_rgba = cpu_keeps_alpha = True
     halo = 1, 1
 
     def twin(self, images: np.ndarray) -> np.ndarray:

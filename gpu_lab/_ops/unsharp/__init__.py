@@ -44,6 +44,10 @@ class Unsharp(Plan):
     def halo(self) -> Window:
         return Window(*self.radius)
 
+    @property
+    def cpu_keeps_alpha(self) -> bool:
+        return self.halo.is_small
+
     def twin(self, images: np.ndarray) -> np.ndarray:
         return twin.unsharp(images, self.amount, self.halo)
 

@@ -20,7 +20,7 @@ def small(radius_x: int) -> Band:
         boost = multiply_high((samples * area - sums) * scale, factor)
         return samples + multiply_rounded(boost, 1 << 31 - shift)
 
-    return small_window(sharpened, radius_x)
+    return small_window(sharpened, radius_x, keeps_alpha=True)
 
 
 def running(channels: int) -> Band:

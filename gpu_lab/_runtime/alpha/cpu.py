@@ -5,12 +5,9 @@ LLVM vectorises those loops itself, given the number of `colours`. With 0, any n
 
 from typing import Any
 
-import numpy as np
-
+from gpu_lab._simd.alpha import alpha_copier
 from gpu_lab._simd.kernel import Band, kernel
-from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory
-from gpu_lab._simd.lanes import lane_numbers, select
-from gpu_lab._simd.memory import load, store
+from gpu_lab._simd.kinds import Bytes, Memory
 
 
 def split(colours: int) -> Band:
@@ -56,8 +53,7 @@ def merge(colours: int) -> Band:
 
 
 def keep_alpha(dtype: str) -> Band:
-    size = np.dtype(dtype).itemsize
-    lanes, number = VECTOR_BYTES // size, np.dtype(f"i{size}").type
+    copy_alpha = alpha_copier(dtype)
 
     @kernel()
     def band(
@@ -69,13 +65,6 @@ def keep_alpha(dtype: str) -> Band:
         width: int,
         channels: int,
     ) -> None:
-        at, stop = top * width * channels, bottom * width * channels
-        is_alpha = lane_numbers(number) & channels - 1 == channels - 1
-        while channels in (2, 4) and at + lanes <= stop:
-            store(out, at, select(is_alpha, load(image, at), load(out, at)))
-            at += lanes
-        while at < stop:
-            at += channels
-            out[at - 1] = image[at - 1]
+        copy_alpha(image, out, top * width * channels, bottom * width * channels, channels)
 
     return band

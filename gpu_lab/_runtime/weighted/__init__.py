@@ -25,6 +25,7 @@ from gpu_lab._runtime.weighted.axis import axes_of
 
 RESAMPLING, CENTRED, RUNNING = range(3)  # how a window is summed
 LEAST_RUNNING_TAPS = 24  # on both axes together
+UNROLLED_TAPS = 19  # on the CPU; those of the default Gaussian
 
 STRIP_BYTES = 128 << 20  # of row sums held at once on the GPU
 RING_BYTES = 20 << 10  # of row sums on the CPU, if the filter is short enough for L1
@@ -73,6 +74,8 @@ class Weighted:
             "real": self.real.name,
             "method": self.method,
         }
+        is_usual = self.method == CENTRED and self.x.taps == self.y.taps == UNROLLED_TAPS
+        constants["unrolled"] = UNROLLED_TAPS if is_usual else 0
         kernel = CpuKernel(__package__, "weighted", is_packed=self.is_packed, **constants)
         rows, taps = out.shape[1], self.y.taps
         # A band starts by filling its ring, so it should be many windows high.

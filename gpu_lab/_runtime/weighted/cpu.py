@@ -37,13 +37,15 @@ def _inputs(first: Memory, taps: int, start: int, stop: int, size: int) -> tuple
     return _clamped(first[start], size), _clamped(first[stop - 1] + taps - 1, size) + 1
 
 
-def weighted(dtype: str, real: str, method: int, is_packed: bool) -> Band:
+def weighted(dtype: str, real: str, method: int, is_packed: bool, unrolled: int) -> Band:
+    """`unrolled` is the number of taps on both axes, or 0 for any."""
     sample, number = np.dtype(dtype).type, np.dtype(real).type
     line, size = 64 // np.dtype(dtype).itemsize, np.dtype(real).itemsize
     block = 8 * VECTOR_BYTES // size  # eight registers, so that no addition waits for another
     opacity, premultiply = opacity_finder(dtype, is_packed), premultiplier(dtype, real, is_packed)
+    is_convex = method != RESAMPLING and real == "float32"  # and no weight is tiny
     sum_row = row_summer(method, block, dtype == "float32")
-    sum_columns, means = column_summer(method, block), divider(dtype, block, is_packed)
+    sum_columns, means = column_summer(method, block), divider(dtype, block, is_packed, is_convex)
 
     @inline
     def fetch(samples: Memory, start: int, stop: int) -> None:
@@ -94,6 +96,8 @@ def weighted(dtype: str, real: str, method: int, is_packed: bool) -> Band:
     ) -> None:
         if is_packed:
             channels = 4
+        if unrolled:
+            taps_x = taps_y = unrolled
         pitch, slots, strips = width * channels, taps_y + 1, (out_width + strip - 1) // strip
         ring = pointer_at(scratch, number)
         totals = ring + 4 * strip * slots
