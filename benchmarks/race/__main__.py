@@ -14,7 +14,7 @@ import PIL
 import pyvips
 
 import gpu_lab as gl
-from benchmarks.race import calls, costs, definitions, gpu, one_thread
+from benchmarks.race import alpha, calls, costs, definitions, gpu, one_thread
 from benchmarks.race.cases import HEADLINE, LEVEL, MEAN_TARGET, Case, deep, others
 from benchmarks.race.clock import Call, medians
 from benchmarks.race.peers import PEERS
@@ -88,6 +88,8 @@ def main(words: list[str]) -> int:
         race_all(rest)
     if wanted("specialists"):
         one_thread.main()
+    if wanted("alpha"):
+        alpha.main()
     if wanted("calls"):
         calls.main()
     if wanted("costs"):

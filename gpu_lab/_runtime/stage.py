@@ -1,7 +1,8 @@
 """A stage: a plan, and what is done around every plan, so that none has to know of it.
 
-From the outside in: missing samples stay missing; a mask becomes NaN; sRGB becomes light; alpha is
-taken off and put back; 8-bit bands go through the fast path one by one.
+From the outside in: missing samples stay missing; a mask becomes NaN; sRGB becomes light; colour is
+weighted by alpha; alpha goes along as a band, or is taken off and put back; 8-bit bands go through
+the fast path one by one.
 """
 
 from __future__ import annotations

@@ -10,5 +10,6 @@ lanes     operators and other work within each lane
 shuffles  moving between lanes, widening and narrowing
 pairs     multiplying and adding two samples at a time
 planes    RGB pixels as a vector for each channel
+alpha     copying alpha back
 target    the processor; it alone does not import Numba
 """

@@ -9,7 +9,7 @@ missing samples, goes band by band: colour, the alpha of its valid samples, noth
 """
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -119,7 +119,7 @@ class Weighted:
         x, y, layers = self.x, self.y, count * (1 if self.is_packed else channels - 1)
         macros: dict[str, Any] = {"CENTRED": self.centred, "RUNNING": self.method == RUNNING}
         macros |= {"SAMPLE": out.dtype, "REAL": self.real, "PACKED": self.is_packed}
-        kernel = partial(CudaKernel, "weighted", **macros)
+        along, down = (CudaKernel("weighted", f"sum_{n}", **macros) for n in ("rows", "columns"))
         run_x, run_y = (axis.taps if self.method == RUNNING else 1 for axis in (x, y))
         room = STRIP_BYTES // (5 * self.real.itemsize * layers * out_width)
         step = max(1, max(room - y.taps, y.taps) * out_height // height)
@@ -131,8 +131,8 @@ class Weighted:
             both: dict[str, Any] = {"strip": strip, "low": int(low), "out_width": out_width}
             cells = Cells(ceil_div(out_width, run_x), held, layers)
             given: dict[str, Any] = both | x.arguments() | self.reading | {"period": len(x.weights)}
-            gpu.launch(kernel("sum_rows"), cells, images=images, run=run_x, **given)
+            gpu.launch(along, cells, images=images, run=run_x, **given)
             cells = Cells(out_width, ceil_div(rows, run_y), layers)
             given = both | y.arguments() | {"period": len(y.weights), "whole": self.whole}
             given |= {"held": held, "top": top, "rows": rows, "run": run_y}
-            gpu.launch(kernel("sum_columns"), cells, results=out, **given)
+            gpu.launch(down, cells, results=out, **given)
