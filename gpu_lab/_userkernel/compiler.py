@@ -164,6 +164,8 @@ def _compile(program: UserProgram) -> tuple[UserProgram, Output, Output]:
     is_plain = not program.by_nvcc and not program.stand_ins
     if is_plain and _NEEDS_NVCC.search(log) and _has_nvcc():
         return _compile(replace(program, by_nvcc=True))
+    if not program.stand_ins and (headers := program.source.unreadable_headers()):
+        return _compile(replace(program, by_nvcc=False, stand_ins=headers))
     has_host_code = program.stand_ins or _HOST_CODE.search(code_of(program.source.text))
     if _MISSING.search(log) or (has_host_code and not program.by_nvcc):
         stand_ins = _stand_ins(program, log)

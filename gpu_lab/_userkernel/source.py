@@ -1,6 +1,5 @@
 """A user's source, from a file or as text, with the headers that it includes."""
 
-import codecs
 import hashlib
 import os
 import re
@@ -9,9 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.text import decoded
 
 TEXT_NAME = "kernel.cu"  # of source that came as text
 _MOST_BYTES = 1 << 24
+_ODD_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*+"|'\\?.')|[\xa0\u2000-\u200b\u202f\u3000\ufeff]""")
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*(?:["<]([^">\n]+)[">]|\w)', re.M)
 
 
@@ -30,7 +31,7 @@ class Source(NamedTuple):
         if not isinstance(given, str | os.PathLike):
             raise TypeError(f"source must be a path or CUDA text, not {type(given).__name__}.")
         if isinstance(given, str) and _is_text(given):
-            path, text, is_file = Path(TEXT_NAME).absolute(), given, False
+            path, text, is_file = Path(TEXT_NAME).absolute(), _with_plain_spaces(given), False
         else:
             path, text, is_file = Path(given).absolute(), _read(Path(given)), True
         if "\0" in text:
@@ -50,6 +51,15 @@ class Source(NamedTuple):
         """Each file's text by its bare name, which is what findings give."""
         return {path.name: text for path, text in self.headers} | {self.name: self.text}
 
+    def unreadable_headers(self) -> tuple[tuple[str, str], ...]:
+        """The names and texts of those that the compiler would misread, such as UTF-16."""
+        return tuple(
+            (name, text)
+            for path, text in self.headers
+            if path.is_file() and path.read_text("utf-8-sig", "replace") != text
+            for name in dict.fromkeys([path.name, *self.spellings(path.name)])
+        )
+
     def spellings(self, header: str) -> list[str]:
         """How the header with this bare name is included, such as "../util/timer.h"."""
         names = (name for text in self.texts.values() for name in _INCLUDE.findall(text))
@@ -66,8 +76,12 @@ def _read(path: Path) -> str:
         data = file.read(_MOST_BYTES + 1)
     if len(data) > _MOST_BYTES:
         raise ArgumentError(f"{path.name} is too large to be CUDA source; name a .cu file.")
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell writes
-    return re.sub("\r\n?", "\n", data.decode("utf-16" if is_wide else "utf-8-sig", "replace"))
+    return _with_plain_spaces(re.sub("\r\n?", "\n", decoded(data)))
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Code that is copied from a slide or a web page has spaces that the compiler refuses."""
+    return _ODD_SPACE.sub(lambda found: found[1] or " ", text)
 
 
 def _gather(text: str, folders: list[Path], beside: Path, found: dict[Path, str]) -> bool:

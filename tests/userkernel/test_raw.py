@@ -171,3 +171,12 @@ def test_source_that_does_not_compile():
 def test_arguments_are_checked_against_the_signature(args, words):
     with pytest.raises((TypeError, gl.ArgumentError), match=words):
         kernel("scale")(1, 40, args)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_files_as_windows_saves_and_slides_paste_them(tmp_path, encoding):
+    code = '#include "n.h"\n__global__\xa0void k(int* x) { *x = N + sizeof("\xa0"); } // café\n'
+    for name, text in ("k.cu", code), ("n.h", "const\xa0int N = \\\n 40;\n"):
+        (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    gl.RawKernel(tmp_path / "k.cu", "k", backend="sim")(1, 1, (x := np.zeros(1, np.int32),))
+    assert x[0] == 43  # in a string, the space keeps its two bytes

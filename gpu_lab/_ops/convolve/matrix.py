@@ -1,6 +1,5 @@
 """A convolution kernel as people type or save it: inline, or in a text or CSV file."""
 
-import codecs
 import csv
 import math
 import os
@@ -10,15 +9,10 @@ from itertools import dropwhile
 from pathlib import Path
 
 from gpu_lab._base.errors import ArgumentError
+from gpu_lab._base.text import decoded
 
 _LARGEST_FILE = 1 << 17
 _EXAMPLE = '"0 -1 0; -1 5 -1; 0 -1 0"'
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it starts
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _PLAIN_SIGNS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
     | dict.fromkeys("\u2044\u2215", "/")
@@ -71,13 +65,7 @@ def _file_text(name: str) -> str:
         raise ArgumentError(f"{name} is a folder; name the text file that holds the kernel.")
     with Path(name).open("rb") as file:
         data = file.read(_LARGEST_FILE + 1)
-    encoding = next((code for mark, code in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data.count(0) > len(data) // 4:
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:  # digits, dashes and spaces are alike in Windows' code pages
-        text = data.decode("cp1252", errors="replace")
+    text = decoded(data)
     if len(data) > _LARGEST_FILE or re.search(r"[\0-\x08]", text):
         raise ArgumentError(f"{name} is not a short text file; save the kernel as text or CSV.")
     return text

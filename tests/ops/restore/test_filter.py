@@ -89,6 +89,13 @@ def test_a_bad_file_is_refused_by_name(tmp_path, old, new, reason):
         gl.restore(np.zeros((2, 2), np.uint8), tmp_path / "bad.json")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_file_that_another_tool_saved(tmp_path, encoding):
+    text = VERSION_1.read_text().replace('"version": 1', '"version": 1.0').replace("\n", "\r\n")
+    (tmp_path / "f.json").write_bytes(text.encode(encoding))
+    assert gl.RestoreFilter.load(tmp_path / "f.json") == gl.RestoreFilter.load(VERSION_1)
+
+
 def test_a_changed_file_is_read_again(tmp_path):
     image, path = np.diag(np.full(5, 50, np.uint8)) + 100, tmp_path / "f.json"
     for filter in (lopsided(0), lopsided(1)):

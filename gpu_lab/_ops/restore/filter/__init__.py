@@ -116,7 +116,8 @@ def _parsed(content: bytes) -> dict[str, Any]:
         raise ValueError("is damaged or is not a filter file (it is not valid JSON)") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f'is not a filter file (its "format" is not "{FORMAT}")')
-    if type(document.get("version")) is not int or document["version"] < 1:
+    version = document.get("version", 0)
+    if type(version) not in (int, float) or version % 1 or version < 1:  # some tools write 1.0
         raise ValueError('is damaged: its "version" is not a whole number from 1')
     return document
 
