@@ -228,6 +228,28 @@ def test_pillow_reads_an_iptc_field_from_anything_with_a_stream():
     assert IptcImageFile.field(holder) == ((2, 5), 3)
 
 
+@pytest.mark.parametrize("header", [b"MM\0*\0\0\0\0", b"II+\0" + bytes(12)])
+def test_pillow_writes_and_reads_a_directory_with_the_types_that_it_is_given(header):
+    """`ImageFileDirectory_v2`: an unknown `group`, `tobytes` and `load`, in `exif.py`."""
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+    old, new = (ImageFileDirectory_v2(header, prefix=b"MM", group=-1) for _ in range(2))
+    old.tagtype[274] = 4
+    old[274] = 1, 2, 3  # an orientation is one short
+    new.load(io.BytesIO(data := old.tobytes(0)))
+    assert (new.tagtype[274], new[274]) == (4, (1, 2, 3))
+    assert data.startswith((1).to_bytes(2 if len(header) == 8 else 8))
+
+
+def test_pillows_tga_decoder_takes_a_mode_a_direction_and_a_depth():
+    """`tga_rle`, in `formats/tga.py`."""
+    from PIL import Image
+
+    decoder = Decoder(image := Image.new("RGB", (2, 2)), "tga_rle", ("RGB", 1, 24))
+    decoder.feed(b"\x81abc\x01defghi")
+    assert decoder.is_done and image.tobytes() == b"abcabcdefghi"
+
+
 # tifffile
 
 

@@ -86,6 +86,7 @@ WRITERS = {
     "webp lossless": by_pillow("WEBP", lossless=True),
     "webp animated": by_pillow("WEBP", frames=2, quality=90),
     "avif": by_pillow("AVIF", quality=90, speed=10),
+    "avif animated": by_pillow("AVIF", frames=2, quality=90, speed=10),
     "heic": heic,
     "tiff": by_tifffile(None, rowsperstrip=16),
     "tiff tiles": by_tifffile(None, tile=(32, 32)),
@@ -94,6 +95,9 @@ WRITERS = {
     "tiff lzw": by_pillow("TIFF", compression="tiff_lzw", strip_size=9999, tiffinfo={317: 2}),
     "tiff packbits": by_pillow("TIFF", compression="packbits"),
     "tiff fax": by_pillow("TIFF", "1", compression="group4"),
+    "tiff fax 3": by_pillow("TIFF", "1", compression="group3"),
+    "tiff fax runs": by_pillow("TIFF", "1", compression="tiff_ccitt"),
+    "tiff ycbcr": by_pillow("TIFF", "YCbCr", compression="tiff_adobe_deflate"),
     "tiff jpeg": by_pillow("TIFF", compression="jpeg"),
     "tiff webp": by_tifffile("webp", tile=(64, 64)),
     "tga": by_pillow("TGA"),
@@ -107,7 +111,7 @@ WRITERS = {
 # Zeros are samples like any others here, and nothing checks them.
 UNCHECKED = {"tiff", "tiff tiles", "tiff zstd", "tga", "bmp", "pnm", "npy"}
 # These decoders make a picture of any size that the data suffices for.
-ANY_SIZE = {"webp", "webp animated", "avif", "tiff fax", "bmp runs"}
+ANY_SIZE = {"webp", "webp animated", "tiff fax", "tiff fax 3", "tiff fax runs", "bmp runs"}
 
 
 @cache
@@ -365,3 +369,29 @@ def test_a_huge_canvas_is_refused_before_it_is_made(name, read_bytes):
     data[at : at + 5] = b"\xff\xff\0\xff\xff" if "webp" in name else b"\xff" * 4 + b"\0"
     with pytest.raises(LimitError, match="6553"):
         read_bytes(data)
+
+
+def test_zeros_that_belong_in_a_tiff(read_bytes):
+    padded = imagecodecs.lzw_encode(bytes(range(200))) + bytes(99)
+    assert read_bytes(tiff((200, 1), 8, 1, padded, more={259: 5})).tolist() == [[*range(200)]]
+    assert not read_bytes(tiff((1, 200), 8, 1, bytes(400), more={259: 32773})).any()
+
+
+def test_rare_kinds_of_jpeg_are_not_called_damaged(read_bytes):
+    grey = np.ascontiguousarray(PHOTO[..., 0])
+    assert np.array_equal(read_bytes(imagecodecs.jpeg8_encode(grey, lossless=True)), grey)
+    with pytest.raises(FileError, match="a 12-bit JPEG, which gpulab does not read"):
+        read_bytes(imagecodecs.jpeg8_encode(grey.astype(np.uint16), bitspersample=12))
+
+
+def test_a_second_pnm_image_that_is_cut_off():
+    with pytest.warns(GpuLabWarning, match="only the first"):
+        pixels = gpu_lab.read(io.BytesIO(b"P5 2 1 255 abP3 "), as_stored=True)
+    assert pixels.tobytes() == b"ab"
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_the_exif_of_a_bigtiff_is_not_called_damaged(order, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", PHOTO, bigtiff=True, byteorder=order, software="Scan 3")
+    gpu_lab.write(tmp_path / "b.jpg", PHOTO, like=tmp_path / "a.tif")
+    assert JpegImagePlugin.JpegImageFile(tmp_path / "b.jpg").getexif()[305] == "Scan 3"

@@ -1,7 +1,9 @@
 """Any region of a file is that region of the picture that `read` gives."""
 
 import warnings
+from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -15,6 +17,7 @@ from gpu_lab._ops.chain import pipeline_of
 from gpu_lab._runtime.tiling import tiles
 from gpu_lab._transfer import Transfer
 from tests.harness import noise, photograph
+from tests.io import builders
 
 GREY, RGB, RGBA = noise(53, 70), noise(53, 70, 3), noise(53, 70, 4)
 DEEP = noise(53, 70, 6).view(np.uint16)
@@ -144,3 +147,13 @@ def test_decoded_blocks_are_reused_but_not_hoarded():
     cache = BlockCache(lambda key: decoded.append(key) or key, CACHE_BYTES // 2)
     assert [cache(key) for key in (1, 2, 1, 3, 2)] == [1, 2, 1, 3, 2]
     assert decoded == [1, 2, 3, 2]
+
+
+@pytest.mark.parametrize("flags", [(), ("--tile", 32)])
+def test_a_file_that_seems_damaged_is_warned_of_and_not_replaced(gpulab, flags):
+    codes = imagecodecs.lzw_encode(bytes(range(200)))[:100].ljust(300, b"\0")
+    Path("a.tif").write_bytes(data := builders.tiff((50, 4), 8, 1, codes, more={259: 5}))
+    flags = (*flags, "--backend", "numpy")
+    assert "all zeros" in gpulab("sharpen", "a.tif", "b.tif", *flags).err
+    assert "left as it is" in gpulab("sharpen", "a.tif", "a.tif", *flags, status=1).err
+    assert Path("a.tif").read_bytes() == data

@@ -55,7 +55,7 @@ def read(stream: BinaryIO) -> Exif:
     """From a block or a TIFF file. The second directory, which holds the preview, is left."""
     stream.seek(0)
     header = stream.read(16)
-    exif = Exif(header if header[2:3] == b"+" else header[:8])
+    exif = Exif(header if b"+" in header[2:4] else header[:8])
 
     def load(offset: int) -> Directory:
         tags, declared = _pillow_directory(exif.header), None
@@ -77,7 +77,9 @@ def read(stream: BinaryIO) -> Exif:
 
 
 def _pillow_directory(header: bytes) -> Any:
-    return plugin.ImageFileDirectory_v2(header, group=_ANY_GROUP)
+    # Pillow knows a BigTIFF by its little-endian signature only.
+    known = b"II+\0" + header[4:] if len(header) > 8 else header
+    return plugin.ImageFileDirectory_v2(known, prefix=header[:2], group=_ANY_GROUP)
 
 
 def _declared(stream: BinaryIO, offset: int, header: bytes) -> set[int]:

@@ -1,5 +1,6 @@
 """JPEG, through Pillow."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -26,7 +27,12 @@ def recognise(start: bytes) -> bool:
 
 
 def decode(file: InputFile) -> Stored:
-    image = pillow.open_as(plugin.JpegImageFile, file)
+    try:
+        image = pillow.open_as(plugin.JpegImageFile, file)
+    except SyntaxError as error:
+        if found := re.match(r"cannot handle (2-layer|(9|1[0-6])-bit)", str(error)):
+            raise file.unsupported(f"a {found[1].replace('layer', 'band')} JPEG") from None
+        raise
     if _has_more_pictures(image):
         file.note_more_frames()
     reduction = _reduce(image, file.options.scale_for) if file.options.scale_for else None

@@ -124,8 +124,7 @@ def is_legacy(page: Page) -> bool:
 
 def _through_libtiff(file: InputFile, page: Page, index: int) -> np.ndarray:
     file.require(max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))))
-    for offset, length in zip(page.dataoffsets, page.databytecounts, strict=False):
-        damage.check_segment(file, page.compression, page.jpegtables, file.peek(offset, length))
+    damage.check_for_libtiff(file, page)
     pixels = imagecodecs.tiff_decode(file.peek(0, file.length), index, asrgb=True)
     # libtiff mirrors as the orientation says but never transposes, so undo its half of the work.
     pixels = samples.upright(pixels, (tags.orientation_of(page) - 1) % 4 + 1)

@@ -60,7 +60,7 @@ class Segments:
             if page.compression not in tifffile.TIFF.DECOMPRESSORS:
                 raise self._missing_codec()
             self.codec = _codec(file, page, self.block_bytes)
-            self.check = partial(damage.check_segment, file, page.compression, page.jpegtables)
+            self.check = partial(damage.check_segment, file, page)
         elif self.is_plain and not page.is_tiled and page.is_contiguous:  # as one strip: one read
             self.offsets = self.offsets[:: self.rows]
             self.block, self.rows = (width, height), 1
