@@ -1,11 +1,13 @@
 """The likely cause of a wrong result, from its pattern. Each guess is tested before it is said."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from gpu_lab._check.evidence import Cause, Causes, Evidence
-from gpu_lab._check.formulas import other_formula, other_scale, other_weights
+from gpu_lab._check.formulas import other_formula, other_scale, other_weights, undivided
 from gpu_lab._check.tolerance import Judged
 from gpu_lab._check.trial import definition
 from gpu_lab._ops.compare.difference import interior
@@ -35,7 +37,9 @@ def likely_cause(evidence: Evidence, others: Sequence[Judged]) -> Cause | None:
     ]
     is_right_inside = evidence.inside.any() and not (evidence.judged.wrong & evidence.inside).any()
     found = (each for test in ([_border] if is_right_inside else tests) for each in test(evidence))
-    return next(_by_image(others), None) or next(_by_channel(evidence), None) or next(found, None)
+    elsewhere = (replace(evidence, judged=each) for each in others if each.wrong.any())
+    last = (cause for each in elsewhere for cause in undivided(each))
+    return next(chain(_by_image(others), _by_channel(evidence), found, last), None)
 
 
 def _by_image(judged: Sequence[Judged]) -> Causes:

@@ -34,8 +34,21 @@ def other_formula(e: Evidence) -> Causes:
                 f"The pixels' centres are aligned, as in resize --filter {name}.",
                 f"{name} has no half-pixel offset: pixel 0 of the result is pixel 0 of the input.",
             )
+    if name in ("bilinear", "lanczos"):
+        yield from _not_interpolated(e)
     if name == "autocontrast" and e.judged.trial.sample.kind != "noise":
         yield from _other_range(e)
+
+
+def _not_interpolated(e: Evidence) -> Causes:
+    factor = dict(zip(e.step.operation.parameters, e.step.values, strict=True)).get("factor")
+    if isinstance(factor, int):
+        rows, columns = np.indices(e.expected.shape[:2]) // factor
+        if e.fits(e.image[rows, columns]):
+            yield Cause(
+                "Each pixel of the input is repeated, not interpolated.",
+                "Between integers x / factor has no fraction: write (float)x / factor.",
+            )
 
 
 def _other_range(e: Evidence) -> Causes:
@@ -84,7 +97,8 @@ def other_weights(e: Evidence) -> Causes:
     if abs(theirs.sum() - ours.sum()) > 0.005:
         yield Cause(
             f"The kernel's weights add up to {theirs.sum():.3f}, not {ours.sum():.3g}.",
-            "Divide by the sum of the very weights that you use, and check the loops' ends.",
+            "Add up in a float, divide by the sum of the very weights that you use, and check the "
+            "loops' ends.",
         )
     found, wanted = _spread(theirs), _spread(ours)
     if found != wanted and ours.min() > -0.004:
@@ -104,6 +118,16 @@ def other_scale(e: Evidence) -> Causes:
             yield Cause(f"Every value is off by {offset:+.0f}.", "Check the offset.")
         if e.fits(e.expected * (gain := theirs.sum() / ours.sum()), unclamped):
             yield Cause(f"Every value is {gain:.3g} times the right one.", "Check the divisor.")
+
+
+def undivided(e: Evidence) -> Causes:
+    """A sum far above 255 leaves noise in a byte, so only the flat image can show it."""
+    stays_flat = len(np.union1d(e.image, e.expected)) == 1
+    if e.step.operation.name in ("gaussian", "box") and stays_flat:
+        yield Cause(
+            "Even a flat image changes, so the weights do not add up to 1.",
+            "Add up in an int or a float, and divide by the sum of the weights.",
+        )
 
 
 def _matrix(weights: np.ndarray) -> str:

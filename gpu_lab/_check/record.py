@@ -12,17 +12,21 @@ from gpu_lab._base.markup import for_notebook, picture
 from gpu_lab._base.printable import printable
 from gpu_lab._check.tolerance import Judged, judge
 from gpu_lab._check.trial import Trial
+from gpu_lab._model.geometry import Shape
 from gpu_lab._ops.compare.difference import panels, side_by_side
 from gpu_lab._profile.advice import Advice, advice_as_html, advice_as_text, advice_for
 from gpu_lab._profile.totals import Profile
 from gpu_lab._ptxsim import Counts, Finding, demangle
 from gpu_lab._runtime.pipeline import Step
 from gpu_lab._userkernel.binding import Binding
+from gpu_lab._userkernel.given import operation_values
 from gpu_lab._userkernel.rendering import as_dict, as_html, as_text, has_error
+from gpu_lab._userkernel.roles import Role, key
 from gpu_lab._userkernel.source import Source
 
 _OF_THE_RESULT = ("wrong-result", "unwritten")
 _SECTOR_BYTES = 32
+_CUT_OFF_SHARE = 0.2  # of all values; float arithmetic alone tips far fewer
 _MOST_OUTPUT_LINES = 20
 _MOST_SHOWN_SIDE = 512
 _JSON = (
@@ -82,7 +86,8 @@ class Check:
         if binding and trials:
             rows += [("Launch", each) for each in _launches(binding, trials[0])]
             rows += [("Images", ", ".join(each.sample.name for each in last))]
-            rows += [("Result", _result(wrong, worst, tolerance, bool(stopped), backends))]
+            result = _result(wrong, worst, tolerance, bool(stopped), backends)
+            rows += [("Result", result + (_cut_off(judged) if is_sound and judged else ""))]
             rows += [("Safety", _safety(findings))]
             rows += [("Cost", _cost(costed))] if costed else []
         return cls(
@@ -162,18 +167,32 @@ class Check:
 
 def _launches(binding: Binding, trial: Trial) -> list[str]:
     """How each kernel was called, with the parameters' meanings where their names do not tell."""
-    described = []
+    plan = binding.step.stage(Shape.of(trial.sample.pixels.shape)).plan
+    described, values = [], operation_values(binding.step, plan) | binding.given
     for kernel, launch in zip(binding.file.kernels, trial.launches, strict=False):
         roles = binding.roles[kernel]
-        names = [
-            f"{each.name}: {roles[each].value}"
-            if each in roles and roles[each].value != each.name
-            else each.name
-            for each in kernel.parameters
-        ]
+        names = [_meaning(each.name, roles.get(each), values) for each in kernel.parameters]
         threads = "x".join(map(str, launch.block[:2])).removesuffix("x1")
         described.append(f"{demangle(launch.name)}({', '.join(names)}), {threads} threads a block")
     return described
+
+
+def _meaning(name: str, role: Role | None, values: dict[str, Any]) -> str:
+    if role:
+        return name if role.value == name else f"{name}: {role.value}"
+    value = values.get(key(name))
+    return f"{name}: {value}" if isinstance(value, int | float) else name
+
+
+def _cut_off(judged: Sequence[Judged]) -> str:
+    """A missing + 0.5f is within a tolerance of 1, but should not go unsaid."""
+    steps = np.concatenate([(x.actual.astype(int) - x.trial.expected).ravel() for x in judged])
+    is_cut_off = (steps.min(), steps.max()) == (-1, 0) and -steps.mean() > _CUT_OFF_SHARE
+    return (
+        f"; {-steps.mean():.0%} of the values are 1 too low, as if not rounded"
+        if is_cut_off
+        else ""
+    )
 
 
 def _result(

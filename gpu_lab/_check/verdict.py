@@ -56,6 +56,9 @@ def _flag_hint(finding: Finding, trial: Trial, binding: Binding) -> str:
     if kind in ("out-of-bounds", "uninitialized") and "__shared__" in finding.message:
         return f"Blocks have {x}x{y} threads; if the kernel is written for others, use --threads."
     if kind == "race" and finding.severity == "error" and _role(finding, binding) is Role.RESULT:
+        height, width, _ = trial.expected.shape
+        if width != trial.sample.pixels.shape[1]:
+            return f"The result is {width}x{height}: its pixel (x, y) is at y * out_width + x."
         return "A thread's pixel is x = blockIdx.x * blockDim.x + threadIdx.x, and y likewise."
     is_grey = trial.sample.pixels.shape[2] == 1 and not binding.having(Role.CHANNELS)
     in_image = _role(finding, binding) in (Role.IMAGE, Role.RESULT)
@@ -94,7 +97,10 @@ def _why_unwritten(binding: Binding, judged: Judged) -> str:
             "For a kernel that takes grey, use --gray."
         )
     if binding.grid:
-        return "With --grid there may be fewer threads than pixels; loop over the rest in strides."
+        return (
+            "--grid is the same for every image, and may have too few threads for this one; "
+            "give more blocks, or loop over the rest in strides."
+        )
     if trial.expected.shape[:2] != trial.sample.pixels.shape[:2] and marked.mean() > 0.1:
         return f"The result is {width}x{height}: test and index it with out_width and out_height."
     reach = Evidence(binding.step, judged, 0).reach

@@ -197,6 +197,8 @@ def _pixel(report: Report, scene: Scene, storage: Storage, element: int) -> str:
         return f", pixel ({x}, {y})"
     # Rows run into each other, so take the column that is nearest to the thread's own.
     own = scene.position(report.block, report.thread)[0]
+    widest = max([width, *(known[0] for known in map(image_size, scene.arrays) if known)])
+    own = own * width // widest  # an enlargement has a thread for each result
     rows = round(((own if scene.grid[1] * scene.block[1] > 1 else own % width) - x) / width)
     return f", where pixel ({x + rows * width}, {y - rows}) of the {width}x{height} image would be"
 

@@ -1,6 +1,6 @@
 // gaussian: the mean of the window that reaches `radius` from each pixel, weighted by
-// exp(-(i*i + j*j) / (2*sigma*sigma)) at the distance (i, j), and rounded.
-// Beyond the image, the nearest edge pixel repeats.
+// exp(-(i*i + j*j) / (2*sigma*sigma)) at the distance (i, j): divide by the sum of the weights,
+// and round. Beyond the image, the nearest edge pixel repeats.
 
 __device__ int pixel(const unsigned char* in, int x, int y, int width, int height) {
     return in[min(max(y, 0), height - 1) * width + min(max(x, 0), width - 1)];

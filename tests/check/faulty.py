@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from tests.check.sound import (
     AUTOCONTRAST,
+    BILINEAR,
     BOX,
     COLOUR,
     CONSTANT,
@@ -98,7 +99,17 @@ FAULTY = {
         "out[",
         r"\bin\b",
     ),
+    "an enlargement's last neighbour": Faulty(
+        "bilinear",
+        spoil(BILINEAR, "min(left + 1, width - 1)", "left + 1"),
+        "out-of-bounds",
+        "mix(",
+        r"pixel \(67, 44\)",
+    ),
     # Races and barriers.
+    "the input's width in the result's index": Faulty(
+        "bilinear", spoil(BILINEAR, "y * out_width", "y * width"), "race", "out[", "out_width"
+    ),
     "no barrier": tiled("race", "tile[i / 18]", "__syncthreads", "__syncthreads();", ""),
     "in place": sharpen(
         "race",
@@ -255,6 +266,10 @@ FAULTY = {
     "weights that are not normalised": wrong(
         "gaussian", GAUSSIAN, "add up to 0.8", "sum / total + 0.5f", "sum / (3 * sigma)", sigma=1.5
     ),
+    "no division by the weights": wrong(
+        "box", BOX, "do not add up to 1", "sum / float(side * side) + 0.5f", "sum"
+    ),
+    "x / factor in integers": wrong("bilinear", BILINEAR, "not interpolated", "(float)", ""),
     "no 2 in the exponent": wrong(
         "gaussian",
         GAUSSIAN,

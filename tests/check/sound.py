@@ -145,6 +145,19 @@ NEAREST = cuda("""__global__ void nearest$HEAD, int out_width, int out_height) {
 }
 """)
 
+BILINEAR = cuda("""__device__ float mix(float a, float b, float t) { return a + t * (b - a); }
+__global__ void bilinear$HEAD, int out_width, int out_height, int factor) {
+    $XY
+    if (x >= out_width || y >= out_height) return;
+    int left = x / factor, right = min(left + 1, width - 1);
+    int top = y / factor, bottom = min(top + 1, height - 1);
+    float u = (float)x / factor - left, v = (float)y / factor - top;
+    float upper = mix(in[top * width + left], in[top * width + right], u);
+    float lower = mix(in[bottom * width + left], in[bottom * width + right], u);
+    out[y * out_width + x] = mix(upper, lower, v) + 0.5f;
+}
+""")
+
 CONSTANT = cuda("""$AT
 __constant__ int mask[3][3];
 __global__ void convolve$HEAD) {

@@ -13,7 +13,7 @@ import gpu_lab as gl
 from gpu_lab._backends.cuda import nvcc
 from gpu_lab._cli import main
 from tests.check.faulty import FAULTY
-from tests.check.sound import CONSTANT, DCT, GAUSSIAN, HOST, SHARPEN, SOUND
+from tests.check.sound import BILINEAR, CONSTANT, DCT, GAUSSIAN, HOST, SHARPEN, SOUND
 from tests.harness import noise
 
 BLACK_BORDER = FAULTY["a black border"].source
@@ -57,6 +57,15 @@ def test_a_warning_fails_only_when_strict(run):
 def test_the_tolerance_is_0_for_whole_numbers_and_can_be_raised(run):
     source = SHARPEN.replace("int sum = 0", "int sum = 1")
     assert [run(source, *flags)[0] for flags in ([], ["--tolerance", "1"])] == [1, 0]
+
+
+def test_the_launch_shows_the_operation_s_values():
+    assert "sigma: 0.5, radius: 1)" in str(gl.check("gaussian", GAUSSIAN, sigma=0.5, radius=1))
+
+
+def test_a_result_that_is_cut_off_passes_with_a_remark():
+    results = [gl.check("bilinear", x) for x in (BILINEAR, BILINEAR.replace(" + 0.5f", ""))]
+    assert all(results) and ["not rounded" in str(each) for each in results] == [False, True]
 
 
 def test_wrong_pixels_are_counted_and_drawn_on_the_user_s_image(run):
