@@ -13,7 +13,7 @@ from gpu_lab._simd.alpha import copy_alpha
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline
 from gpu_lab._simd.lanes import convert, lane_numbers, select, square_root
-from gpu_lab._simd.memory import load, load_within, store, store_within
+from gpu_lab._simd.memory import load, load_within, prefetch, store, store_within
 from gpu_lab._simd.pairs import pair_up, weigh
 from gpu_lab._simd.shuffles import narrow
 
@@ -47,6 +47,10 @@ def stencil(combine: Callable[..., Lanes]) -> Band:
 
     @inline
     def inner_column(rows: Rows, out: Memory, x: int, top: int, *extra: Any) -> None:
+        # The next rows, in one sweep: the processor is slow to follow so many short ones.
+        for line in range(0, ROWS * VECTOR_BYTES, 64):
+            prefetch(rows[0], (top + ROWS + 1) * rows[1] + ROWS * x + line)
+            prefetch(out, (top + ROWS) * rows[1] + ROWS * x + line)
         above, here = _inner(rows, x, top - 1), _inner(rows, x, top)
         for j in range(ROWS):
             below = _inner(rows, x, top + j + 1)

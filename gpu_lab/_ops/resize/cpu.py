@@ -54,19 +54,17 @@ def _filter_vertical(total: Any) -> Any:
 
     @inline
     def filter_vertical(
-        rows: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding, to: Memory
+        rows: Memory, taps: Memory, weights: Memory, pairs: int, by: Rounding, to: Memory
     ) -> None:
-        """Two vectors. Of an odd number of taps, the first is paired with itself."""
+        """Two vectors. `taps` says where in `rows` each weight applies."""
         start = convert(splat(0, np.int32), total) + by[0]
         left = right = start, start, start, start
-        upper, at = rows, 0 if taps & 1 else row_bytes
-        while at < taps * row_bytes:
-            lower, weight = rows + at, weights[0]
+        for k in range(pairs):
+            upper, lower, weight = rows + taps[2 * k], rows + taps[2 * k + 1], weights[k]
             prefetch(upper, AHEAD)
             prefetch(lower, AHEAD)
             left = add_rows(left, load(upper, 0), load(lower, 0), weight)
             right = add_rows(right, load(upper, VECTOR_BYTES), load(lower, VECTOR_BYTES), weight)
-            upper, at, weights = lower + row_bytes, at + 2 * row_bytes, weights + 1
         store(to, 0, finish(left, by[1]))
         store(to, VECTOR_BYTES, finish(right, by[1]))
 
@@ -74,11 +72,11 @@ def _filter_vertical(total: Any) -> Any:
 
 
 @inline
-def _one_sample(column: Memory, row_bytes: int, weights: Memory, taps: int, by: Rounding) -> int:
+def _one_sample(column: Memory, taps: Memory, weights: Memory, pairs: int, by: Rounding) -> int:
     """The same for one sample."""
     total = by[0]
-    for t in range(taps):
-        total += pointer_at(weights, np.int16)[t + (taps & 1)] * column[t * row_bytes]
+    for t in range(2 * pairs):
+        total += pointer_at(weights, np.int16)[t] * column[taps[t]]
     return total >> by[1]
 
 
@@ -138,7 +136,10 @@ def shrink(channels: int, wide_horizontal: bool, wide_vertical: bool) -> Band:
     filter_vertical = _filter_vertical(np.int64 if wide_vertical else np.int32)
     filter_horizontal = _filter_horizontal(channels, np.int64 if wide_horizontal else np.int32)
 
-    @kernel(scratch=lambda row_bytes: LANES * (4 * CHUNK + 2 * 2 * _pitch(row_bytes, channels)))
+    def needed(row_bytes: int, row_pairs: int) -> int:
+        return LANES * (4 * CHUNK + 2 * 2 * _pitch(row_bytes, channels)) + 16 * row_pairs
+
+    @kernel(scratch=needed)
     def band(
         start: int,
         stop: int,
@@ -149,9 +150,9 @@ def shrink(channels: int, wide_horizontal: bool, wide_vertical: bool) -> Band:
         height: int,
         out_row_bytes: int,
         out_height: int,
-        tops: Memory[np.int64],
+        taps: Memory[np.int64],
         vertical: Memory[np.int32],
-        taps: int,
+        row_pairs: int,
         starts: Memory[np.int64],
         horizontal: Memory[np.int32],
         pairs: int,
@@ -162,20 +163,22 @@ def shrink(channels: int, wide_horizontal: bool, wide_vertical: bool) -> Band:
         levels, pitch = pointer_at(scratch, np.int32), _pitch(row_bytes, channels)
         between = pointer_at(levels + CHUNK * LANES, np.int16)
         columns = between + LANES * pitch
+        own = pointer_at(columns + LANES * pitch, np.int64)  # where one result's rows start
         for top in range(start * MOST_LANES, min(stop * MOST_LANES, out_height), LANES):
             rows = min(LANES, out_height - top)
             for left in range(0, row_bytes, SPAN):
                 for y in range(top, top + rows):
-                    window = image + tops[y] * row_bytes
-                    weights = vertical + y * ((taps + 1) >> 1)
+                    weights = vertical + y * row_pairs
+                    for t in range(2 * row_pairs):
+                        own[t] = taps[2 * y * row_pairs + t] * row_bytes
                     to, by = between + (y - top) * pitch, (bias, first_shift)
                     # Vectors may run on into the next row, but not past the image.
-                    room = (height - tops[y] - taps + 1) * row_bytes & -(2 * VECTOR_BYTES)
+                    room = (height * row_bytes - own[2 * row_pairs - 1]) & -(2 * VECTOR_BYTES)
                     right = min(left + SPAN, row_bytes)
                     for x in range(left, min(right, room), 2 * VECTOR_BYTES):
-                        filter_vertical(window + x, row_bytes, weights, taps, by, to + x)
+                        filter_vertical(image + x, own, weights, row_pairs, by, to + x)
                     for x in range(max(left, room), right):
-                        to[x] = _one_sample(window + x, row_bytes, weights, taps, by)
+                        to[x] = _one_sample(image + x, own, weights, row_pairs, by)
             transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
             for left in range(0, out_row_bytes, CHUNK):
                 x = left // channels

@@ -28,13 +28,14 @@ class Shrink:
 
     @cached_property
     def for_cpu(self) -> dict[str, Any]:
-        (first, values, _), vertical = self.horizontal, self.vertical
+        first, values, _ = self.horizontal
+        rows, vertical = _without_zeros(self.vertical)
         # Horizontally, the kernel multiplies pairs of pixels that start on an even one.
         weights = _placed(values, first % 2, round_up(self.horizontal.count + 1, 2))
         return {
-            "tops": vertical.first,
-            "vertical": np.pad(vertical.values, ((0, 0), (vertical.count % 2, 0))).view(np.int32),
-            "taps": vertical.count,
+            "taps": rows,
+            "vertical": vertical.view(np.int32),
+            "row_pairs": vertical.shape[1] // 2,
             "starts": padded(first // 2 * self.channels, CHUNK),
             "horizontal": padded(weights.view(np.int32), CHUNK),
             "pairs": weights.shape[1] // 2,
@@ -57,6 +58,17 @@ class Shrink:
         lefts = self.horizontal.first.astype(np.int32)
         weights = self.horizontal.padded(4).reshape(len(lefts), -1, 4).swapaxes(0, 1).copy()
         return {"lefts": lefts, "weights": weights, "fours": len(weights), **self._second_rounding}
+
+
+def _without_zeros(weights: Weights) -> tuple[np.ndarray, np.ndarray]:
+    """Each output's rows in order, an even number of them, and their weights.
+
+    At a ratio of 3 or 5, Lanczos and the cubic are zero at every third or fifth row.
+    """
+    values = np.pad(weights.values, ((0, 0), (1, 0)))  # a spare zero, to make up a pair
+    count = round_up(int(np.count_nonzero(values, axis=1).max()), 2)
+    kept = np.sort(np.argsort(values == 0, axis=1, kind="stable")[:, :count], axis=1)
+    return weights.first[:, None] + np.maximum(kept - 1, 0), np.take_along_axis(values, kept, 1)
 
 
 def _placed(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
