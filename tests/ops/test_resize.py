@@ -164,6 +164,12 @@ def test_strips_equal_the_whole(monkeypatch):
     assert_close(everywhere(gl.resize, images, (31, 27)), resized(images, (31, 27)))
 
 
+@pytest.mark.parametrize("filter", ["lanczos", "bicubic"])
+@pytest.mark.parametrize("ratio", [3, 5])
+def test_odd_ratios_whose_zero_taps_the_cpu_skips(filter, ratio):
+    everywhere(gl.resize, noise(13 * ratio, 70, 3), (50, 13), filter, backends=["cpu"])
+
+
 def test_an_unknown_filter_is_refused():
     with pytest.raises(gl.ArgumentError, match="filter must be one of 'lanczos'"):
         gl.resize(noise(4, 4), (2, 2), "sinc")

@@ -156,6 +156,7 @@ def shrink(channels: int, wide_horizontal: bool, wide_vertical: bool) -> Band:
         starts: Memory[np.int64],
         horizontal: Memory[np.int32],
         pairs: int,
+        pairing: Bytes,
         bias: int,
         first_shift: int,
         second_shift: int,
@@ -179,7 +180,7 @@ def shrink(channels: int, wide_horizontal: bool, wide_vertical: bool) -> Band:
                         filter_vertical(image + x, own, weights, row_pairs, by, to + x)
                     for x in range(max(left, room), right):
                         to[x] = _one_sample(image + x, own, weights, row_pairs, by)
-            transpose(between, pitch, row_bytes + 2 * channels, channels, columns)
+            transpose(between, pitch, row_bytes + 2 * channels, channels, load(pairing, 0), columns)
             for left in range(0, out_row_bytes, CHUNK):
                 x = left // channels
                 weights = horizontal + x * pairs

@@ -9,7 +9,7 @@ from gpu_lab._algorithms.resampling.windows import GROUP
 from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import view
 from gpu_lab._simd.memory import copy, load, load_lanes, store
-from gpu_lab._simd.shuffles import interleave, narrow, shuffle
+from gpu_lab._simd.shuffles import interleave, look_up, narrow, shuffle
 
 LANES = VECTOR_BYTES // 4  # and so the rows that go together
 
@@ -18,8 +18,6 @@ def _in_each_group(order: list[int]) -> Any:
     return shuffle([g * len(order) + i for g in range(GROUPS) for i in order])
 
 
-_pair_colours = _in_each_group([0, 3, 1, 4, 2, 5, 6, 7])
-_pair_rgba = _in_each_group([0, 4, 1, 5, 2, 6, 3, 7])
 _transpose_bytes = _in_each_group([4 * (i % 4) + i // 4 for i in range(GROUP)])
 
 
@@ -31,24 +29,24 @@ def _transposed(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, L
 
 
 @inline
-def _pairs(row: Memory, pitch: int, channels: int) -> Lanes:
+def _pairs(row: Memory, pitch: int, channels: int, order: Lanes) -> Lanes:
     """Pairs of neighbouring pixels, with a group from every fourth row."""
-    values = view(load_groups(pointer_at(row, np.uint8), 8 * pitch), np.int16)
-    if channels == 4:
-        return view(_pair_rgba(values, values), np.int32)
-    return view(values if channels == 1 else _pair_colours(values, values), np.int32)
+    values = load_groups(pointer_at(row, np.uint8), 8 * pitch)
+    return view(values if channels == 1 else look_up(values, order), np.int32)
 
 
 @inline
-def transpose(rows: Memory, pitch: int, samples: int, channels: int, columns: Memory) -> None:
+def transpose(
+    rows: Memory, pitch: int, samples: int, channels: int, order: Lanes, columns: Memory
+) -> None:
     """Rows of 16-bit samples, as a vector for each pair of pixels and each channel."""
     made = 3 if channels == 3 else 4
     for x in range(0, samples, 2 * made):
         vectors = _transposed(
-            _pairs(rows + x, pitch, channels),
-            _pairs(rows + (x + pitch), pitch, channels),
-            _pairs(rows + (x + 2 * pitch), pitch, channels),
-            _pairs(rows + (x + 3 * pitch), pitch, channels),
+            _pairs(rows + x, pitch, channels, order),
+            _pairs(rows + (x + pitch), pitch, channels, order),
+            _pairs(rows + (x + 2 * pitch), pitch, channels, order),
+            _pairs(rows + (x + 3 * pitch), pitch, channels, order),
         )
         for i in range(made):
             store(columns, (x + 2 * i) * LANES, view(vectors[i], np.int16))

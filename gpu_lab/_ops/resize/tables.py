@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._algorithms.resampling.weights import FRACTION_BITS, Weights, first_bias
-from gpu_lab._algorithms.resampling.windows import BLOCK, padded
+from gpu_lab._algorithms.resampling.windows import BLOCK, GROUP, padded
 from gpu_lab._base.arithmetic import round_up
 
 SUM_BITS = 22  # fractional bits that a 32-bit sum has room for, beside a level and its overshoot
@@ -39,6 +39,7 @@ class Shrink:
             "starts": padded(first // 2 * self.channels, CHUNK),
             "horizontal": padded(weights.view(np.int32), CHUNK),
             "pairs": weights.shape[1] // 2,
+            "pairing": _pairing(self.channels),
         } | (self._first_rounding | self._second_rounding)
 
     @cached_property
@@ -58,6 +59,15 @@ class Shrink:
         lefts = self.horizontal.first.astype(np.int32)
         weights = self.horizontal.padded(4).reshape(len(lefts), -1, 4).swapaxes(0, 1).copy()
         return {"lefts": lefts, "weights": weights, "fours": len(weights), **self._second_rounding}
+
+
+def _pairing(channels: int) -> np.ndarray:
+    """The byte shuffle that puts each 16-bit sample beside its like in the next pixel.
+
+    As a constant, LLVM would merge it into the transposition, and make twice the instructions.
+    """
+    samples = np.resize(np.arange(2 * channels).reshape(2, channels).T, GROUP // 2)
+    return np.resize(2 * samples[:, None] + [0, 1], BLOCK).astype(np.uint8)
 
 
 def _without_zeros(weights: Weights) -> tuple[np.ndarray, np.ndarray]:
