@@ -21,6 +21,14 @@ def test_a_pixel_s_error_is_that_of_its_worst_sample(data, dtype, channels):
     assert np.array_equal(errors_of(a, b), np.abs(a.astype(int) - b).max(axis=2))
 
 
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_the_cpu_counts_each_pixel_by_its_worst_sample(channels):
+    a, b = noise(9, 151, channels), noise(9, 302, channels, seed=1)[:, ::2]
+    errors = np.abs(a.astype(int) - b).max(axis=2)
+    record = gl.compare(a, b, tolerance=150, backend="cpu")
+    assert (record.max_error, record.wrong_pixels) == (errors.max(), (errors > 150).sum())
+
+
 def test_nan_equals_only_nan_and_what_is_ignored_does_not_count():
     a = np.float32([np.nan, np.nan, np.inf, 1, 1]).reshape(1, 5, 1)
     b = np.float32([np.nan, 0, np.inf, 3.5, 9]).reshape(1, 5, 1)

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from gpu_lab._backends.backend import Arrays, Backend
+from gpu_lab._backends.cpu.backend import CpuBackend
 from gpu_lab._base.errors import ArgumentError, LimitError, SampleTypeError
 from gpu_lab._base.limits import check_size
 from gpu_lab._model.geometry import Shape
@@ -15,6 +16,7 @@ from gpu_lab._model.meaning import DEFAULTS, MEANING, meaning_of
 from gpu_lab._model.options import Keywords, Options
 from gpu_lab._model.parameters import Float
 from gpu_lab._model.samples import FLOAT32, SAMPLE_TYPES, Samples
+from gpu_lab._ops.compare.difference import errors_of
 from gpu_lab._ops.compare.generic import GenericTotals
 from gpu_lab._ops.compare.record import with_difference
 from gpu_lab._ops.compare.totals import WINDOW, Totals
@@ -76,8 +78,12 @@ def compare(
     batches = [as_batch(image.astype(samples.dtype, copy=False)) for image in (a, b)]
     records = []
     for row, *pair in zip(_totals(work, backend, *batches), *batches, strict=True):
-        ignored = None if samples.nodata is None else left_out(samples, *pair)
-        records.append(with_difference(work.quality(row), pair[0], pair[1], tolerance, ignored))
+        if isinstance(work, Totals) and isinstance(backend, CpuBackend):
+            errors = work.errors(backend.cpu, *pair)
+        else:
+            ignored = None if samples.nodata is None else left_out(samples, *pair)
+            errors = errors_of(pair[0], pair[1], ignored)
+        records.append(with_difference(work.quality(row), errors, tolerance))
     return records if a.ndim == 4 else records[0]
 
 

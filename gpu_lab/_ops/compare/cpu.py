@@ -124,3 +124,42 @@ def add_up() -> Band:
                     totals[TOTALS - 1] += _lane_sum(ssim, means)
 
     return band
+
+
+@inline
+def _largest_errors(a: Memory, b: Memory, out: Memory, pixels: int, channels: int) -> None:
+    """With a constant number of channels, LLVM vectorises this."""
+    for i in range(pixels):
+        largest = np.uint8(0)
+        for c in range(channels):
+            first, second = a[i * channels + c], b[i * channels + c]
+            largest = max(largest, np.uint8(max(first, second) - min(first, second)))
+        out[i] = largest
+
+
+def errors() -> Band:
+    """As `difference.errors_of`."""
+
+    @kernel()
+    def band(
+        top: int,
+        bottom: int,
+        _: Bytes,
+        image: Bytes,
+        other: Bytes,
+        out: Bytes,
+        width: int,
+        channels: int,
+    ) -> None:
+        start, pixels = top * width, (bottom - top) * width
+        a, b, to = image + start * channels, other + start * channels, out + start
+        if channels == 1:
+            _largest_errors(a, b, to, pixels, np.int64(1))
+        elif channels == 3:
+            _largest_errors(a, b, to, pixels, np.int64(3))
+        elif channels == 4:
+            _largest_errors(a, b, to, pixels, np.int64(4))
+        else:
+            _largest_errors(a, b, to, pixels, channels)
+
+    return band

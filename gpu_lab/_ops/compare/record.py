@@ -1,12 +1,12 @@
 """What `compare` returns."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpu_lab._base import markup
 from gpu_lab._base.arithmetic import ceil_div
-from gpu_lab._ops.compare.difference import errors_of, whereabouts
+from gpu_lab._ops.compare.difference import whereabouts
 
 _MAP_SIDE = 160
 _WRONG, _RIGHT = (213, 40, 40), (225, 225, 225)
@@ -49,14 +49,13 @@ class Comparison(_Figures):
         return markup.for_notebook(*parts)
 
 
-def with_difference(
-    record: Comparison, a: Any, b: Any, tolerance: float, ignored: Any = None
-) -> Comparison:
-    """Complete the record of two images, H×W×C."""
-    errors = errors_of(a, b, ignored)
+def with_difference(record: Comparison, errors: np.ndarray, tolerance: float) -> Comparison:
+    """Complete the record from each pixel's error. It may overwrite `errors`."""
     record.max_error = errors.max().item()
     if record.max_error > tolerance:
-        wrong = errors > (tolerance if errors.dtype.kind == "f" else int(tolerance))
+        limit = tolerance if errors.dtype.kind == "f" else int(tolerance)
+        # In place where it fits, since fresh pages take longer than comparing.
+        wrong = np.greater(errors, limit, out=errors.view(bool) if errors.itemsize == 1 else None)
         record.wrong_pixels, record.where = int(np.count_nonzero(wrong)), whereabouts(wrong)
         step = ceil_div(max(wrong.shape), _MAP_SIDE)
         record._map = _any_of_rows(_any_of_rows(wrong, step).T, step).T

@@ -45,6 +45,13 @@ class Totals:
         cpu.launch(CpuKernel(__package__, "add_up"), parts, parts=parts, cost=30, **arrays)
         of_parts.sum((1, 2), out=totals)
 
+    def errors(self, cpu: Cpu, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """`errors_of` one pair of images, several times as fast as NumPy."""
+        image, other = np.ascontiguousarray(a)[None], np.ascontiguousarray(b)[None]
+        out = np.empty(a.shape[:2], np.uint8)
+        cpu.launch(CpuKernel(__package__, "errors"), len(out), image=image, other=other, out=out)
+        return out
+
     def gpu(self, gpu: Gpu, a: DeviceArray, b: DeviceArray, totals: DeviceArray) -> None:
         cuda.add_up(gpu, a, b, totals)
 
