@@ -39,7 +39,8 @@ READ_ONLY = np.broadcast_to(np.uint8(0), IMAGE.shape)
     ],
 )
 def test_a_bad_argument_is_named(image, keywords, error, cause):
-    gl.sharpen(IMAGE)  # a like call that went well must not let this one through
+    for _ in range(2):  # a like call that is kept for replay must not let this one through
+        gl.sharpen(IMAGE)
     with pytest.raises(error, match=cause):
         gl.sharpen(image, **keywords)
 
