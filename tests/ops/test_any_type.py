@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 import gpu_lab as gl
-from tests.harness import GPU_BACKENDS, fenced, fenced_scratch
+from tests.harness import GPU_BACKENDS, everywhere, fenced, fenced_scratch
 from tests.ops import any_type
 from tests.ops.any_type import KINDS, Kind
 from tests.ops.blurs import BLOCKS
@@ -203,6 +204,16 @@ def test_a_bad_sample_spoils_only_the_windows_that_hold_it(name, x, y, bad):
     assert (result[window] != expected[window]).any()
     result[window] = expected[window]
     assert_same_bytes(result, expected)
+
+
+@pytest.mark.parametrize("kept", [[], [0], [4, 14], [1, 3, 6, 11, 13]], ids=str)
+def test_kernels_with_empty_columns(kept):
+    kernel = np.zeros((3, 5))
+    kernel.flat[kept] = 0.3
+    image = Kind("float32").picture(7, 70)
+    expected = ndimage.correlate(image.astype(float), kernel, mode="nearest") + 2
+    result = everywhere(gl.convolve, image, kernel, offset=2, backends=["cpu"])
+    assert np.abs(result - expected).max() <= 1e-6 * np.abs(image).max()
 
 
 def test_a_weight_of_zero_takes_nothing_from_an_infinity():

@@ -99,15 +99,18 @@ def _sum_groups(groups: Memory, first: Memory, count: int, channels: int, group:
         store(groups, x, total)
 
 
-def generic_window(formula: Callable[..., Lanes], dtype: str, missing: int, is_wide: bool) -> Band:
+def generic_window(
+    formula: Callable[..., Lanes], dtype: str, missing: int, is_wide: bool, is_bounded: bool = False
+) -> Band:
     """The kernel that writes `formula(sums, counts, samples, /, *extra)`.
 
     All three are float32 for floats. Otherwise they are int32, or float64 if `is_wide`.
+    `is_bounded` is the `rounder`'s.
     """
     is_float, planes = dtype == "float32", 2 if missing else 1
     sample, number = np.dtype(dtype).type, np.float32 if is_float else np.int32
     wide = np.float64 if is_wide else number
-    load_plane, to_samples = plane_loader(missing, number), rounder(dtype)
+    load_plane, to_samples = plane_loader(missing, number), rounder(dtype, is_bounded)
     sum_columns = (_grouped_columns if is_float else _running_columns)(load_plane)
     line = 64 // np.dtype(dtype).itemsize  # samples in a cache line
 

@@ -96,9 +96,13 @@ def separable(float_bits: int) -> Band:
 
 def generic(dtype: str, missing: int, is_wide: bool, float_bits: int) -> Band:
     real = np.float32 if float_bits == 32 else np.float64
+    # The area is odd, so a mean is at least 1/(2·area) from a half: far more than float64 errs.
+    by_reciprocal = float_bits == 64 and not missing
 
     @inline
     def mean(sums: Lanes, counts: Lanes, _samples: Lanes, /) -> Lanes:
+        if by_reciprocal:
+            return convert(sums, real) * (1 / convert(counts, real))
         return convert(sums, real) / convert(counts, real)
 
-    return generic_window(mean, dtype, missing, is_wide)
+    return generic_window(mean, dtype, missing, is_wide, is_bounded=not missing)

@@ -40,7 +40,7 @@ class GenericConvolve:
             radius_y=radius_y,
             min_rows=4 * radius_y + 1,
             cost=weights.size,
-            **self._arguments,
+            **self._arguments | self._listed,
         )
 
     def gpu(self, gpu: Gpu, images: DeviceArray, out: DeviceArray) -> None:
@@ -58,6 +58,15 @@ class GenericConvolve:
         weights = self.kernel.weights.T
         is_small = weights.size <= MOST_UNROLLED_TAPS
         return sum(1 << int(i) for i in np.flatnonzero(weights)) if is_small else 0
+
+    @cached_property
+    def _listed(self) -> dict[str, Any]:
+        """For the CPU: the taps that are not 0, and where each column that has any ends."""
+        by_columns = self.kernel.weights.T
+        columns, rows = (np.array(each, np.int64) for each in by_columns.nonzero())
+        ends = np.flatnonzero(np.diff(columns, prepend=-1, append=-2)).astype(np.int64)
+        taps = {"weights": by_columns[columns, rows], "tap_rows": rows, "tap_columns": columns}
+        return taps | {"ends": ends, "columns": len(ends) - 1}
 
     @cached_property
     def _arguments(self) -> dict[str, Any]:
