@@ -1,6 +1,8 @@
 """What is raced, and the ratio that each case must reach."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,18 +79,24 @@ DEEP = [
 
 
 def deep() -> Iterator[Case]:
-    """The generic kernels."""
+    """The generic kernels, and the filters of `resize` in every type."""
     yield from DEEP
     yield from (case.at((1921, 1080), 3) for case in DEEP)
     for dtype in ("uint16", "float32"):
         yield from (Case("gaussian", {"sigma": sigma}, dtype=dtype) for sigma in (1, 10))
         yield from (Case("box", {"radius": radius}, dtype=dtype) for radius in (1, 50))
         yield Case("unsharp", {"radius": 2}, dtype=dtype)
-        yield Case("convolve", {"kernel": general_kernel(5)}, 0, dtype=dtype)
+        yield Case("convolve", {"kernel": general_kernel(5)}, dtype=dtype)
         yield from (Case(name, {}, dtype=dtype) for name in ("sobel", "roberts"))
         yield Case("autocontrast", {}, dtype=dtype)
         for name in ("bilinear", "lanczos"):
             yield Case(name, {"factor": 4}, dtype=dtype).at((1920, 1080))
+    for dtype, channels in product(LEVEL, (1, 3)):
+        resize = partial(Case, "resize", channels=channels, dtype=dtype)
+        yield from (resize({"size": size, "filter": "area"}) for size in ((960, 540), (1280, 720)))
+        # OpenCV's cubic is another one, with a = −0.75, and so it sets no target.
+        for filter, target in ("bilinear", 1), ("bicubic", 0):
+            yield resize({"size": (1920, 1080), "filter": filter}, target, (960, 540))
 
 
 def others() -> Iterator[Case]:

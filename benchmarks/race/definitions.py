@@ -97,9 +97,20 @@ def lanczos(image: np.ndarray, factor: int) -> np.ndarray:
     return _resampled(padded, [matrix(side) for side in image.shape[:2]])
 
 
-def resize(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def _cubic(t: np.ndarray) -> np.ndarray:
+    t = np.abs(t)
+    near, far = 1.5 * t**3 - 2.5 * t**2 + 1, -0.5 * t**3 + 2.5 * t**2 - 4 * t + 2
+    return np.select([t < 1, t < 2], [near, far])
+
+
+def resize(image: np.ndarray, size: tuple[int, int], filter: str = "lanczos") -> np.ndarray:
+    shapes = {"lanczos": _lanczos3, "bicubic": _cubic, "bilinear": lambda t: (1 - abs(t)).clip(0)}
+
     def matrix(source: int, result: int) -> np.ndarray:
-        centres = (np.arange(result)[:, None] + 0.5) * source / result
-        return _lanczos3((np.arange(source) + 0.5 - centres) / max(source / result, 1))
+        scale = source / result
+        distances = np.arange(source) + 0.5 - (np.arange(result)[:, None] + 0.5) * scale
+        if filter == "area":
+            return ((scale + 1) / 2 - np.abs(distances)).clip(0, min(scale, 1))
+        return shapes[filter](distances / max(scale, 1))
 
     return _resampled(image, [matrix(image.shape[i], size[1 - i]) for i in (0, 1)])

@@ -18,6 +18,10 @@ from benchmarks.race.clock import Call
 
 ROBERTS = np.float32([[1, 0], [0, -1]]), np.float32([[0, 1], [-1, 0]])
 EDGE = {"borderType": cv2.BORDER_REPLICATE}
+# Only its area widens when it shrinks, so there is no Lanczos here, and the others only enlarge.
+OPENCV_FILTERS = {"area": cv2.INTER_AREA, "bilinear": cv2.INTER_LINEAR, "bicubic": cv2.INTER_CUBIC}
+VIPS_FILTERS = {"lanczos": "lanczos3", "bilinear": "linear", "bicubic": "cubic"}
+PILLOW_FILTERS = {name: Image.Resampling[name.upper()] for name in VIPS_FILTERS}
 
 pyvips.cache_set_max(0)  # or it would hand back the last result
 
@@ -65,7 +69,8 @@ def opencv(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any])
         "bilinear": resize(cv2.INTER_LINEAR),
         "nearest": resize(cv2.INTER_NEAREST),
         "autocontrast": lambda: cv2.normalize(image, out, 0, white, cv2.NORM_MINMAX),
-    }.get(name)  # its Lanczos does not widen when it shrinks, so it has no `resize`
+        "resize": resize(OPENCV_FILTERS[given["filter"]]) if "filter" in given else None,
+    }.get(name)
 
 
 def libvips(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any]) -> Call | None:
@@ -74,6 +79,7 @@ def libvips(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any]
     side = 2 * given.get("radius", 0) + 1
     ones = pyvips.Image.new_from_list([[1] * side], side)
     mask = pyvips.Image.new_from_list(given.get("kernel", SHARPEN).tolist())
+    filter = given.get("filter", "lanczos")
 
     def resize(kernel: str) -> Call:
         down = out.shape[0] / source.height
@@ -90,7 +96,7 @@ def libvips(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any]
         "unsharp": lambda: (source * 1.5 - mean() * 0.5).cast("uchar"),
         "dct": lambda: pyvips.Image.jpegload_buffer(source.jpegsave_buffer(Q=50)),
         "lanczos": resize("lanczos3"),
-        "resize": resize("lanczos3"),
+        "resize": resize(VIPS_FILTERS[filter]) if filter in VIPS_FILTERS else None,
         "bilinear": resize("linear"),
         "nearest": resize("nearest"),
         "autocontrast": lambda: source.scaleimage(),
@@ -106,6 +112,7 @@ def libvips(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any]
 def pillow(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any]) -> Call | None:
     source, size = Image.fromarray(image), (out.shape[1], out.shape[0])
     weights = given.get("kernel", SHARPEN)[::-1]  # Pillow takes the bottom row first
+    resampling = PILLOW_FILTERS.get(given.get("filter", "lanczos"), Image.Resampling.BOX)
 
     def convolve() -> Image.Image:
         return source.filter(ImageFilter.Kernel(weights.shape, weights.ravel().tolist(), 1))
@@ -126,7 +133,7 @@ def pillow(name: str, image: np.ndarray, out: np.ndarray, given: dict[str, Any])
         ),
         "dct": jpeg,
         "lanczos": lambda: source.resize(size, Image.Resampling.LANCZOS),
-        "resize": lambda: source.resize(size, Image.Resampling.LANCZOS),
+        "resize": lambda: source.resize(size, resampling),
         "bilinear": lambda: source.resize(size, Image.Resampling.BILINEAR),
         "nearest": lambda: source.resize(size, Image.Resampling.NEAREST),
         "autocontrast": lambda: ImageOps.autocontrast(source),
