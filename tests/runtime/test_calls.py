@@ -21,7 +21,7 @@ READ_ONLY = np.broadcast_to(np.uint8(0), IMAGE.shape)
 @pytest.mark.parametrize(
     ("image", "keywords", "error", "cause"),
     [
-        (IMAGE.astype(np.float32), {}, TypeError, "image must be uint8, not float32"),
+        (IMAGE.astype(np.float64), {}, TypeError, "image must be uint8.*not float64"),
         (IMAGE.tolist(), {}, TypeError, "image must be a NumPy"),
         (IMAGE[0], {}, ValueError, "image must be H×W"),
         (IMAGE[:0], {}, ValueError, "not empty"),

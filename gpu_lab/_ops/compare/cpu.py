@@ -127,7 +127,9 @@ def add_up() -> Band:
 
 
 @inline
-def _largest_errors(a: Memory, b: Memory, out: Memory, pixels: int, channels: int) -> None:
+def _largest_errors(
+    a: Memory, b: Memory, out: Memory, pixels: int, channels: int | np.int64
+) -> None:
     """With a constant number of channels, LLVM vectorises this."""
     for i in range(pixels):
         largest = np.uint8(0)
