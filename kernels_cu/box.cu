@@ -9,9 +9,9 @@
 #ifdef RADIUS_X
 #include "small_window.cuh"
 
-KERNEL small(Cells cells, const u8* images, u8* results, int row_bytes, int height, int cell_rows,
+KERNEL small(Cells cells, const u8* images, u8* results, int row_bytes, int height,
              Division division) {
-    small_window(cells, images, results, row_bytes, height, cell_rows,
+    small_window(cells, images, results, row_bytes, height,
                  [&](int sum, int) { return divided(sum, division); });
 }
 #elif defined(SKEW)

@@ -37,6 +37,10 @@ struct Keys {
         for (int i = 0; i < COUNT; ++i) part.at[i] = at[FIRST + STEP * i];
         return part;
     }
+    template <int COUNT>
+    INLINE auto middle() const {
+        return slice<(N - COUNT) / 2, COUNT>();
+    }
     INLINE auto even() const { return slice<0, (N + 1) / 2, 2>(); }
     INLINE auto odd() const { return slice<1, N / 2, 2>(); }
 };
@@ -79,28 +83,34 @@ INLINE Keys<N> sorted(int first, Key key) {
 KERNEL median(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* results, int row_bytes,
               int width, int height, int channels, int cell_rows, float nodata) {
     const auto make_rows = [&](int x, int top, int image) {
-        const InputColumn in(images, image, x, row_bytes, height);
-        const int centre = to_key(in[top]);
-        const auto key = [&](int i) {
-            const int offset = moved_sample(x, i % SIDE - RADIUS, width, channels) - x;
-            const SAMPLE* row = &in[clamp(top - RADIUS + i / SIDE, 0, height - 1)];
-            return key_or_centre(row[offset], centre, nodata);
+        const InputColumn first(images, image, 0, row_bytes, height);
+        const int centre = to_key((&first[top])[x]);
+        const auto key = [&](int column, int row) {
+            const SAMPLE* samples = &first[clamp(top - RADIUS + row, 0, height - 1)];
+            const u32 at = moved_sample(x, column - RADIUS, width, channels);
+            return key_or_centre(samples[at], centre, nodata);
         };
+        const auto in_order = [&](int i) { return key(i % SIDE, i / SIDE); };
+        // The shared rows come in two lots, so that what the first rules out frees its registers.
         constexpr int SHARED = SIDE * (SIDE - 1), KEPT = RADIUS ? SIDE + 1 : 0;
-        const auto kept = sorted<SHARED>(SIDE, key).slice<(SHARED - KEPT) / 2, KEPT>();
-        store_rows<CELL_ROWS>(
-            OutputColumn(results, image, x, row_bytes, height), top, [&](int row) {
-                return from_key(
-                    merge(kept, sorted<SIDE>(row * SIDE * SIDE, key)).at[(KEPT + SIDE) / 2]);
-            });
+        constexpr int LATE = RADIUS > 2 ? 2 * SIDE : 0, EARLY = SHARED - LATE;
+        const auto early = sorted<EARLY>(SIDE, in_order).middle<KEPT + LATE>();
+        const auto kept = merge(early, sorted<LATE>(SIDE + EARLY, in_order)).middle<KEPT>();
+        const OutputColumn out(results, image, x, row_bytes, height);
+#pragma unroll(RADIUS < 3 ? CELL_ROWS : 1)  // or the last rows' loads come too early, and spill
+        for (int row = 0; row < CELL_ROWS; ++row) {
+            const auto own = sorted<SIDE>(0, [&](int i) { return key(i, row * SIDE); });
+            const SAMPLE made = from_key(merge(kept, own).at[(KEPT + SIDE) / 2]);
+            if (row == 0 || top + row < height) out[top + row] = made;
+        }
     };
+    // Only radius 1 has the registers to go on to further rows.
     for_each_cell(cells, [&](int x, int strip, int image) {
         int top = cell_rows * strip;
         const int bottom = min(top + cell_rows, height);
 #pragma unroll 1
         do make_rows(x, top, image);
-        while (RADIUS == 1 &&
-               (top += CELL_ROWS) < bottom);  // larger ones have no registers to spare
+        while (RADIUS == 1 && (top += CELL_ROWS) < bottom);
     });
 }
 

@@ -10,9 +10,9 @@
 #include "small_window.cuh"
 
 // sample + gain * (area * sample - sum), multiplied out and in fixed point: two multiply-adds.
-KERNEL small(Cells cells, const u8* images, u8* results, int row_bytes, int height, int cell_rows,
+KERNEL small(Cells cells, const u8* images, u8* results, int row_bytes, int height,
              u32 sample_weight, u32 sum_weight, int shift) {
-    small_window(cells, images, results, row_bytes, height, cell_rows, [&](int sum, int sample) {
+    small_window(cells, images, results, row_bytes, height, [&](int sum, int sample) {
         return int(sample * sample_weight + (1 << (shift - 1)) - sum * sum_weight) >> shift;
     });
 }

@@ -2,7 +2,7 @@
 // rows. Its sums run down the image: dp4a adds the row that enters the window, four bytes at a
 // time, and the same instruction with weights of -1 drops the row that leaves.
 //
-// CELL_WORDS, CELL_ROWS  the most that a thread makes.
+// CELL_WORDS, CELL_ROWS  what a thread makes.
 // RADIUS_X, RADIUS_Y     up to 3. Known when compiling, so that rows can stay in registers.
 #pragma once
 #include "columns.cuh"
@@ -62,12 +62,11 @@ INLINE void add_row(int (&sums)[4 * CELL_WORDS], const WindowRow& row, int sign)
 // Writes finish(sum, sample), clamped to 0..255, for every byte.
 template <typename Finish>
 INLINE void small_window(Cells cells, const u8* images, u8* results, int row_bytes, int height,
-                         int cell_rows, Finish finish) {
+                         Finish finish) {
     for_each_cell(cells, [&](int column, int cell_y, int image) {
         const Rows in(images, image, row_bytes, height);
         const Rows out(results, image, row_bytes, height);
-        const int x = 4 * CELL_WORDS * column, top = cell_rows * cell_y;
-        const int rows = min(cell_rows, height - top);
+        const int x = 4 * CELL_WORDS * column, top = CELL_ROWS * cell_y;
         const RowLoader load(x, row_bytes);
         WindowRow kept[SPAN_ROWS];
         const auto row = [&](int j) {
@@ -91,7 +90,7 @@ INLINE void small_window(Cells cells, const u8* images, u8* results, int row_byt
             for (int i = 0; i < CELL_WORDS; ++i)
                 words[i] = pack_saturated(at(4 * i), at(4 * i + 1), at(4 * i + 2), at(4 * i + 3));
             store_words(out[top + made], x, row_bytes, words);
-            if (made + 1 == CELL_ROWS || made + 1 == rows) return;
+            if (made + 1 == CELL_ROWS || top + made + 1 == height) return;
             add_row(sums, row(made), -1);
         }
     });

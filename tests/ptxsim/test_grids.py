@@ -12,11 +12,11 @@ from tests.ptxsim.variants import DEFAULTS, launches, verify
 
 CARDS = [(512, 512, 40), (1920, 1080, 128)]  # a frame, and the multiprocessors that it must fill
 BOOKKEEPING = {"clear_totals", "start_searches", "add_strips"}  # a few numbers, and no pixels
+FIXED = {"box", "dct", "restore", "thumbnail", "unsharp"}  # what a thread does cannot shrink
 # The operations whose threads do less on a larger card, and a frame on which they can do the most.
 FLEXIBLE = {
     "autocontrast": (200, 101),
     "bilinear": (100, 101),
-    "box": (200, 45),
     "compare": (200, 101),
     "lanczos --factor 2": (100, 101),
     "median": (80, 45),
@@ -26,7 +26,6 @@ FLEXIBLE = {
     "sharpen": (208, 85),
     "sobel": (208, 85),
     "sobel_direction": (208, 45),
-    "unsharp": (200, 45),
 }
 
 
@@ -61,9 +60,8 @@ def test_so_it_has_when_enlarging_to_that_size(name, threads, width, height, mul
 
 
 @pytest.mark.parametrize(("width", "height", "multiprocessors"), CARDS)
-@pytest.mark.parametrize("name", [n for n in DEFAULTS if n not in ("dct", "restore", "thumbnail")])
+@pytest.mark.parametrize("name", [name for name in DEFAULTS if name not in FIXED])
 def test_so_it_has_with_256_threads_a_block(name, width, height, multiprocessors):
-    """The three left out have too few pieces of work: 8×8 blocks, tiles, or pixels to make."""
     assert not too_few(name, Shape(width, height, 1), multiprocessors, threads=(32, 8))
 
 

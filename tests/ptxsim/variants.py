@@ -23,6 +23,7 @@ VARIANTS = [
     "gaussian --method direct",
     "gaussian --sigma 1",
     "gaussian --sigma 20",
+    "median --radius 3",
     "resize --size 9x5",
     "resize --size 90x50 --filter bilinear",
     "restore --sigma 5 --noise 0.1",

@@ -10,7 +10,7 @@ from gpu_lab._backends.cuda.device import DeviceArray
 from gpu_lab._backends.cuda.launcher import Cells, CudaKernel, Gpu, aligned
 from gpu_lab._base.arithmetic import ceil_div, round_up
 
-CELL_WORDS, CELL_ROWS = 2, 4  # that a thread makes at most, for a small window
+CELL_WORDS, CELL_ROWS = 2, 4  # that a thread makes, for a small window
 CHUNK = 8  # pixels whose column sums are added up beforehand
 SHARED_COLUMN_SUMS = 7 << 10  # with their chunks under 32 KiB, so that several blocks fit at once
 
@@ -22,9 +22,8 @@ def launch_small(
     macros = {"CHANNELS": channels, "ALIGNED": aligned(images, out, to=4 * CELL_WORDS)}
     macros |= {"RADIUS_X": window.radius_x, "RADIUS_Y": window.radius_y}
     kernel = CudaKernel(file, "small", CELL_WORDS=CELL_WORDS, CELL_ROWS=CELL_ROWS, **macros)
-    cells = Cells(ceil_div(width * channels, 4 * CELL_WORDS), height, count)
-    rows = gpu.cell_rows(cells, CELL_ROWS)
-    gpu.launch(kernel, cells.joined(rows), images=images, results=out, cell_rows=rows, **extra)
+    cells = Cells(ceil_div(width * channels, 4 * CELL_WORDS), ceil_div(height, CELL_ROWS), count)
+    gpu.launch(kernel, cells, images=images, results=out, **extra)
 
 
 def launch_running(
