@@ -80,6 +80,7 @@ def test_the_variants_launch_every_kernel():
     written = {
         (path.name, name)
         for path in sources.FOLDER.rglob("*.cu")
+        if path.parent.name != "lessons"  # those are run as a user's kernels
         for name in re.findall(r"(?m)^KERNEL\s+(\w+)", sources.program(path.stem, ()).source)
     }
     launched = {
