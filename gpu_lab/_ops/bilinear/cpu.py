@@ -13,7 +13,7 @@ from gpu_lab._algorithms.resampling.windows import BLOCK, GROUP
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Lanes, Memory, inline, pointer_at
 from gpu_lab._simd.lanes import convert, multiply_high, multiply_rounded, view
-from gpu_lab._simd.memory import copy, load, prefetch, store
+from gpu_lab._simd.memory import copy, load, store
 from gpu_lab._simd.pairs import dot_pairs, pair_up, weigh
 from gpu_lab._simd.shuffles import look_up, narrow
 
@@ -137,8 +137,6 @@ def bilinear(small_factor: int) -> Band:
             to = out + max(y, top) * factor * out_row_bytes
             pitch = out_row_bytes if rows > 1 else 0
             for x in range(0, whole, BLOCK):
-                for j in range(small_factor):  # the next rows, in one sweep
-                    prefetch(to, factor * (pitch + x) + j * BLOCK)
                 block(row, tables, x, to + x, pitch, factor)
             if whole < out_row_bytes:
                 block(row, tables, whole, ends, BLOCK, factor)
