@@ -127,9 +127,13 @@ class Plan(ABC):
         """Whether `cpu` puts the alpha of RGBA back itself, while the rows are still in cache."""
         return False
 
-    @cached_property
+    @property  # cached, it would be a cycle, and each plan would wait for the collector
     def work(self) -> Work:
-        return self if self.is_fast else self.generic()
+        return self if self.is_fast else self._generic
+
+    @cached_property
+    def _generic(self) -> Work:
+        return self.generic()
 
     def seeing_alpha(self) -> Work:
         """With `Alpha.SEEN`: as `generic`, with a second input, K×H×W×1, that is 0 where unseen."""

@@ -63,7 +63,7 @@ class Cpu:
         per sample beside a 3×3 filter's, and tells when threads are worth waking.
         """
         arguments = sizes_of(arguments.get("image"), arguments.get("out")) | arguments
-        kinds, given = ["int64"] * len(arguments), [0] * (2 * len(arguments))
+        kinds, given = ["int64"] * len(arguments), [0] * (2 * len(arguments))  # words and steps
         given[::2] = arguments.values()
         images, samples = 1, 0
         for i, value in enumerate(arguments.values()):
