@@ -28,7 +28,7 @@ LEAST_RUNNING_TAPS = 24  # on both axes together
 UNROLLED_TAPS = 19  # on the CPU; those of the default Gaussian
 
 STRIP_BYTES = 128 << 20  # of row sums held at once on the GPU
-RING_BYTES = 20 << 10  # of row sums on the CPU, if the filter is short enough for L1
+RING_BYTES = 30 << 10  # of row sums on the CPU, if the filter is short enough for L1
 STRIP_STEP = 32  # pixels; the widest block of any processor
 
 
@@ -81,7 +81,8 @@ class Weighted:
         # A band starts by filling its ring, so it should be many windows high.
         min_rows = max(min(16 * taps * rows // self.source.height, rows // cpu.workers), 1)
         masks = any_opaque and not self.is_same_if_opaque
-        given = {"image": images, "out": out, "masks": masks} | self._for_cpu
+        given = {"image": images, "out": out, "masks": masks}
+        given |= self._narrow_strips if any_opaque else self._wide_strips
         cpu.launch(kernel, rows, min_rows=min_rows, cost=taps, **given)
 
     @cached_property
@@ -90,10 +91,19 @@ class Weighted:
         return {"least_x": self.x.least_reach(width), "least_y": self.y.least_reach(height)}
 
     @cached_property
-    def _for_cpu(self) -> dict[str, Any]:
+    def _wide_strips(self) -> dict[str, Any]:
+        fitting = RING_BYTES // (4 * self.real.itemsize * (self.y.taps + 1))
+        return self._in_strips(max(fitting, 2 * STRIP_STEP))
+
+    @cached_property
+    def _narrow_strips(self) -> dict[str, Any]:
+        """These follow the outline of an opaque shape more closely."""
+        return self._in_strips(2 * STRIP_STEP * len(self.x.first) // self.source.width)
+
+    def _in_strips(self, strip: int) -> dict[str, Any]:
+        """The CPU kernel's arguments, for strips of about so many outputs."""
         x, columns = self.x, len(self.x.first)
-        strip = RING_BYTES // (4 * self.real.itemsize * (self.y.taps + 1))
-        strip = max(strip, 2 * STRIP_STEP, x.taps if self.centred else 0)
+        strip = max(strip, STRIP_STEP, x.taps if self.centred else 0)
         strip = min(strip // STRIP_STEP * STRIP_STEP, round_up(columns, STRIP_STEP))
         spare = -columns % strip
         first, weights = np.pad(x.first, (0, spare), "edge"), x.weights

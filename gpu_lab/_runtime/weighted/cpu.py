@@ -23,7 +23,7 @@ from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory, inline, pointer_at
 from gpu_lab._simd.memory import load_lanes, prefetch, store, store_within
 
-ROWS_AHEAD = 2  # a strip's rows lie too far apart for the processor to foresee them
+ROWS_AHEAD = 4  # a strip's rows lie too far apart for the processor to foresee them
 
 
 @inline
@@ -63,7 +63,9 @@ def weighted(dtype: str, real: str, method: int, is_packed: bool, unrolled: int)
         height: int, channels: int, out_width: int, taps_y: int, strip: int, span: int
     ) -> int:
         sums = 4 * size * (strip * (taps_y + 3) + span)
-        return sums + 16 * (taps_y + 1) + (4 + channels) * span + height * (out_width // strip + 1)
+        return (
+            sums + 16 * (taps_y + 1) + 4 * (1 + channels) * span + height * (out_width // strip + 1)
+        )
 
     @kernel(needed)
     def band(
@@ -104,16 +106,22 @@ def weighted(dtype: str, real: str, method: int, is_packed: bool, unrolled: int)
         made, row = pointer_at(totals + 4 * strip, sample), totals + 8 * strip
         places = pointer_at(row + 4 * span, np.int64)
         runs = pointer_at(places + 2 * slots, np.int32)
-        flags = pointer_at(runs + span, np.uint8)
-        known = flags + span * channels
+        kept = pointer_at(runs + span, sample)
+        known = pointer_at(kept + span * channels, np.uint8)
         for i in range(2 * slots):
             places[i] = 4 * strip * (i % slots)
         highest, lowest = _inputs(first_y, taps_y, top, bottom, height)
+        gap = highest  # the first row that is not opaque
+        while gap < lowest and opacity(image + gap * pitch, width, channels, opaque) == OPAQUE:
+            gap += 1
+        if gap == lowest:
+            return
         for y in range(highest, lowest):
             for i in range(strips):
                 low, high = _inputs(first_x, taps_x, i * strip, (i + 1) * strip, width)
                 pixels = image + (y * pitch + low * channels)
-                known[i * height + y] = opacity(pixels, high - low, channels, opaque)
+                found = OPAQUE if y < gap else opacity(pixels, high - low, channels, opaque)
+                known[i * height + y] = found
 
         for part in range(strips * (1 if is_packed else channels - 1)):
             colour, i = divmod(part, strips)
@@ -124,7 +132,7 @@ def weighted(dtype: str, real: str, method: int, is_packed: bool, unrolled: int)
             low, high = _inputs(first_x, taps_x, left, left + strip, width)
             start, stop = first_x[left], first_x[left + strip - 1] + taps_x + 1
             seen = alike_from = highest
-            held, summed = first_y[top] + 0, -2
+            held, summed = np.int64(first_y[top]), -2
             for y in range(top, bottom):
                 to = out + (y * out_width + left) * channels
                 above, below = _inputs(first_y, taps_y, y, y + 1, height)
@@ -134,12 +142,12 @@ def weighted(dtype: str, real: str, method: int, is_packed: bool, unrolled: int)
                     seen += 1
                 if alike_from <= above and known[i * height + above] == OPAQUE:
                     continue
+                fetch(to + ROWS_AHEAD * out_width * channels, 0, count * channels)
                 if alike_from <= above and known[i * height + above] == CLEAR:
                     for at in range(count * channels):
                         to[at] = 0
                     continue
 
-                fetch(to + ROWS_AHEAD * out_width * channels, 0, count * channels)
                 first = first_y[y]
                 window = places + first % slots
                 for j in range(max(held, first), first + taps_y):
@@ -162,7 +170,7 @@ def weighted(dtype: str, real: str, method: int, is_packed: bool, unrolled: int)
                     store_within(target, at, means(sums, whole), 4 * count)
                 if is_masked:
                     rows = pixels, pitch, below + 1 - above
-                    find_opaque_runs(runs, flags, rows, (high - low, channels), sample(opaque))
+                    find_opaque_runs(runs, kept, rows, (high - low, channels), opaque)
                     for x in range(count):
                         reach = reach_x + 2 * (left + x)
                         last = _clamped(reach[1] - 1, width)

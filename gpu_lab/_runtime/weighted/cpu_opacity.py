@@ -8,10 +8,11 @@ import numpy as np
 from gpu_lab._simd.kernel import Band, kernel
 from gpu_lab._simd.kinds import VECTOR_BYTES, Bytes, Memory, inline
 from gpu_lab._simd.lanes import lane_numbers, select
-from gpu_lab._simd.memory import load
+from gpu_lab._simd.memory import load, load_lanes, store
 from gpu_lab._simd.wide import count_true
 
 OPAQUE, CLEAR, MIXED = range(3)
+LANES = 32
 
 
 @inline
@@ -92,17 +93,23 @@ def any_opaque(pixels: Memory, count: int, channels: int, least: int, opaque: fl
 
 @inline
 def find_opaque_runs(
-    runs: Memory, flags: Bytes, rows: tuple[Memory, int, int], size: tuple[int, int], opaque: Any
+    runs: Memory, kept: Memory, rows: tuple[Memory, int, int], size: tuple[int, int], opaque: float
 ) -> None:
     """For each column, how many up to and with it are opaque all the way down these rows."""
     (pixels, pitch, height), (count, channels) = rows, size
-    for i in range(count * channels):
-        flags[i] = 1
-    for y in range(height):
-        row = pixels + y * pitch
-        for i in range(count * channels):
-            flags[i] &= np.uint8(row[i] == opaque)
+    for start in range(0, count * channels, LANES):
+        at = min(start, count * channels - LANES)
+        if at >= 0:
+            samples = load_lanes(pixels, at, LANES)
+            for y in range(1, height):
+                samples = select(load_lanes(pixels, y * pitch + at, LANES) == opaque, samples, 0)
+            store(kept, at, samples)
+        else:
+            for i in range(count * channels):
+                kept[i] = opaque
+                for y in range(height):
+                    kept[i] = kept[i] if pixels[y * pitch + i] == opaque else 0
     run = 0
     for x in range(count):
-        run = (run + 1) * flags[(x + 1) * channels - 1]
+        run = run + 1 if kept[(x + 1) * channels - 1] == opaque else 0
         runs[x] = run
