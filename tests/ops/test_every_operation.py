@@ -195,7 +195,9 @@ def test_alpha(run, colours):
         assert (alpha == image[..., -1]).all()
         assert (run(image)[..., :-1] == plain).all()
     else:
-        assert (alpha == run(image[..., -1])).all()
+        # Where these are translucent, alpha is summed in floats, and grey in fixed point.
+        is_close = name in ("gaussian", "lanczos", "resize", "thumbnail")
+        assert np.abs(alpha.astype(int) - run(image[..., -1])).max() <= is_close
     image[..., -1] = 255
     assert (run(image) == np.dstack([plain, np.full_like(alpha, 255)])).all()
 
