@@ -196,7 +196,7 @@ def test_alpha(run, colours):
         assert (run(image)[..., :-1] == plain).all()
     else:
         # Where these are translucent, alpha is summed in floats, and grey in fixed point.
-        is_close = name in ("gaussian", "lanczos", "resize", "thumbnail")
+        is_close = run.step.operation.name in ("gaussian", "lanczos", "resize", "thumbnail")
         assert np.abs(alpha.astype(int) - run(image[..., -1])).max() <= is_close
     image[..., -1] = 255
     assert (run(image) == np.dstack([plain, np.full_like(alpha, 255)])).all()
