@@ -91,11 +91,15 @@ KERNEL median(Cells cells, const SAMPLE* __restrict__ images, SAMPLE* results, i
             return key_or_centre(samples[at], centre, nodata);
         };
         const auto in_order = [&](int i) { return key(i % SIDE, i / SIDE); };
-        // The shared rows come in two lots, so that what the first rules out frees its registers.
-        constexpr int SHARED = SIDE * (SIDE - 1), KEPT = RADIUS ? SIDE + 1 : 0;
-        constexpr int LATE = RADIUS > 2 ? 2 * SIDE : 0, EARLY = SHARED - LATE;
-        const auto early = sorted<EARLY>(SIDE, in_order).middle<KEPT + LATE>();
-        const auto kept = merge(early, sorted<LATE>(SIDE + EARLY, in_order)).middle<KEPT>();
+        // At radius 3 two shared rows come late, when keys that are ruled out have freed registers.
+        constexpr int KEPT = RADIUS ? SIDE + 1 : 0, LATE = RADIUS > 2 ? SIDE : 0;
+        constexpr int EARLY = SIDE * (SIDE - 1) - 2 * LATE;
+        const auto late = [&](int row) {
+            return sorted<LATE>(SIDE + EARLY + row * LATE, in_order);
+        };
+        const auto early = sorted<EARLY>(SIDE, in_order).middle<KEPT + 2 * LATE>();
+        const auto kept =
+            merge(merge(early, late(0)).middle<KEPT + LATE>(), late(1)).middle<KEPT>();
         const OutputColumn out(results, image, x, row_bytes, height);
 #pragma unroll(RADIUS < 3 ? CELL_ROWS : 1)  // or the last rows' loads come too early, and spill
         for (int row = 0; row < CELL_ROWS; ++row) {
