@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ pytest_plugins = ["tests.double.fixtures"]
 os.environ.setdefault("GPULAB_CACHE_DIR", str(Path(__file__).parent.parent / ".test_cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
 gc.set_threshold(50_000)  # Numba's compiler makes objects by the million
+# A background job inherits "ignore", and the tests of Ctrl-C would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "gpulab",
