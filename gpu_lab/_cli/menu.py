@@ -47,6 +47,12 @@ class Menu(click.Group):
         build = self.builders.get(cmd_name)
         return build() if build else None
 
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # Click would print an empty line
+            raise click.Abort from None
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         room = formatter.width - 6 - max(map(len, self.builders))
         rows = {

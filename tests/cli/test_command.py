@@ -118,7 +118,7 @@ def test_a_file_name_cannot_act_on_the_terminal(capsys):
 
 
 def test_ctrl_c_ends_quietly(monkeypatch, capsys):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(file, "Transfer", interrupt)

@@ -28,6 +28,7 @@ class Double:
         self.failures = {}
         self.sticky = 0
         self.full = set()
+        self.left_over = set(self.allocations)  # by earlier tests; they take none of `memory`
         self.log = []
         self.calls = Counter()
         self.streams.abandon()
@@ -48,7 +49,7 @@ class Double:
 
     @property
     def memory_used(self):
-        return sum(self.allocations.values())
+        return sum(size for at, size in self.allocations.items() if at not in self.left_over)
 
     def queue(self, work):
         self.log.append(work)

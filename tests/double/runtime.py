@@ -107,6 +107,7 @@ class Runtime:
 
     def free(self, address):
         del self._double.allocations[address]
+        self._double.left_over.discard(address)
         self._when_idle(lambda: self._double.machine.free(address))
 
     def hostAlloc(self, nbytes, flags):

@@ -14,7 +14,7 @@ from gpu_lab._model.options import Keywords
 from gpu_lab._model.parameters import Choice
 from gpu_lab._model.samples import SAMPLE_TYPES
 from gpu_lab._ops.catalogue import OPERATIONS
-from gpu_lab._runtime.plan import Alpha
+from gpu_lab._runtime.plan import Alpha, Plan
 from tests.harness import (
     BACKENDS,
     GPU_BACKENDS,
@@ -75,6 +75,10 @@ def test_backends_agree_in_every_type_or_it_is_refused(run, dtype):
 def test_backends_agree_on_missing_samples_which_stay_missing(run, dtype, nodata):
     if dtype not in run.plan.types:
         dtype, nodata = "uint8", 255
+    if type(run.plan).generic is Plan.generic:
+        with pytest.raises(ValueError, match="cannot leave out missing samples"):
+            run(noise(3, 3), nodata=nodata)
+        return
     for shape in (1, 1), (13, 37), (2, 9, 21, 4):
         image = noise_of(dtype, *shape)
         image[noise(*shape, seed=1) < 50] = nodata

@@ -221,7 +221,7 @@ def test_a_full_first_gpu_does_not_cost_the_second(double):
 def test_wrong_arguments_are_named(cupy):
     image = cupy.asarray(IMAGE)
     with pytest.raises(TypeError, match="image must be uint8"):
-        gl.sharpen(cupy.empty((3, 3), np.float32))
+        gl.sharpen(cupy.empty((3, 3), np.float64))
     with pytest.raises(ValueError, match="backend 'cpu'"):
         gl.sharpen(image, backend="cpu")
     with pytest.raises(TypeError, match="out must be on the GPU"):
