@@ -41,9 +41,8 @@ class Backend(ABC):
     name: str
     runs_cuda_kernels = False  # so `threads` and `blocks` have an effect
 
-    @property
-    def strip_bytes(self) -> int:
-        """If a chain is quicker in strips that fit a cache: their size."""
+    def begin_strips(self) -> int:
+        """If a chain is quicker in strips that fit a cache: get ready, and give their bytes."""
         return 0
 
     # On the backend's own arrays, which are contiguous.

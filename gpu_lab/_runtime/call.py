@@ -55,8 +55,8 @@ def call_eagerly(pipeline: Pipeline, image: Any, options: Options, out: Any = No
         and not backend.overlap(image, target)
     )
     result = target if direct else backend.new_array(work.shape, work.dtype)
-    if work.strips and backend.strip_bytes:
-        work.strips(backend.strip_bytes).run(backend, work.batch(image), work.batch(result))
+    if work.strips and (strip_bytes := backend.begin_strips()):
+        work.strips(strip_bytes).run(backend, work.batch(image), work.batch(result))
     elif not backend.repeat(work, image, result):
         batches = [work.batch(image)], [work.batch(result)]
         apply_within_memory(backend, work.whole, work.in_tiles, *batches, key=work)

@@ -1,6 +1,7 @@
 """A chain on the CPU goes a strip of rows at a time, so that its intermediates stay in cache."""
 
 import math
+import threading
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
@@ -15,6 +16,26 @@ from gpu_lab._runtime.stage import Stage, Stages, run_stages
 from gpu_lab._runtime.tiling import TilePlan, area, tiles, whole
 
 MOST_REDONE = 0.15  # strips grow until their halos add no more than this share of the work
+MOST_KEPT_BYTES = 32 << 20
+
+
+class _Spare(threading.local):
+    """Two buffers that intermediates take in turn. They are kept, since fresh pages are slow."""
+
+    def __init__(self) -> None:
+        self.buffers = [np.empty(0, np.uint8)] * 2
+
+    def beside(self, images: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        size = math.prod(shape) * images.itemsize
+        if size > MOST_KEPT_BYTES:
+            return np.empty(shape, images.dtype)
+        free = int(np.may_share_memory(images, self.buffers[0]))
+        if self.buffers[free].size < size:
+            self.buffers[free] = np.empty(size, np.uint8)
+        return np.ndarray(shape, images.dtype, self.buffers[free])
+
+
+_SPARE = _Spare()
 
 
 class _Pass:
@@ -30,7 +51,7 @@ class _Pass:
         if out is None:
             if self.kept:
                 return images[:, *self.kept.slices]
-            out = np.empty(self.result.batch(len(images)), images.dtype)
+            out = _SPARE.beside(images, self.result.batch(len(images)))
         if not backend.repeat(key := (self, len(images)), images, out):
             backend.apply(self.routine, [images], [out], key)
         return out

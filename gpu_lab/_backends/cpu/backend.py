@@ -11,7 +11,7 @@ from gpu_lab._backends.cpu.launcher import Cpu
 from gpu_lab._backends.cpu.replay import KEPT, Recorder, is_new
 from gpu_lab._model.options import usable_cores
 
-STRIP_BYTES = 1 << 20  # for each thread; with less, launching would take as long as filtering
+STRIP_BYTES = 2 << 20  # for each thread; with less, launching would take as long as filtering
 
 
 class CpuBackend(Backend):
@@ -24,8 +24,8 @@ class CpuBackend(Backend):
     def cpu(self) -> Cpu:
         return Cpu(self.workers or usable_cores())  # a tenth of a small call, which a replay skips
 
-    @property
-    def strip_bytes(self) -> int:
+    def begin_strips(self) -> int:
+        self.cpu.bands_per_worker = 1  # so that a thread reads the rows that it has just written
         return STRIP_BYTES * self.cpu.workers
 
     def run(self, work: Any, inputs: Arrays, outputs: Arrays) -> None:

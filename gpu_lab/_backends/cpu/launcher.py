@@ -36,6 +36,7 @@ class Cpu:
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
+        self.bands_per_worker = BANDS_PER_WORKER
         self.recorder: Recorder | None = None
 
     def temporary(self, shape: tuple[int, ...], dtype: type = np.uint8) -> np.ndarray:
@@ -82,7 +83,7 @@ class Cpu:
 
         address, entry = _entry(kernel, tuple(arguments), tuple(kinds))
         workers = min(self.workers, 1 + int(samples * cost) // MIN_SHARED_WORK)
-        bands = _bands(rows // min_rows, images, workers)
+        bands = _bands(rows // min_rows, images, workers, self.bands_per_worker)
         launch = array("q", [0] * words.ARGUMENTS + given)
         launch[words.ENTRY], launch[words.WORKERS] = address, min(workers, bands * images)
         launch[words.IMAGES], launch[words.ROWS], launch[words.BANDS] = images, rows, bands
@@ -104,9 +105,9 @@ def _entry(
     return found
 
 
-def _bands(most: int, images: int, workers: int) -> int:
+def _bands(most: int, images: int, workers: int, per_worker: int) -> int:
     """How many bands to cut each image into."""
     if workers == 1:
         return 1
-    bands = max(1, min(most, -(-workers * BANDS_PER_WORKER // images)))
+    bands = max(1, min(most, -(-workers * per_worker // images)))
     return bands - bands % workers if bands > workers else bands  # equal shares finish together
