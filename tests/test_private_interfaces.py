@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from gpu_lab._backends.cpu.replay import address_of
 from gpu_lab._base.compiling import SETTINGS
 from gpu_lab._base.undisturbed import compiler_locks
 from gpu_lab._io.strict import Decoder, strict
@@ -309,3 +310,13 @@ def test_distributed_divides_the_cores_and_names_a_closed_client():
     processes, threads = distributed.deploy.utils.nprocesses_nthreads(16)
     assert processes > 1 and processes * threads == 16
     assert issubclass(distributed.client.ClosedClientError, Exception)
+
+
+# NumPy
+
+
+def test_an_arrays_data_pointer_follows_its_header():
+    """`replay.address_of` reads it there."""
+    array = np.zeros((4, 6), np.uint16)
+    for each in array, array[1:, ::-2], np.broadcast_to(array[2], (3, 6)), np.ma.array(array):
+        assert address_of(each) == each.ctypes.data

@@ -16,6 +16,8 @@ import numpy as np
 from gpu_lab._backends.cpu import pool, words
 
 MOST_KEPT = 32
+_DATA_OFFSET = object.__basicsize__  # in NumPy's ABI, the pointer follows the object's header
+_word_at = ctypes.c_size_t.from_address
 
 
 class _Launch(NamedTuple):
@@ -90,8 +92,6 @@ class Recorder:
         return not any(np.may_share_memory(array, own) for own in (self.images, self.out))
 
 
-def address_of(array: Any) -> int:
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
-    except (TypeError, ValueError):  # read-only or empty; this way takes several times as long
-        return int(array.ctypes.data)
+def address_of(array: np.ndarray) -> int:
+    """As C's PyArray_DATA reads it: `array.ctypes.data` takes as long as a small image's kernel."""
+    return _word_at(id(array) + _DATA_OFFSET).value
