@@ -16,6 +16,8 @@ from gpu_lab._simd.kinds import Memory, Pointer, pointer_at
 from gpu_lab._simd.target import target_machine
 
 _NEEDS_PYTHON = re.compile(r"_?(Py|NRT_|numba_)")
+_REPORTS_ERROR = re.compile(r"_?(Py|numba_|NRT_Free)")
+_PICKLED = re.compile(r"\.const\.pickledata\.\w+")
 
 
 def llvm_module(
@@ -32,7 +34,10 @@ def llvm_module(
     compiled = cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(entry)
     code = llvm.parse_assembly(compiled.inspect_llvm())
     _keep_only(code, compiled.native_name)
-    if needed := [f.name for f in code.functions if _NEEDS_PYTHON.match(f.name)]:
+    _trap_index_errors(code)
+    if needed := [
+        f.name for f in code.functions if f.is_declaration and _NEEDS_PYTHON.match(f.name)
+    ]:
         raise TypeError(
             f"{module}.{name} calls {needed[0]}, but a kernel must not allocate or raise "
             "(as range does when its step is not a constant)."
@@ -91,6 +96,25 @@ def _keep_only(module: llvm.ModuleRef, entry: str) -> None:
     passes.add_global_dead_code_eliminate_pass()
     options = llvm.create_pipeline_tuning_options()
     passes.run(module, llvm.create_pass_builder(target_machine(), options))
+
+
+def _trap_index_errors(module: llvm.ModuleRef) -> None:
+    """Numba checks a tuple's index in a loop, and for some processors LLVM leaves the check in.
+
+    The index is in range, so what would report the error is never reached, and becomes a trap.
+    """
+    errors = [str(value) for value in module.global_variables if _PICKLED.fullmatch(value.name)]
+    if not errors or not all("tuple index out of range" in error for error in errors):
+        return
+    trap = "define void @{}() {{ call void @llvm.trap() unreachable }}"
+    lines = [trap.format(f.name) for f in module.functions if _REPORTS_ERROR.match(f.name)]
+    lines += [
+        f"@{v.name} = global i8 0" for v in module.global_variables if _REPORTS_ERROR.match(v.name)
+    ]
+    traps = llvm.parse_assembly("\n".join(["declare void @llvm.trap()", *lines]))
+    traps.triple, traps.data_layout = module.triple, module.data_layout
+    module.link_in(traps)
+    _keep_only(module, "entry")
 
 
 def _unpacker(kinds: Mapping[str, str], names: Sequence[str]) -> Any:

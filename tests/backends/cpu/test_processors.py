@@ -8,11 +8,14 @@ import sys
 from pathlib import Path
 
 import llvmlite.binding as llvm
+import numpy as np
 import pytest
 
 from gpu_lab._backends.cpu import compiler, native
+from gpu_lab._backends.cpu.launcher import Cpu, CpuKernel
 from gpu_lab._ops.catalogue import OPERATIONS
 from gpu_lab._simd import kinds, lanes, pairs, shuffles, target
+from gpu_lab._simd.kernel import kernel
 from tests.harness import Example, everywhere, noise
 
 SLOW = pytest.mark.slow
@@ -77,6 +80,23 @@ def avx512():
     listings = assembly_of(OPERATIONS, target.target_machine().emit_assembly)
     assert target.instruction_set() == "avx512"
     assert sum("zmm" in listing for listing in listings) >= len(OPERATIONS) - 2
+
+
+def indexing_a_tuple():
+    """A kernel in which no optimiser can prove the index."""
+
+    @kernel()
+    def band(top, bottom, scratch, out: kinds.Bytes, index: int):
+        out[0] = (top + 5, top + 6, top + 7)[index]
+
+    return band
+
+
+def test_a_check_of_a_tuples_index_may_stay_in():
+    out, indexing = np.zeros(1, np.uint8), CpuKernel("", "indexing_a_tuple")
+    indexing.module = __name__
+    Cpu(1).launch(indexing, 1, out=out, index=2)
+    assert out[0] == 7
 
 
 def in_child(function, cache, **environment):
