@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpu_lab._backends.cuda.device import SIMULATED_MULTIPROCESSORS
+from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._base.markup import for_notebook, picture
 from gpu_lab._base.printable import printable
 from gpu_lab._check.tolerance import Judged, judge
@@ -244,5 +245,5 @@ def _cost(trial: Trial) -> str:
 
 
 def _image_tag(pixels: np.ndarray) -> str:
-    every = -(-max(pixels.shape) // _MOST_SHOWN_SIDE)
+    every = ceil_div(max(pixels.shape), _MOST_SHOWN_SIDE)
     return picture(pixels[::every, ::every], "")

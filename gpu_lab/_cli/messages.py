@@ -41,6 +41,10 @@ def show_output(text: str, stream: TextIO) -> None:
     stream.writelines(f"{printable(line)}\n" for line in text.expandtabs().splitlines())
 
 
+def takes_colour(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR")
+
+
 def inform(text: str) -> None:
     """What is neither a warning nor a failure, and so is not said under `--quiet`."""
     if not _is_quiet():

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lab._backends.backend import Backend
+from gpu_lab._base.arithmetic import ceil_div
 from gpu_lab._model.geometry import Region
 from gpu_lab._runtime.crop import Crop
 from gpu_lab._runtime.stage import Stage, Stages, run_stages
@@ -130,7 +131,7 @@ def _cut(stages: Stages, strip_bytes: float) -> Iterator[tuple[Region, TilePlan]
     source, result = stages[0].source, stages[-1].result
     count = int(_largest(stages) / strip_bytes)
     while count > 1:
-        places = list(tiles(result, result.width, -(-result.height // count)))
+        places = list(tiles(result, result.width, ceil_div(result.height, count)))
         plans = [TilePlan.to(place, stages) for place in places]
         if any(plan.wraps or not plan.stages for plan in plans):
             break

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from gpu_lab._algorithms.samples.cpu import InputRows as InputRows
+from gpu_lab._algorithms.samples.cpu import input_rows as rows_in_blocks
+from gpu_lab._algorithms.samples.cpu import row_at as row_at
 from gpu_lab._simd.kinds import VECTOR_BYTES, Lanes, Memory, inline, pointer_at, primitive
 from gpu_lab._simd.lanes import convert, lane_numbers, select, splat, view
-from gpu_lab._simd.memory import copy, load_lanes, store
+from gpu_lab._simd.memory import load_lanes, store
 from gpu_lab._simd.shuffles import narrow, shuffle
 
 SHORTS, INTS = VECTOR_BYTES // 2, VECTOR_BYTES // 4  # lanes of a vector
 SLACK = 128  # elements to spare at each end of a row buffer
-
-InputRows = tuple[Memory, Memory, int, int, int]  # see `input_rows`
 
 
 @primitive
@@ -33,18 +34,7 @@ def room_for(elements: int) -> int:
 @inline
 def input_rows(image: Memory, row_bytes: int, height: int, scratch: Memory) -> InputRows:
     """Rows to read in whole vectors. The last would overrun, so they are copied to `scratch`."""
-    first_copied = max(height - 1 - (VECTOR_BYTES - 1) // row_bytes, 0)
-    start = first_copied * row_bytes
-    copy(scratch, image + start, height * row_bytes - start)
-    return image, scratch + -start, first_copied, row_bytes, height
-
-
-@inline
-def row_at(inputs: InputRows, y: int) -> Memory:
-    """Row y, or the nearest there is."""
-    image, copied, first_copied, row_bytes, height = inputs
-    y = min(max(y, 0), height - 1)
-    return (image if y < first_copied else copied) + y * row_bytes
+    return rows_in_blocks(image, row_bytes, height, scratch, VECTOR_BYTES)
 
 
 @inline

@@ -12,9 +12,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
-from gpu_lab._backends.cuda.nvrtc import DEFAULT_ARCH
 from gpu_lab._base.errors import BackendError, install
 from gpu_lab._base.storage import PathLike
 
@@ -68,16 +66,6 @@ def host_compiler() -> Compiler:
         return found
     remedy = "correct or unset NVCC_CCBIN" if chosen else HOST_REMEDY
     raise BackendError(f"No C++ compiler was found for nvcc; {remedy}.")
-
-
-def ptx_of(path: PathLike, options: Sequence[str] = (), arch: str = DEFAULT_ARCH) -> str:
-    """The PTX of a file's kernels, with source lines marked. Its host code is left out."""
-    virtual = arch.replace("sm_", "compute_")
-    with tempfile.TemporaryDirectory(prefix="gpulab-") as folder:
-        result = Path(folder, "kernels.ptx")
-        flags = ["-x", "cu", "-ptx", "-lineinfo", f"-arch={virtual}", *options]
-        run([*flags, source_argument(path), "-o", str(result)])
-        return result.read_text("utf-8", "replace")
 
 
 def source_argument(path: PathLike) -> str:

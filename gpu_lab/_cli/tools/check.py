@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +15,7 @@ from gpu_lab._base.limits import MAX_PIXELS
 from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import KernelFlags, Request, builders_for
 from gpu_lab._cli.menu import Menu
-from gpu_lab._cli.messages import FAILURE, inform, show_output
+from gpu_lab._cli.messages import FAILURE, inform, show_output, takes_colour
 from gpu_lab._cli.process import Invocation
 from gpu_lab._io import read
 from gpu_lab._io.destination import check_new_output
@@ -85,7 +84,7 @@ def check(
         **kernel.keywords(),
         **{name: x for name, x in request.values().items() if x is not None},
     )
-    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    colour = takes_colour(sys.stdout)
     print(json.dumps(result.to_dict()) if as_json else result.to_text(colour))
     if not result.passed:
         raise Exit(FAILURE)

@@ -12,7 +12,7 @@ from gpu_lab._base.printable import printable
 from gpu_lab._base.storage import replacing
 from gpu_lab._cli.declare import Argument, Exit, Option
 from gpu_lab._cli.flags import single
-from gpu_lab._cli.messages import say
+from gpu_lab._cli.messages import say, takes_colour
 from gpu_lab._program.build import Sources
 from gpu_lab._program.profile import as_text
 from gpu_lab._program.run import Run, Settings
@@ -138,7 +138,7 @@ def _check_report(path: Path) -> None:
 
 
 def _show(finding: Finding, texts: rendering.Texts) -> None:
-    colour = sys.stderr.isatty() and not os.environ.get("NO_COLOR")
+    colour = takes_colour(sys.stderr)
     print(rendering.as_text(finding, texts, colour), end="\n\n", file=sys.stderr, flush=True)
 
 
